@@ -1,0 +1,1 @@
+"""Pure statistics on arrays. docs/method.md has the mathematics."""

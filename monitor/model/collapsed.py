@@ -1,0 +1,108 @@
+"""The shared-coefficient model given its scales (eps, sigma), with everything Gaussian integrated out exactly.
+
+The last axis of every array runs over a batch of scales, so that the small matrix algebra vectorises.
+"""
+
+import numpy as np
+
+from monitor.model.compiled import Array, kernel
+
+_BATCH = 128
+
+
+@kernel
+def _subtract_product(target: Array, left: Array, right: Array) -> None:
+    for b in range(target.size):
+        target[b] -= left[b] * right[b]
+
+
+@kernel
+def _eliminate(matrix: Array, pivots: int, log_density: Array) -> None:
+    """Cholesky steps on the upper triangle: integrates out the first variables, leaving the rest's Schur complement."""
+    for j in range(pivots):
+        pivot = matrix[j, j]
+        for b in range(pivot.size):
+            log_density[b] -= 0.5 * np.log(pivot[b])
+        for b in range(pivot.size):
+            pivot[b] = 1 / np.sqrt(pivot[b])
+        for column in range(j + 1, matrix.shape[1]):
+            entry = matrix[j, column]
+            for b in range(pivot.size):
+                entry[b] *= pivot[b]
+        for row in range(j + 1, matrix.shape[0]):
+            for column in range(row, matrix.shape[1]):
+                _subtract_product(matrix[row, column], matrix[j, row], matrix[j, column])
+
+
+@kernel
+def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Array, log_density: Array) -> None:
+    """Leave in the lower right of `matrix` one subtrial's quadratic form in (effect, shared means, outcome)."""
+    q = spread.shape[0]
+    matrix[:] = 0.0
+    for row in range(q):
+        for b in range(noise.size):
+            matrix[row, row, b] = noise[b]
+        for column in range(row, q):
+            for j in range(column, q):
+                entry, product = matrix[row, column], factor[row, j] * factor[column, j]
+                for b in range(noise.size):
+                    entry[b] += product * spread[j, b]
+            matrix[row, q + 1 + column] = factor[row, column]
+        matrix[row, q] = factor[row, q]
+        matrix[row, 2 * q + 1] = factor[row, q + 1]
+    _eliminate(matrix, q, log_density)
+    for row in range(q, 2 * q + 2):
+        for column in range(row, 2 * q + 2):
+            entry = matrix[row, column]
+            for b in range(noise.size):
+                entry[b] = -entry[b]
+    for b in range(noise.size):
+        matrix[q, q, b] += factor[q, q] ** 2 / noise[b]
+        matrix[q, 2 * q + 1, b] += factor[q, q] * factor[q, q + 1] / noise[b]
+        matrix[2 * q + 1, 2 * q + 1, b] += (factor[q, q + 1] ** 2 + factor[q + 1, q + 1] ** 2) / noise[b]
+
+
+@kernel
+def given_scales(
+    factors: Array, spreads: Array, noises: Array, effect_sd: float, coefficient_sd: float
+) -> tuple[Array, Array, Array]:
+    """For each column of variances (eps^2, sigma^2): the log likelihood but for sigma's power, and effects' moments."""
+    subtrials, q, count = factors.shape[0], spreads.shape[0], spreads.shape[1]
+    log_density, mean, variance = np.zeros(count), np.empty((subtrials, count)), np.empty((subtrials, count))
+    for first in range(0, count, _BATCH):
+        size = min(_BATCH, count - first)
+        spread, logs = spreads[:, first : first + size].copy(), log_density[first : first + size]
+        work, own = np.empty((2 * q + 2, 2 * q + 2, size)), np.empty((q + 2, q + 2, size))
+        effects, shared = np.empty((subtrials, q + 2, size)), np.zeros((q + 1, q + 1, size))
+        for j in range(q):
+            shared[j, j] = coefficient_sd**-2
+        for k in range(subtrials):
+            _subtrial_information(factors[k], spread, noises[k, first : first + size], work, logs)
+            for row in range(q + 2):
+                for column in range(row, q + 2):
+                    for b in range(size):
+                        own[row, column, b] = work[q + row, q + column, b]
+            for b in range(size):
+                own[0, 0, b] += effect_sd**-2
+            _eliminate(own, 1, logs)
+            for column in range(q + 2):
+                for b in range(size):
+                    effects[k, column, b] = own[0, column, b]
+                for row in range(1, column + 1):
+                    for b in range(size):
+                        shared[row - 1, column - 1, b] += own[row, column, b]
+        _eliminate(shared, q, logs)
+        for b in range(size):
+            logs[b] -= 0.5 * shared[q, q, b]
+        for k in range(subtrials):  # Back-substitute the shared means into each effect.
+            effect, inflation = effects[k], np.ones(size)
+            for j in range(q):
+                for b in range(size):
+                    effect[j + 1, b] *= shared[j, j, b]
+                    inflation[b] += effect[j + 1, b] ** 2
+                for later in range(j + 1, q + 1):
+                    _subtract_product(effect[later + 1], effect[j + 1], shared[j, later])
+            for b in range(size):
+                mean[k, first + b] = effect[q + 1, b] * effect[0, b]
+                variance[k, first + b] = inflation[b] * effect[0, b] ** 2
+    return log_density, mean, variance

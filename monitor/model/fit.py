@@ -1,0 +1,112 @@
+"""One fit of the model to a sample. Live looks, simulated trials and predictions all come through here."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.model.compiled import Array
+from monitor.model.curves import Curves, inaccurate, tabulate
+from monitor.model.discrepancy import borrow, hellinger_distances
+from monitor.model.hierarchy import shrink
+from monitor.model.linear import fit_separate
+from monitor.model.linear_shared import fit_shared
+from monitor.model.logistic import fit_logistic
+from monitor.model.mixtures import FirstStage
+from monitor.model.sample import Sample
+from monitor.model.working_scale import WorkingData, to_working_scale
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Method
+
+_INTERVAL = np.array([0.025, 0.975])
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """The effects of the evaluable subtrials, in the user's units."""
+
+    curves: Curves
+    unit: float
+    protocol: Protocol
+
+    @property
+    def mean(self) -> Array:
+        return self.curves.mean * self.unit
+
+    @property
+    def sd(self) -> Array:
+        return self.curves.sd * self.unit
+
+    @property
+    def interval(self) -> Array:
+        return self.quantiles(_INTERVAL)
+
+    @property
+    def probability(self) -> Array:
+        """P(benefit > margin)."""
+        sign = self.protocol.endpoint.sign
+        above = self.curves.above(sign * self.protocol.decision.margin / self.unit)
+        return above if sign > 0 else 1 - above
+
+    def quantiles(self, probabilities: Array) -> Array:
+        shape = (len(self.curves.mean), probabilities.shape[-1])
+        return self.curves.quantiles(np.zeros(shape) + probabilities) * self.unit
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A first stage, ready to be borrowed across by any method."""
+
+    protocol: Protocol
+    stage: FirstStage
+
+    @cached_property
+    def _operational(self) -> Curves:
+        centre, width, low, high = self.stage.operational.outline
+        curves = tabulate(self.stage.operational.density, centre, width, low.min(), high.max())
+        if abs(curves.mass - 1).max() > 1e-4:
+            raise inaccurate("an operational posterior")
+        return curves
+
+    @cached_property
+    def distances(self) -> Array:
+        return hellinger_distances(self._operational)
+
+    def posteriors(self, method: Method) -> Posteriors:
+        model = self.protocol.model
+        if method is Method.NONE or len(self.stage.operational) == 1:
+            curves = self._operational
+        elif method is Method.DISCREPANCY:
+            curves = borrow(self.stage, self.distances, model)
+        else:
+            curves = shrink(self.stage, model, model.exchangeable if method is Method.EXNEX else 1.0)
+        return Posteriors(curves, self.stage.unit, self.protocol)
+
+    def with_s0(self, s0: float) -> "Fit":
+        model = self.protocol.model.model_copy(update={"s0": s0})
+        return Fit(self.protocol.model_copy(update={"model": model}), self.stage)
+
+    def without(self, position: int) -> "Fit":
+        """The same first stage, with one subtrial no longer lending."""
+        kept = np.delete(np.arange(len(self.stage.operational)), position)
+        stage = FirstStage(self.stage.operational.rows(kept), self.stage.evidence.rows(kept), self.stage.unit)
+        return Fit(self.protocol, stage)
+
+    def shifted(self, position: int, change: float) -> "Fit":
+        """The same first stage, with one subtrial's effect moved by `change` in the user's units."""
+        shifts = np.zeros(len(self.stage.operational))
+        shifts[position] = change / self.stage.unit
+        operational, evidence = self.stage.operational.shifted(shifts), self.stage.evidence.shifted(shifts)
+        return Fit(self.protocol, replace(self.stage, operational=operational, evidence=evidence))
+
+
+def fit_model(protocol: Protocol, sample: Sample) -> tuple[WorkingData, Fit | None]:
+    """The fit is None where no subtrial is evaluable."""
+    data = to_working_scale(protocol, sample)
+    if not data.evaluable.size:
+        return data, None
+    if protocol.endpoint.binary:
+        first_stage = fit_logistic
+    else:
+        first_stage = fit_shared if protocol.model.coefficients == "shared" else fit_separate
+    return data, Fit(protocol, first_stage(protocol, data))

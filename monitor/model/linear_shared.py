@@ -1,0 +1,170 @@
+"""The first stage with the paper's shared coefficients: seeded quasi-Monte Carlo over (eps, sigma) alone."""
+
+import numpy as np
+
+from monitor.model.collapsed import given_scales
+from monitor.model.compiled import Array, floats, kernel
+from monitor.model.curves import inaccurate
+from monitor.model.linear import residual_sds, triangular_factors
+from monitor.model.mixtures import FirstStage, Mixtures
+from monitor.model.proposal import NODES, Proposal, along_axes, fit_proposal
+from monitor.model.quasi_random import sobol_points
+from monitor.model.working_scale import WorkingData
+from monitor.protocol.plan import Protocol
+
+_REPLICATES = 8
+_FIRST_POINTS, _MOST_VALUES = 256, 4_000_000
+# Standard errors of a probability: sampling goes on to the first, and beyond the second there is no result.
+_AIMED_ERROR, _WORST_ERROR = 0.001, 0.0025
+_TAIL_NODES = 30
+_VARIANCE_BINS, _MEAN_BINS = 160, 25
+
+
+class _ScalePosterior:
+    """The posterior of the scales, in the coordinates asinh(eps / bend) and log sigma."""
+
+    def __init__(self, protocol: Protocol, factors: Array, patients: Array) -> None:
+        self.protocol, self.factors = protocol, factors
+        model, self.q = protocol.model, factors.shape[1] - 2
+        self.exponent = patients - self.q + 2 * model.precision_shape
+        freedom = np.maximum(self.exponent - 1, 1)
+        log_sigma = 0.5 * np.log((factors[:, -1, -1] ** 2 + 2 * model.precision_rate) / freedom)
+        lengths = np.linalg.norm(factors[:, :, : self.q], axis=1)
+        # Below the bend eps is too small for the data to notice.
+        self.bend = np.minimum(1 / (lengths / np.exp(log_sigma)[:, None]).max(axis=0), model.coefficient_spread)
+        reach = 3.5 / np.sqrt(freedom)
+        self.start = np.concatenate((np.arcsinh(0.3 * model.coefficient_spread / self.bend), log_sigma))
+        self.floor = np.concatenate((np.zeros(self.q), np.full(len(patients), -np.inf)))
+        self.low = np.concatenate((np.zeros(self.q), log_sigma - reach / (1 + reach / 3)))
+        top = np.arcsinh(6 * model.coefficient_spread / self.bend)
+        self.high = np.concatenate((top, log_sigma + reach + 12 / freedom))
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        model, log_sigma = self.protocol.model, points[self.q :]
+        sinh_squared, noises = np.sinh(points[: self.q]) ** 2, np.exp(2 * log_sigma)
+        spreads = sinh_squared * self.bend[:, None] ** 2
+        log_density, mean, variance = given_scales(
+            self.factors, spreads, noises, self.protocol.effect_sd, self.protocol.coefficient_sd
+        )
+        log_density += 0.5 * (np.log(1 + sinh_squared) - spreads / model.coefficient_spread**2).sum(axis=0)
+        log_density -= (self.exponent[:, None] * log_sigma + model.precision_rate / noises).sum(axis=0)
+        return np.where(np.isnan(log_density), -np.inf, log_density), mean, variance
+
+
+def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
+    factors, patients = triangular_factors(data.table, data.starts), np.diff(data.starts)
+    # Subtrials take their quasi-random dimensions in an order set by their data, so their listing cannot matter.
+    order = np.lexsort((factors[:, -1, -1], patients))
+    posterior = _ScalePosterior(protocol, floats(factors[order]), patients[order])
+    proposal = fit_proposal(
+        lambda points: posterior(points)[0], posterior.start, posterior.low, posterior.high, posterior.floor
+    )
+    count, dimensions = _FIRST_POINTS, len(posterior.start)
+    while True:
+        points, log_proposal = proposal.draw(sobol_points(dimensions, count, _REPLICATES, protocol.model.seed))
+        log_density, mean, variance = posterior(points)
+        weight = np.exp(log_density - log_proposal - (log_density - log_proposal).max())
+        drawn = np.stack((np.broadcast_to(weight / weight.sum(), mean.shape), mean, variance))
+        flat = _without_prior(drawn, protocol.effect_sd, drawn)
+        error = np.maximum(_standard_errors(drawn), _standard_errors(flat))
+        if error.max() < _AIMED_ERROR or 2 * points.size > _MOST_VALUES:
+            break
+        count *= 2
+    if not error.max() < _WORST_ERROR:
+        raise inaccurate("the posterior of the shared coefficients")
+    tails, back = _large_sigma_tails(posterior, proposal), np.argsort(order)
+    operational = Mixtures.weighted(*_merged(np.concatenate((drawn, tails), axis=2)))
+    flat_tails = _without_prior(tails, protocol.effect_sd, drawn)
+    likelihood = Mixtures.weighted(*_merged(np.concatenate((flat, flat_tails), axis=2)))
+    return FirstStage(operational.rows(back), likelihood.rows(back), data.unit, residual_sds(factors, data), error[back])
+
+
+def _large_sigma_tails(posterior: _ScalePosterior, proposal: Proposal) -> Array:
+    """Components for sigmas beyond any draw, which decide conflicts; the other scales stay at their medians."""
+    low, high = proposal.low[posterior.q :], proposal.high[posterior.q :]
+    nodes = low[:, None] + ((high - low) / NODES)[:, None] * (np.arange(NODES + _TAIL_NODES) + 0.5)
+    log_density, mean, variance = posterior(along_axes(proposal.median, nodes))
+    log_density, own = log_density.reshape(nodes.shape), np.arange(len(nodes))
+    weight = np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    moments = (values.reshape(len(nodes), *nodes.shape)[own, own] for values in (mean, variance))
+    return floats(np.stack((weight / weight.sum(axis=1, keepdims=True), *moments))[:, :, NODES:])
+
+
+@kernel
+def _without_prior(components: Array, effect_sd: float, reference: Array) -> Array:
+    """Divide (weight, mean, variance) components by the effect's prior, on the scale of `reference`'s first one."""
+    flat = np.zeros_like(components)
+    for k in range(components.shape[1]):
+        offset = 0.5 * reference[1, k, 0] ** 2 / (effect_sd**2 - reference[2, k, 0])
+        for n in range(components.shape[2]):
+            weight, mean, variance = components[0, k, n], components[1, k, n], components[2, k, n]
+            kept = 1 - variance / effect_sd**2
+            flat[2, k, n] = 1.0
+            if weight > 0 and kept > 1e-9:
+                flat[0, k, n] = weight * np.exp(0.5 * mean**2 / (effect_sd**2 * kept) - offset) / np.sqrt(kept)
+                flat[1, k, n], flat[2, k, n] = mean / kept, variance / kept
+    return flat
+
+
+@kernel
+def _standard_errors(components: Array) -> Array:
+    """By subtrial, the standard error of a probability that follows from the replicates' centres and widths."""
+    errors, count = np.empty(components.shape[1]), components.shape[2] // _REPLICATES
+    centres, widths = np.empty(_REPLICATES), np.empty(_REPLICATES)
+    for k in range(errors.size):
+        centre = width = centre_squares = width_squares = 0.0
+        for r in range(_REPLICATES):
+            total = height = moment = 0.0
+            for n in range(r * count, (r + 1) * count):
+                if components[0, k, n] > 0:
+                    share = components[0, k, n] / np.sqrt(components[2, k, n])
+                    total += components[0, k, n]
+                    height += share
+                    moment += share * components[1, k, n]
+            centres[r], widths[r] = moment / height, total / height
+            centre += centres[r] / _REPLICATES
+            width += widths[r] / _REPLICATES
+        for r in range(_REPLICATES):
+            centre_squares += (centres[r] - centre) ** 2
+            width_squares += (widths[r] - width) ** 2
+        # At most, a normal probability moves 0.4 per SD of shift and 0.24 per relative change of SD.
+        errors[k] = np.sqrt((0.16 * centre_squares + 0.06 * width_squares) / (_REPLICATES * (_REPLICATES - 1))) / width
+    return errors
+
+
+@kernel
+def _merged(components: Array) -> Array:
+    """(log weight, mean, variance) after merging like components into one with the same first two moments."""
+    subtrials, longest = components.shape[1], 0
+    merged = np.empty((3, subtrials, _VARIANCE_BINS * _MEAN_BINS))
+    used = np.zeros(subtrials, np.int64)
+    for k in range(subtrials):
+        total = centre = 0.0
+        narrowest = np.inf
+        for n in range(components.shape[2]):
+            if components[0, k, n] > 0:
+                total += components[0, k, n] / components[2, k, n]
+                centre += components[0, k, n] / components[2, k, n] * components[1, k, n]
+                narrowest = min(narrowest, components[2, k, n])
+        centre /= total
+        sums = np.zeros((_VARIANCE_BINS * _MEAN_BINS, 3))
+        for n in range(components.shape[2]):
+            weight, gap, variance = components[0, k, n], components[1, k, n] - centre, components[2, k, n]
+            if weight > 1e-290:
+                row = int(min(_VARIANCE_BINS - 1.0, np.log(variance / narrowest) / 0.2))
+                column = int(min(_MEAN_BINS - 1.0, max(0.0, _MEAN_BINS / 2 + gap / np.sqrt(variance) / 0.7)))
+                cell = row * _MEAN_BINS + column
+                sums[cell, 0] += weight
+                sums[cell, 1] += weight * gap
+                sums[cell, 2] += weight * (variance + gap**2)
+        for cell in range(sums.shape[0]):
+            if sums[cell, 0] > 0:
+                gap = sums[cell, 1] / sums[cell, 0]
+                merged[0, k, used[k]], merged[1, k, used[k]] = np.log(sums[cell, 0]), centre + gap
+                merged[2, k, used[k]] = sums[cell, 2] / sums[cell, 0] - gap**2
+                used[k] += 1
+        longest = max(longest, used[k])
+    for k in range(subtrials):
+        for j in range(used[k], longest):
+            merged[0, k, j], merged[1, k, j], merged[2, k, j] = -np.inf, 0.0, 1.0
+    return merged[:, :, :longest].copy()

@@ -1,0 +1,1 @@
+"""The same models written a second time, from patient rows, for PyMC. Nothing here uses the fast path's numerics."""

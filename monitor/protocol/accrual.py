@@ -1,0 +1,53 @@
+"""Counts of patients, and whether they meet a look's accrual trigger."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from monitor.protocol.plan import PlannedLook
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """One subtrial's counts, with both arms together."""
+
+    id: str
+    size: int
+    enrolled: int
+    outcomes: int
+    pending: int
+    stopped: bool
+
+    @property
+    def withdrawn(self) -> int:
+        """Patients who left without being analysed."""
+        return self.enrolled - self.outcomes - self.pending
+
+    @property
+    def finished(self) -> bool:
+        return self.stopped or (self.enrolled >= self.size and not self.pending)
+
+    @property
+    def outstanding(self) -> int:
+        """Outcomes still to come if the subtrial runs to its size."""
+        return self.pending + (0 if self.stopped else max(0, self.size - self.enrolled))
+
+
+def shortfalls(look: PlannedLook, accrual: Sequence[Accrual]) -> dict[str, int]:
+    """How many patients each of a look's accrual triggers still needs."""
+    needed = {}
+    if look.outcomes:
+        needed["outcomes"] = max(0, look.outcomes - sum(subtrial.outcomes for subtrial in accrual))
+    if look.enrolled:
+        needed["enrolled"] = max(0, look.enrolled - sum(subtrial.enrolled for subtrial in accrual))
+    if look.outcomes_each:
+        # A stopped or exhausted subtrial will never catch up, and must not hold the others back.
+        needed["outcomes_each"] = sum(max(0, look.outcomes_each - s.outcomes) for s in accrual if not s.finished)
+    return needed
+
+
+def trigger_met(look: PlannedLook, accrual: Sequence[Accrual]) -> str | None:
+    return next((trigger for trigger, needed in shortfalls(look, accrual).items() if not needed), None)
+
+
+def final_is_due(accrual: Sequence[Accrual]) -> bool:
+    return all(subtrial.finished for subtrial in accrual)

@@ -1,0 +1,183 @@
+"""Rules of a protocol that are each well formed but cannot hold together.
+
+A check names the sections that it needs as its parameters, so it still runs when another section is broken.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from monitor.protocol.errors import Problem
+from monitor.protocol.labels import label_key, quoted, suggestion
+from monitor.protocol.plan import (
+    Arms,
+    Column,
+    DecisionRule,
+    Endpoint,
+    Files,
+    Model,
+    PlannedLook,
+    Simulation,
+    Subtrial,
+)
+from monitor.protocol.vocabulary import FIXED_FIELDS, Arm
+
+_COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each")
+_ONLY_FOR = {
+    "continuous": {
+        "endpoint": ("sd", "range", "units"),
+        "model": ("scale", "working_sd", "coefficient_spread", "precision_shape", "precision_rate"),
+        "simulation": ("intercept",),
+    },
+    "binary": {"endpoint": ("event", "no_event", "control_rate"), "model": ("log_odds_unit",), "simulation": ()},
+}
+
+
+def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
+    for check in _CHECKS:
+        needed = inspect.signature(check).parameters
+        if all(name in sections for name in needed):
+            yield from check(*(sections[name] for name in needed))
+
+
+def _repeats(labels: Iterable[tuple[str, str]], advice: str) -> Iterator[Problem]:
+    first_place: dict[str, str] = {}
+    for place, label in labels:
+        if label_key(label) in first_place:
+            yield Problem(place, f"{quoted(label)} is already in {first_place[label_key(label)]}. {advice}")
+        first_place.setdefault(label_key(label), place)
+
+
+def _subtrial_ids(subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
+    ids = ((f"subtrials[{number}].id", subtrial.id) for number, subtrial in enumerate(subtrials, 1))
+    yield from _repeats(ids, "Give each subtrial its own id.")
+    if any(subtrial.per_month for subtrial in subtrials):
+        for number, subtrial in enumerate(subtrials, 1):
+            if not subtrial.per_month:
+                yield Problem(f"subtrials[{number}].per_month", "is missing. Give it for every subtrial or for none.")
+
+
+def _subtrial_sizes(subtrials: tuple[Subtrial, ...], decision: DecisionRule) -> Iterator[Problem]:
+    needed = 2 * decision.min_per_arm
+    if all(subtrial.size < needed for subtrial in subtrials):
+        yield Problem(
+            "decision.min_per_arm",
+            f"{decision.min_per_arm} needs a subtrial of size {needed}, and none is that large, so none could be "
+            "evaluated. Lower it or raise the sizes.",
+        )
+
+
+def _arm_codes(arms: Arms) -> Iterator[Problem]:
+    codes = ((f"arms.{arm}", code) for arm in Arm for code in getattr(arms, arm))
+    yield from _repeats(codes, "List each code once.")
+
+
+def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
+    for key in ("event", "no_event") if endpoint.binary else ("sd",):
+        if not getattr(endpoint, key):
+            yield Problem(f"endpoint.{key}", f"is missing. A {endpoint.type} endpoint needs it.")
+    if endpoint.range and endpoint.range[0] >= endpoint.range[1]:
+        yield Problem("endpoint.range", f"found {list(endpoint.range)}. Put the lower end first.")
+    codes = ((f"endpoint.{key}", code) for key in ("event", "no_event") for code in getattr(endpoint, key))
+    yield from _repeats(codes, "List each code once.")
+    names = [("the built-in fields", name) for name in FIXED_FIELDS]
+    names += [(f"endpoint.{key}", name) for key in ("covariates", "factors") for name in getattr(endpoint, key)]
+    yield from _repeats(names, "Give it another name, and map that to its column under [columns].")
+
+
+def _settings_of_the_other_type(endpoint: Endpoint, model: Model, simulation: Simulation) -> Iterator[Problem]:
+    other_type = "continuous" if endpoint.binary else "binary"
+    for name, section in (("endpoint", endpoint), ("model", model), ("simulation", simulation)):
+        for key in _ONLY_FOR[other_type][name]:
+            if key in section.model_fields_set:
+                yield Problem(f"{name}.{key}", f"does not apply to a {endpoint.type} endpoint. Remove it.")
+    if endpoint.binary and model.coefficients == "shared":
+        yield Problem("model.coefficients", '"shared" does not apply to a binary endpoint. Remove it.')
+
+
+def _slab(model: Model) -> Iterator[Problem]:
+    if model.slab_lower >= model.slab_upper:
+        yield Problem("model.slab_lower", f"{model.slab_lower} is not below slab_upper, {model.slab_upper}. Lower it.")
+    if model.spike < model.slab_upper:
+        yield Problem("model.spike", f"{model.spike} is below slab_upper, {model.slab_upper}. Raise it.")
+
+
+def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
+    latest: dict[str, int] = {}
+    dates = set()
+    for number, look in enumerate(looks, 1):
+        place = f"looks[{number}]"
+        counts = {key: count for key in _COUNT_TRIGGERS if (count := getattr(look, key))}
+        if look.every and not look.on:
+            yield Problem(f"{place}.every", "needs a first date. Add `on`.")
+        elif not (counts or look.on):
+            yield Problem(place, "has no trigger, so it can never come. Add outcomes, enrolled, outcomes_each or on.")
+        if look.go and look.no_go and look.no_go >= look.go:
+            yield Problem(f"{place}.no_go", f"{look.no_go} is not below go, {look.go}. Lower it.")
+        for key, count in counts.items():
+            if count <= latest.get(key, 0):
+                message = f"{count} is not above an earlier look's {latest[key]}. List looks in the order they come."
+                yield Problem(f"{place}.{key}", message)
+        if look.on and look.on in dates:
+            yield Problem(f"{place}.on", f"{look.on} is also an earlier look's date. Keep one of the two.")
+        latest |= counts
+        dates.add(look.on)
+
+
+def _reachable_looks(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
+    sizes = [subtrial.size for subtrial in subtrials]
+    for number, look in enumerate(looks, 1):
+        for key in _COUNT_TRIGGERS:
+            most, whose = (min(sizes), "smallest subtrial") if key == "outcomes_each" else (sum(sizes), "trial")
+            if (getattr(look, key) or 0) > most:
+                message = f"{getattr(look, key)} can never come: the {whose} has {most} patients. Lower it."
+                yield Problem(f"looks[{number}].{key}", message)
+
+
+def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
+    fields = FIXED_FIELDS + endpoint.adjusted_for
+    for field, source in columns.items():
+        if field not in fields:
+            yield Problem(f"columns.{field}", f"is not a field, covariate or factor. {suggestion(field, fields)}")
+        elif field == "patient" and source.where:
+            yield Problem("columns.patient.where", "does not apply to the id. Put it on the fields that it picks.")
+        elif field != "patient" and len(source.column) > 1:
+            yield Problem(f"columns.{field}", "lists several columns, which only `patient` may. Name one.")
+
+    def cells(field: str) -> tuple[object, ...]:
+        source = columns.get(field) or Column(column=(field,))
+        return label_key(source.column[0]), source.where
+
+    # Baseline tables are open, so a covariate that is the arm or the outcome would unblind, besides ruining the fit.
+    for field in endpoint.adjusted_for:
+        for closed in ("arm", "outcome"):
+            if field != closed and cells(field) == cells(closed):
+                yield Problem(f"columns.{field}", f"reads the same cells as {closed}. Map it to its own column.")
+
+
+def _missing_codes(files: Files, arms: Arms, endpoint: Endpoint, subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
+    in_use = {label_key(code) for code in (*arms.by_code, *endpoint.outcome_by_code, *(s.id for s in subtrials))}
+    for code in files.missing:
+        if label_key(code) in in_use:
+            yield Problem("files.missing", f"{quoted(code)} is also an arm, outcome or subtrial code. Remove one.")
+
+
+def _simulated_covariates(simulation: Simulation, endpoint: Endpoint) -> Iterator[Problem]:
+    for name in simulation.covariates:
+        if name not in endpoint.covariates:
+            yield Problem(f"simulation.covariates.{name}", "is not in endpoint.covariates. Add it there or remove it.")
+
+
+_CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
+    _subtrial_ids,
+    _subtrial_sizes,
+    _arm_codes,
+    _endpoint,
+    _settings_of_the_other_type,
+    _slab,
+    _looks,
+    _reachable_looks,
+    _columns,
+    _missing_codes,
+    _simulated_covariates,
+)

@@ -1,0 +1,51 @@
+"""The one family of errors that users see without a traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing that is wrong: where it is, then what was found and what to do."""
+
+    where: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}"
+
+
+class MonitorError(Exception):
+    """A foreseen failure whose message is meant for the user."""
+
+
+class Refused(MonitorError):
+    """Input was refused and no record changed."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class NotComputable(MonitorError):
+    """A number cannot be computed to the stated accuracy, so none is given."""
+
+
+class Unavailable(MonitorError):
+    """The database, the disk or a server cannot be used at present."""
+
+
+class VerificationFailed(MonitorError):
+    """Stored content is not what the audit trail recorded."""
+
+
+def refusal(where: object, message: str) -> Refused:
+    return Refused([Problem(str(where), message)])
+
+
+def refuse_any(problems: Iterable[Problem]) -> None:
+    if found := tuple(problems):
+        raise Refused(found)

@@ -1,0 +1,16 @@
+"""Limits far above real use, past which input is refused quickly rather than exhausting the machine."""
+
+MEGABYTE = 1024 * 1024
+
+PROTOCOL_BYTES = MEGABYTE
+FILE_BYTES = 500 * MEGABYTE
+UNPACKED_BYTES = 1000 * MEGABYTE
+ROWS = 2_000_000
+COLUMNS = 10_000
+LABEL_CHARACTERS = 500
+MAGNITUDE = 1e15
+SUBTRIALS = 100
+SUBTRIAL_SIZE = 1_000_000
+COVARIATES = 50
+FACTOR_LEVELS = 50
+LOOKS = 200

@@ -1,0 +1,139 @@
+"""Patients as a data cut holds them."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Arm
+
+# A field's stored value: a number, a code as the protocol spells it, or an ISO date. None marks a retraction.
+Values = dict[str, Any]
+
+
+@dataclass
+class Facts:
+    """The latest value of every field, by patient, and by patient and event key."""
+
+    patients: dict[str, Values] = field(default_factory=dict)
+    adverse_events: dict[tuple[str, str], Values] = field(default_factory=dict)
+
+
+class Patient(NamedTuple):
+    id: str
+    subtrial: str | None
+    arm: Arm | None
+    outcome: float | None
+    enrolled_on: date | None
+    outcome_on: date | None
+    withdrawn_on: date | None
+    baseline: Mapping[str, Any]
+
+    @property
+    def enrolled(self) -> bool:
+        return self.subtrial is not None and self.arm is not Arm.OTHER
+
+    @property
+    def analysed(self) -> bool:
+        return self.outcome is not None and self.arm is not None and self.enrolled
+
+    @property
+    def lost(self) -> bool:
+        """Withdrawn without being analysed."""
+        return self.withdrawn_on is not None and not self.analysed
+
+
+class AdverseEvent(NamedTuple):
+    patient: str
+    term: str
+    serious: bool | None
+    severity: str | None
+    body_system: str | None
+
+
+@dataclass(frozen=True)
+class DataCut:
+    """What a look sees, in order of patient id, so that neither row order nor file order can matter."""
+
+    patients: tuple[Patient, ...]
+    adverse_events: tuple[AdverseEvent, ...]
+
+
+def data_cut(protocol: Protocol, facts: Facts, day: date | None = None) -> DataCut:
+    """The facts read under a protocol, less whatever is dated after `day`."""
+    patients = sorted(patients_of(protocol, facts, day))
+    present = {patient.id for patient in patients}
+    events = (
+        AdverseEvent(patient, values["term"], values.get("serious"), values.get("severity"), values.get("body_system"))
+        for (patient, _), values in sorted(facts.adverse_events.items())
+        if values.get("term") and (patient in present or not facts.patients.get(patient))
+        if not _is_after(_date(values.get("onset_on")), day)
+    )
+    return DataCut(tuple(patients), tuple(events))
+
+
+def patients_of(protocol: Protocol, facts: Facts, day: date | None = None) -> list[Patient]:
+    arms, coded_outcomes = protocol.arms.by_code, protocol.endpoint.outcome_by_code
+    adjusted_for = protocol.endpoint.adjusted_for
+    patients = []
+    for patient, values in facts.patients.items():
+        get = values.get
+        if get("subtrial") is None and all(value is None for value in values.values()):
+            continue
+        enrolled_on, outcome_on = _date(get("enrolled_on")), _date(get("outcome_on"))
+        withdrawn_on = _date(get("withdrawn_on"))
+        outcome = coded_outcomes.get(get("outcome", "")) if coded_outcomes else get("outcome")
+        if day:
+            if _is_after(enrolled_on, day):
+                continue
+            if _is_after(outcome_on, day):
+                outcome = outcome_on = None
+            if _is_after(withdrawn_on, day):
+                withdrawn_on = None
+        baseline = {name: get(name) for name in adjusted_for}
+        arm = arms.get(get("arm", ""))
+        patients.append(
+            Patient(patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline)
+        )
+    return patients
+
+
+def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = ()) -> tuple[Accrual, ...]:
+    states = Counter(
+        (patient.subtrial, "analysed" if patient.analysed else "lost" if patient.lost else "pending")
+        for patient in patients
+        if patient.enrolled
+    )
+    return tuple(
+        Accrual(
+            id=subtrial.id,
+            size=subtrial.size,
+            enrolled=sum(states[subtrial.id, state] for state in ("analysed", "lost", "pending")),
+            outcomes=states[subtrial.id, "analysed"],
+            pending=states[subtrial.id, "pending"],
+            stopped=subtrial.id in stopped,
+        )
+        for subtrial in protocol.subtrials
+    )
+
+
+def absent_covariates(protocol: Protocol, patients: Collection[Patient]) -> list[str]:
+    """Covariates and factors that no analysed patient has. To go on without them would change the model."""
+    if not any(patient.analysed for patient in patients):
+        return []
+    return [
+        name
+        for name in protocol.endpoint.adjusted_for
+        if not any(patient.baseline[name] is not None and patient.analysed for patient in patients)
+    ]
+
+
+def _date(stored: str | None) -> date | None:
+    return date.fromisoformat(stored) if stored else None
+
+
+def _is_after(dated: date | None, day: date | None) -> bool:
+    return dated is not None and day is not None and dated > day

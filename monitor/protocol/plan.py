@@ -1,0 +1,268 @@
+"""The protocol: one frozen class for each table of the TOML file. docs/protocol.md explains every key."""
+
+import hashlib
+import json
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from monitor.protocol import limits
+from monitor.protocol import values as v
+from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, ErrorRate, Method, Shape
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class TrialSection(Section):
+    title: v.Label
+    timezone: v.Zone = "UTC"
+    start: v.Day | None = None
+
+
+class Subtrial(Section):
+    id: v.Label
+    size: Annotated[v.Count, Field(le=limits.SUBTRIAL_SIZE)]
+    per_month: v.PriorConstant | None = None
+
+
+class Arms(Section):
+    treatment: v.SomeLabels
+    control: v.SomeLabels
+    other: v.Labels = ()
+
+    @property
+    def by_code(self) -> dict[str, Arm]:
+        return {code: arm for arm in Arm for code in getattr(self, arm)}
+
+
+class Endpoint(Section):
+    type: Literal["continuous", "binary"] = "continuous"
+    better: Literal["higher", "lower"]
+    name: v.Label | None = None
+    units: v.Label | None = None
+    sd: v.Positive | None = None
+    range: tuple[v.Number, v.Number] | None = None
+    event: v.Labels = ()
+    no_event: v.Labels = ()
+    control_rate: v.Probability | None = None
+    covariates: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
+    factors: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
+
+    @property
+    def binary(self) -> bool:
+        return self.type == "binary"
+
+    @property
+    def sign(self) -> float:
+        """Benefit is the effect times this."""
+        return 1.0 if self.better == "higher" else -1.0
+
+    @property
+    def adjusted_for(self) -> tuple[str, ...]:
+        return self.covariates + self.factors
+
+    @property
+    def planning_sd(self) -> float:
+        """`sd`, which a continuous endpoint always has; 1 on the log odds scale."""
+        return self.sd or 1.0
+
+    @property
+    def outcome_by_code(self) -> dict[str, float]:
+        return dict.fromkeys(self.event, 1.0) | dict.fromkeys(self.no_event, 0.0)
+
+
+class Model(Section):
+    method: Method = Method.DISCREPANCY
+    coefficients: Literal["separate", "shared"] = "separate"
+    scale: Literal["standardised", "raw"] = "standardised"
+    working_sd: v.PriorConstant = 0.4
+    log_odds_unit: v.PriorConstant = 5.0
+    effect_sd: v.PriorConstant | None = None
+    coefficient_sd: v.PriorConstant | None = None
+    coefficient_spread: v.PriorConstant = 1.0
+    precision_shape: v.PriorConstant = 0.5
+    precision_rate: v.PriorConstant = 0.005
+    s0: v.PriorConstant = 0.15
+    slab_lower: v.PriorConstant = 0.01
+    slab_upper: v.PriorConstant = 1.0
+    spike: v.PriorConstant = 100.0
+    mu_sd: v.PriorConstant = 10.0
+    tau_scale: v.PriorConstant = 0.125
+    exchangeable: v.Probability = 0.5
+    nex_sd: v.PriorConstant = 10.0
+    sensitivity_s0: Annotated[tuple[v.PriorConstant, ...], Field(max_length=20)] = (0.15, 0.25, 0.35, 0.45)
+    predictive_draws: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 1000
+    crosscheck: v.Switch = False
+    seed: v.Seed = 1
+
+
+class DecisionRule(Section):
+    margin: v.Number
+    go: v.Probability = 0.975
+    min_per_arm: v.Count = 3
+
+
+class PlannedLook(Section):
+    outcomes: v.Count | None = None
+    enrolled: v.Count | None = None
+    outcomes_each: v.Count | None = None
+    on: v.Moment | None = None
+    every: v.Interval | None = None
+    go: v.Probability | None = None
+    no_go: v.Probability | None = None
+
+
+class Column(Section):
+    column: v.SomeLabels
+    where: v.Where = Field(default_factory=v.FrozenDict)
+
+
+def _column_table(value: object) -> object:
+    return value if isinstance(value, dict | Column) else {"column": value}
+
+
+class AdverseEventColumns(Section):
+    patient: v.SomeLabels | None = None
+    term: v.Label
+    id: v.Label | None = None
+    serious: v.Label | None = None
+    severity: v.Label | None = None
+    body_system: v.Label | None = None
+    onset_on: v.Label | None = None
+    where: v.Where = Field(default_factory=v.FrozenDict)
+
+
+class Files(Section):
+    missing: v.Cells = ()
+    encoding: v.Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(lambda x: str(x).lower())] | None = None
+    date_origin: Literal["excel", "sas"] | None = None
+    sheet: v.Labels = ()
+
+
+class SimulatedCovariate(Section):
+    mean: v.Number
+    sd: v.Positive
+    slope: v.Number
+
+
+class Simulation(Section):
+    outcome_delay_days: Annotated[v.Number, Field(ge=0, le=36500)] = 0.0
+    dropout: Annotated[v.Number, Field(ge=0, lt=1)] = 0.0
+    allocation: Annotated[v.Number, Field(ge=0.1, le=10)] = 1.0
+    covariate_strength: Annotated[v.Number, Field(ge=0, lt=1)] = 0.5
+    intercept: v.Number = 0.0
+    covariates: Annotated[dict[v.Label, SimulatedCovariate], AfterValidator(v.FrozenDict)] = Field(
+        default_factory=v.FrozenDict
+    )
+
+
+class Evidence(Section):
+    """What `calibrate` found for the design whose fingerprint is `design`."""
+
+    design: v.Label
+    alpha: v.Probability
+    shape: Shape
+    error: ErrorRate
+    null: v.Number
+    target: v.Number
+    trials: v.Count
+    seed: v.Seed
+    scenarios: tuple[tuple[v.Number, ...], ...]
+    wrong_go: tuple[v.Rate, ...]
+    power: tuple[v.Rate, ...]
+    power_without_borrowing: tuple[v.Rate, ...]
+
+
+class Notices(Section):
+    host: v.Label
+    port: Annotated[v.Count, Field(le=65535)] = 587
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    sender: v.Address
+    to: v.Addresses
+
+
+class Protocol(Section):
+    """A validated plan. Make one with `read_protocol`, which also checks the sections against each other."""
+
+    trial: TrialSection
+    subtrials: Annotated[tuple[Subtrial, ...], Field(min_length=1, max_length=limits.SUBTRIALS)]
+    arms: Arms
+    endpoint: Endpoint
+    model: Model = Field(default_factory=Model)
+    decision: DecisionRule
+    looks: Annotated[tuple[PlannedLook, ...], Field(max_length=limits.LOOKS)] = ()
+    columns: Annotated[
+        dict[v.Label, Annotated[Column, BeforeValidator(_column_table)]], AfterValidator(v.FrozenDict)
+    ] = Field(default_factory=v.FrozenDict)
+    adverse_events: AdverseEventColumns | None = None
+    files: Files = Field(default_factory=Files)
+    simulation: Simulation = Field(default_factory=Simulation)
+    calibration: Evidence | None = None
+    notices: Notices | None = None
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(subtrial.id for subtrial in self.subtrials)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(subtrial.size for subtrial in self.subtrials)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.trial.timezone)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """What is stored of a patient, besides the id."""
+        return FIXED_FIELDS[1:] + self.endpoint.adjusted_for
+
+    @property
+    def effect_sd(self) -> float:
+        return self.model.effect_sd or (2.5 if self.endpoint.binary else 10.0)
+
+    @property
+    def coefficient_sd(self) -> float:
+        return self.model.coefficient_sd or (2.5 if self.endpoint.binary else 5.0)
+
+    def column_of(self, field: str) -> Column:
+        return self.columns.get(field) or Column(column=(field,))
+
+    def with_method(self, method: Method) -> "Protocol":
+        return self.model_copy(update={"model": self.model.model_copy(update={"method": method})})
+
+    def rules(self) -> dict[str, Any]:
+        """The settings that can change a recommendation. Defaults are left out, so a new key changes no old design."""
+        return self.model_dump(
+            mode="json",
+            exclude_defaults=True,
+            include={"subtrials", "endpoint", "model", "decision", "looks"},
+            exclude={
+                "subtrials": {"__all__": {"per_month"}},
+                "endpoint": {"name", "units", "range", "control_rate"},
+                "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},
+            },
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of everything that simulated error rates depend on."""
+        conduct = [
+            self.simulation.model_dump(mode="json", exclude_defaults=True),
+            self.endpoint.control_rate,
+            [subtrial.per_month for subtrial in self.subtrials],
+            str(self.trial.start) if any(look.on for look in self.looks) else None,
+        ]
+        rules = {name: settings for name, settings in self.rules().items() if settings}
+        return hashlib.sha256(json.dumps([rules, conduct], sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def calibration_state(self) -> Literal["calibrated", "stale", "uncalibrated"]:
+        if self.calibration is None:
+            return "uncalibrated"
+        return "calibrated" if self.calibration.design == self.fingerprint else "stale"

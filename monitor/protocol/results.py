@@ -1,0 +1,166 @@
+"""What an analysis yields. These are stored as JSON, so a field may be added with a default but never removed."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Method, Recommendation, Verdict
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A posterior of the effect (treatment minus control), and the recommendation that follows from it."""
+
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+    probability: float
+    recommendation: Recommendation
+
+
+@dataclass(frozen=True)
+class Density:
+    effects: tuple[float, ...]
+    heights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The chance of a final Go, from `draws` completed trials; `failed` more could not be computed."""
+
+    probability: float
+    monte_carlo_error: float
+    draws: int
+    failed: int
+
+
+@dataclass(frozen=True)
+class TippingPoint:
+    """How far the outcomes lost to withdrawal would have to differ for the probability to cross `threshold`.
+
+    `shift` is in the effect's units, positive in the treatment's favour; None where no plausible shift does it.
+    """
+
+    missing_treatment: int
+    missing_control: int
+    threshold: float
+    shift: float | None
+
+
+@dataclass(frozen=True)
+class SubtrialResult:
+    """One subtrial under the deciding method. The estimates are None where it is not evaluable."""
+
+    id: str
+    n_treatment: int
+    n_control: int
+    recommendation: Recommendation
+    mean: float | None = None
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    probability: float | None = None
+    distances: dict[str, float] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
+    patients_borrowed: float | None = None
+    identical_outcomes: bool = False
+    residual_sd: float | None = None
+    numerical_error: float | None = None
+    methods: dict[Method, Estimate] = field(default_factory=dict)
+    probability_by_s0: dict[str, float | None] = field(default_factory=dict)
+    probability_without: dict[str, float | None] = field(default_factory=dict)
+    densities: dict[Method, Density] = field(default_factory=dict)
+    predictive: Predictive | None = None
+    tipping_point: TippingPoint | None = None
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """The verdict of the PyMC twin. It names what differs but holds no estimate, so it does not unblind."""
+
+    agrees: bool
+    message: str
+    r_hat: float | None = None
+    effective_sample_size: float | None = None
+    divergences: int | None = None
+    differences: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    method: Method
+    margin: float
+    thresholds: Thresholds
+    seed: int
+    subtrials: tuple[SubtrialResult, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    crosscheck: CrossCheck | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LookResults(Analysis):
+    look: int
+    final: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Look:
+    """A look that fell due. Its data cut is the log up to event `position`, less what is dated after `day`."""
+
+    key: str
+    trigger: str
+    thresholds: Thresholds
+    planned: bool
+    position: int
+    protocol_version: int
+    cut_at: datetime
+    due_at: datetime
+    day: date | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompletedLook:
+    """A look with its results, as stored. `head` is the hash of the audit event, numbered `event`, that recorded it."""
+
+    number: int
+    look: Look
+    analysis: Analysis
+    software: dict[str, str]
+    completed_at: datetime
+    event: int
+    head: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The committee's answer to a look."""
+
+    subtrial: str
+    decision: Verdict
+    look: int
+    reason: str
+    actor: str
+    at: datetime
+    event: int
+
+    @property
+    def stops(self) -> bool:
+        return self.decision is not Verdict.CONTINUE
+
+
+@dataclass(frozen=True)
+class AuditEvent:
+    """One link of the audit trail. `closed` is None unless the reader asked to be unblinded."""
+
+    number: int
+    at: str
+    actor: str
+    kind: str
+    reason: str
+    content: str
+    closed_digest: str
+    previous: str
+    hash: str
+    closed: str | None = None

@@ -1,6 +1,6 @@
 """Analysed patients as arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,12 @@ class Sample:
     outcome: Array
     covariates: Array
     names: tuple[str, ...] = ()
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
+        columns = zip(*((part.subtrial, part.treated, part.outcome, part.covariates) for part in parts), strict=True)
+        subtrial, treated, outcome, covariates = map(np.concatenate, columns)
+        return cls(subtrial, treated, outcome, covariates, parts[0].names)
 
     def rows(self, chosen: Array) -> "Sample":
         columns = (self.subtrial, self.treated, self.outcome, self.covariates)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from monitor.protocol.plan import PlannedLook
 
+COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each")
+
 
 @dataclass(frozen=True)
 class Accrual:

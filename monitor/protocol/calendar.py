@@ -37,4 +37,11 @@ def due_at(look: PlannedLook, repeat: int, zone: ZoneInfo) -> datetime | None:
 
 def dates_passed(look: PlannedLook, now: datetime, zone: ZoneInfo) -> int:
     """How many of a look's dates have come by `now`."""
-    return bisect_right(range(2**28), now, key=lambda repeat: due_at(look, repeat, zone) or _NEVER)
+
+    def moment(repeat: int) -> datetime:
+        return due_at(look, repeat, zone) or _NEVER
+
+    beyond = 1
+    while moment(beyond) <= now:
+        beyond *= 2
+    return bisect_right(range(beyond), now, key=moment)

@@ -7,6 +7,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.errors import Problem
 from monitor.protocol.labels import label_key, quoted, suggestion
 from monitor.protocol.plan import (
@@ -22,7 +23,6 @@ from monitor.protocol.plan import (
 )
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm
 
-_COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each")
 _ONLY_FOR = {
     "continuous": {
         "endpoint": ("sd", "range", "units"),
@@ -107,7 +107,7 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
     dates = set()
     for number, look in enumerate(looks, 1):
         place = f"looks[{number}]"
-        counts = {key: count for key in _COUNT_TRIGGERS if (count := getattr(look, key))}
+        counts = {key: count for key in COUNT_TRIGGERS if (count := getattr(look, key))}
         if look.every and not look.on:
             yield Problem(f"{place}.every", "needs a first date. Add `on`.")
         elif not (counts or look.on):
@@ -127,7 +127,7 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
 def _reachable_looks(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
     sizes = [subtrial.size for subtrial in subtrials]
     for number, look in enumerate(looks, 1):
-        for key in _COUNT_TRIGGERS:
+        for key in COUNT_TRIGGERS:
             most, whose = (min(sizes), "smallest subtrial") if key == "outcomes_each" else (sum(sizes), "trial")
             if (getattr(look, key) or 0) > most:
                 message = f"{getattr(look, key)} can never come: the {whose} has {most} patients. Lower it."

@@ -14,12 +14,26 @@ from monitor.protocol.vocabulary import Arm
 Values = dict[str, Any]
 
 
+class Record(NamedTuple):
+    """What one act said about one patient, or (where `item` is its key) about one of the patient's adverse events."""
+
+    patient: str
+    item: str
+    source: str
+    values: Values
+
+
 @dataclass
 class Facts:
     """The latest value of every field, by patient, and by patient and event key."""
 
     patients: dict[str, Values] = field(default_factory=dict)
     adverse_events: dict[tuple[str, str], Values] = field(default_factory=dict)
+
+    def apply(self, records: Iterable[tuple[str, str, str, Values]]) -> None:
+        for patient, item, _, values in records:
+            latest = self.adverse_events.setdefault((patient, item), {}) if item else self.patients.setdefault(patient, {})
+            latest.update(values)
 
 
 class Patient(NamedTuple):

@@ -1,10 +1,29 @@
 """What an analysis yields. These are stored as JSON, so a field may be added with a default but never removed."""
 
+import json
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+from pydantic_core import to_jsonable_python
 
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation, Verdict
+
+_Result = TypeVar("_Result")
+_adapter = cache(TypeAdapter)
+
+
+def as_json(result: object) -> Any:
+    """Any result of the API as plain lists and dictionaries, exactly as `--json` prints it."""
+    return to_jsonable_python(result)
+
+
+def from_json(kind: type[_Result], document: Any) -> _Result:
+    result: _Result = _adapter(kind).validate_python(document)
+    return result
 
 
 @dataclass(frozen=True)
@@ -134,6 +153,17 @@ class CompletedLook:
 
 
 @dataclass(frozen=True)
+class LookSummary:
+    """What blinded people may know of a completed look."""
+
+    look: int
+    final: bool
+    outcomes: int
+    trigger: str
+    at: datetime
+
+
+@dataclass(frozen=True)
 class Decision:
     """The committee's answer to a look."""
 
@@ -164,3 +194,12 @@ class AuditEvent:
     previous: str
     hash: str
     closed: str | None = None
+
+    @property
+    def time(self) -> datetime:
+        return datetime.fromisoformat(self.at)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """`content`, parsed. The text is what was hashed."""
+        return dict(json.loads(self.content))

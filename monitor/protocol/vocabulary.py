@@ -34,6 +34,29 @@ class Verdict(StrEnum):
     CONTINUE = "continue"
 
 
+class Act(StrEnum):
+    """The kinds of event in the audit trail."""
+
+    PROTOCOL = "protocol"
+    LOAD = "load"
+    REFUSAL = "refusal"
+    CORRECTION = "correction"
+    RETRACTION = "retraction"
+    TRIGGER = "trigger"
+    SUPERSEDED = "superseded"
+    ANALYSIS = "analysis"
+    FAILURE = "failure"
+    WARNING = "warning"
+    REPORT = "report"
+    VIEWING = "viewing"
+    REPRODUCTION = "reproduction"
+    DECISION = "decision"
+    NOTICE = "notice"
+    BACKUP = "backup"
+    RESTORE = "restore"
+    UPGRADE = "upgrade"
+
+
 class Shape(StrEnum):
     POCOCK = "pocock"
     OBRIEN_FLEMING = "obrien-fleming"

@@ -40,7 +40,6 @@ def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
                 chains=CHAINS,
                 cores=1,
                 random_seed=protocol.model.seed,
-                target_accept=0.9 if protocol.model.coefficients == "shared" else 0.8,
                 progressbar=False,
                 compute_convergence_checks=False,
                 compile_kwargs=None if pytensor.config.cxx else {"mode": "NUMBA"},
@@ -83,21 +82,24 @@ def _separate_predictor(pm: Any, protocol: Protocol, rows: Rows, effect: Any) ->
 
 
 def _shared_likelihood(pm: Any, protocol: Protocol, rows: Rows, effect: Any, precision: Any) -> None:
-    """Slopes are non-centred, and each subtrial's own intercept is summed out, or NUTS diverges as eps nears zero."""
-    count, k, slopes = len(rows.ids), rows.subtrial, rows.covariates.shape[1]
-    membership = (k == np.arange(count)[:, None]).astype(float)
-    patients, centre = membership.sum(axis=1), rows.covariates.mean(axis=0)
-    eps = pm.HalfNormal("eps", protocol.model.coefficient_spread, shape=1 + slopes)
-    residual = rows.outcome - effect[k] * rows.treated
-    offset, chi_slopes = 0.0, np.empty(0)
-    if slopes:
-        chi_slopes = pm.Normal("chi_slopes", 0, protocol.coefficient_sd, shape=slopes)
-        own_slopes = chi_slopes + eps[1:] * pm.Normal("slope_scores", 0, 1, shape=(count, slopes))
-        residual -= (own_slopes[k] * rows.covariates).sum(axis=1)
-        offset = (chi_slopes * centre).sum()
+    """Each subtrial's own coefficients are summed out one by one, or NUTS diverges as eps nears zero."""
+    slopes, centre = rows.covariates.shape[1], rows.covariates.mean(axis=0)
+    chi_slopes = pm.Normal("chi_slopes", 0, protocol.coefficient_sd, shape=slopes) if slopes else np.empty(0)
+    offset = (chi_slopes * centre).sum()
     intercept = pm.Normal("level", offset, protocol.coefficient_sd) - offset
-    pm.Deterministic("chi", pm.math.concatenate([intercept[None], chi_slopes]))
-    mean = (membership * residual).sum(axis=1) / patients
-    within = (membership * (residual - mean[k]) ** 2).sum(axis=1)
-    between = pm.Normal.dist(intercept, pm.math.sqrt(eps[0] ** 2 + 1 / (patients * precision)))
-    pm.Potential("outcome", pm.logp(between, mean) + ((patients - 1) * pm.math.log(precision) - precision * within) / 2)
+    chi = pm.Deterministic("chi", pm.math.concatenate([intercept[None], chi_slopes]))
+    eps = pm.HalfNormal("eps", protocol.model.coefficient_spread, shape=1 + slopes)
+
+    design = np.column_stack((np.ones(len(rows.outcome)), rows.covariates))
+    membership = (rows.subtrial == np.arange(len(rows.ids))[:, None]).astype(float)
+    residual = rows.outcome - (design * chi).sum(axis=1) - effect[rows.subtrial] * rows.treated
+    information = precision[:, None, None] * np.einsum("ki,ia,ib->kab", membership, design, design)
+    score = precision[:, None] * (np.einsum("ki,ia->kai", membership, design) * residual).sum(axis=2)
+    twice_log = membership.sum(axis=1) * pm.math.log(precision) - precision * (membership * residual**2).sum(axis=1)
+    for j in range(1 + slopes):
+        column, inflation = information[:, j], 1 + eps[j] ** 2 * information[:, j, j]
+        gain = eps[j] ** 2 / inflation
+        twice_log += gain * score[:, j] ** 2 - pm.math.log(inflation)
+        score = score - (gain * score[:, j])[:, None] * column
+        information = information - gain[:, None, None] * column[:, :, None] * column[:, None, :]
+    pm.Potential("outcome", twice_log / 2)

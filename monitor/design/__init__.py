@@ -1,0 +1,1 @@
+"""Simulated trials: operating characteristics, calibration and predictive probability."""

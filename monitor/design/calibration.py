@@ -1,0 +1,179 @@
+"""Go thresholds that hold an error rate in the worst of the null scenarios."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from monitor.design.batches import Job, Workers
+from monitor.design.simulation import characterise, look_names, rate_error
+from monitor.model.compiled import Array
+from monitor.protocol.characteristics import Calibration, Characteristics, NullScenario, Power
+from monitor.protocol.errors import refusal
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import ErrorRate, Method, Shape
+
+FEWEST_WRONG_GOS = 10  # expected in the trials of one scenario; with fewer a rate cannot be told from its double
+_DECIMALS = 6  # Probabilities are accurate to about here, so no threshold asks for more.
+_PILOT, _SEARCH, _CONFIRM, _POWER = 1, 2, 3, 4  # random streams
+_NORMAL = NormalDist()
+
+Scenario = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Goal:
+    alpha: float
+    shape: Shape
+    error: ErrorRate
+    null: float
+    target: float
+    trials: int
+    seed: int
+
+
+def default_target(protocol: Protocol, null: float) -> float:
+    """The benefit that a subtrial of average size would show above the margin four times in five, on its own."""
+    rate = protocol.endpoint.control_rate
+    sd = 1 / math.sqrt(rate * (1 - rate)) if rate else protocol.endpoint.planning_sd
+    standard_error = 2 * sd / math.sqrt(sum(protocol.sizes) / len(protocol.sizes))
+    return max(null, protocol.decision.margin) + float(f"{2.8 * standard_error:.2g}")
+
+
+def null_scenarios(protocol: Protocol, goal: Goal) -> list[Scenario]:
+    """The global null, and mixed ones at the target and half-way to it: borrowing does its harm there.
+
+    Each subtrial is null alone; then the smallest two, three and so on, which borrow most, are null together.
+    Of scenarios that differ only by swapping subtrials of one size and rate, one is kept.
+    """
+    kinds = [(subtrial.size, subtrial.per_month or 0) for subtrial in protocol.subtrials]
+    by_size = sorted(range(len(kinds)), key=kinds.__getitem__)
+    groups = [[k] for k in by_size] + [by_size[:count] for count in range(2, len(kinds))]
+    distinct = {tuple(kinds[k] for k in group): group for group in reversed(groups)}
+    scenarios = [(goal.null,) * len(kinds)] + [
+        tuple(goal.null if k in group else benefit for k in range(len(kinds)))
+        for benefit in (goal.target, round((goal.null + goal.target) / 2, 12))
+        for group in reversed(distinct.values())
+    ]
+    return list(dict.fromkeys(scenarios))
+
+
+def with_thresholds(protocol: Protocol, go: Sequence[float], *, keep_no_go: bool = True) -> Protocol:
+    """`go` has a threshold for each look that has one, the final look last."""
+    interim = iter(go[:-1])
+    looks = tuple(
+        look.model_copy(update={"go": look.go and next(interim), "no_go": look.no_go if keep_no_go else None})
+        for look in protocol.looks
+    )
+    return protocol.model_copy(update={"looks": looks, "decision": protocol.decision.model_copy(update={"go": go[-1]})})
+
+
+def calibrate_design(workers: Workers, protocol: Protocol, goal: Goal) -> Calibration:
+    scenarios, method = null_scenarios(protocol, goal), protocol.model.method
+    go, failed_fits = _Search(workers, protocol, goal, scenarios).thresholds()
+    go_alone = go
+    if method is not Method.NONE:
+        go_alone, _ = _Search(workers, protocol.with_method(Method.NONE), goal, scenarios).thresholds()
+
+    def fresh(design: Protocol, cases: list[Scenario], stream: int, task: str) -> list[Characteristics]:
+        settings = {"trials": goal.trials, "seed": goal.seed, "stream": stream}
+        return characterise(workers, design, cases, [design.model.method], null=goal.null, task=task, **settings)
+
+    runs = fresh(with_thresholds(protocol, go, keep_no_go=False), scenarios, _CONFIRM, "Confirming on fresh seeds")
+    rates = [_wrong_go(run, goal) for run in runs]
+    working = [(goal.target,) * len(protocol.subtrials)]
+    (powered,) = fresh(with_thresholds(protocol, go), working, _POWER, "Power")
+    (alone,) = fresh(with_thresholds(protocol.with_method(Method.NONE), go_alone), working, _POWER, "Power alone")
+    # Both the search and its confirmation have Monte Carlo error.
+    allowance = 3 * math.sqrt(2) * rate_error(goal.alpha, goal.trials)
+    return Calibration(
+        **vars(goal),
+        go=go,
+        z=tuple(map(_NORMAL.inv_cdf, go)),
+        looks=tuple(look_names(protocol)[index] for index in _looks_with_go(protocol)),
+        confirmed=max(rates) <= goal.alpha + allowance,
+        worst_wrong_go=max(rates),
+        worst_wrong_go_error=rate_error(max(rates), goal.trials),
+        failed_fits=failed_fits + sum(run.failed_fits for run in (*runs, powered)),
+        scenarios=tuple(
+            NullScenario(scenario, rate, rate_error(rate, goal.trials))
+            for scenario, rate in zip(scenarios, rates, strict=True)
+        ),
+        power=tuple(
+            Power(one.id, one.go, one.go_error, other.go, other.go_error)
+            for one, other in zip(powered.subtrials, alone.subtrials, strict=True)
+        ),
+        go_without_borrowing=go_alone,
+    )
+
+
+def _looks_with_go(protocol: Protocol) -> list[int]:
+    return [*(index for index, look in enumerate(protocol.looks) if look.go), len(protocol.looks)]
+
+
+def _wrong_go(run: Characteristics, goal: Goal) -> float:
+    if goal.error is ErrorRate.FAMILY:
+        return run.any_wrong_go
+    return max(subtrial.go for subtrial in run.subtrials if subtrial.effect <= goal.null)
+
+
+class _Search:
+    """No-go rules are off throughout, since they do not bind.
+
+    Null subtrials run to the end, so one simulation shows whether they would cross any threshold. The others stop
+    on a Go, which changes what they lend; a pilot run says about where those thresholds will be.
+    """
+
+    def __init__(self, workers: Workers, protocol: Protocol, goal: Goal, scenarios: list[Scenario]) -> None:
+        self._workers, self._protocol, self._goal, self._scenarios = workers, protocol, goal, scenarios
+        self._tested = _looks_with_go(protocol)
+
+    def thresholds(self) -> tuple[tuple[float, ...], int]:
+        """With the number of failed fits, each of which was counted as a wrong Go."""
+        go = (self._protocol.decision.go,) * len(self._tested)
+        if len(self._tested) > 1 and len(self._scenarios) > 1:
+            go, _ = self._pass(go, _PILOT, min(self._goal.trials, round(4 * FEWEST_WRONG_GOS / self._goal.alpha)))
+        return self._pass(go, _SEARCH, self._goal.trials)
+
+    def _pass(self, go: tuple[float, ...], stream: int, trials: int) -> tuple[tuple[float, ...], int]:
+        goal, design = self._goal, with_thresholds(self._protocol, go, keep_no_go=False)
+        nulls = [np.array(scenario) <= goal.null for scenario in self._scenarios]
+        jobs = [
+            Job(design, scenario, (design.model.method,), tuple(~null & (stream != _PILOT)), goal.seed, stream, range(trials))
+            for scenario, null in zip(self._scenarios, nulls, strict=True)
+        ]
+        batches: list[list[Array]] = [[] for _ in jobs]
+        analysed, held, failed_fits = np.zeros(len(self._tested)), np.zeros(len(self._tested)), 0
+        task = f"{'Pilot' if stream == _PILOT else 'Search'} ({design.model.method})"
+        for index, (courses,) in self._workers.run(task, jobs):
+            highest = courses.highest[:, self._tested][:, :, nulls[index]]
+            highest[courses.failed_fits > 0] = 1.0
+            batches[index].append(highest.max(axis=2, keepdims=True) if goal.error is ErrorRate.FAMILY else highest)
+            failed_fits += int(courses.failed_fits.sum())
+            if index == 0:  # Under the global null nothing stops, so this is the plan as written.
+                analysed += courses.analysed[:, self._tested].sum(axis=0)
+                held += (courses.analysed[:, self._tested] > 0).sum(axis=0)
+        mean_analysed = np.where(held > 0, analysed / np.maximum(held, 1), analysed[-1] / max(held[-1], 1))
+        information = np.maximum(mean_analysed, 1) / max(mean_analysed[-1], 1)
+        shape = information**-0.5 if goal.shape is Shape.OBRIEN_FLEMING else np.ones(len(information))
+        return self._lowest_safe([np.concatenate(parts) for parts in batches], shape), failed_fits
+
+    def _lowest_safe(self, paths: list[Array], shape: Array) -> tuple[float, ...]:
+        def boundary(level: float) -> Array:
+            steps = np.ceil([_NORMAL.cdf(level * factor) * 10**_DECIMALS for factor in shape])
+            return np.divide(np.clip(steps, 1, 10**_DECIMALS - 1), 10**_DECIMALS)
+
+        def holds(level: float) -> bool:
+            go = boundary(level)[:, None]
+            return all((path > go).any(axis=1).mean(axis=0).max() <= self._goal.alpha for path in paths)
+
+        low, high = -6.0, 6.0
+        if not holds(high):
+            message = "no threshold holds it. Check that --null is not above the margin, and that the fits succeed."
+            raise refusal("--alpha", message)
+        for _ in range(30):
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        return tuple(boundary(high).tolist())

@@ -1,0 +1,90 @@
+"""The patients of one simulated trial: who arrives when, in which arm, and with what outcome."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from monitor.model.compiled import Array
+from monitor.model.sample import Sample
+from monitor.protocol.errors import Problem, refuse_any
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import DAYS_PER_MONTH
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Every patient who would come if nothing stopped. On day `settled` each has an outcome, or is `lost`."""
+
+    sample: Sample
+    enrolled: Array
+    settled: Array
+    lost: Array
+
+
+def draw_outcomes(protocol: Protocol, predictor: Array, sd: float, rng: np.random.Generator) -> Array:
+    if protocol.endpoint.binary:
+        return (rng.logistic(size=predictor.size) < predictor).astype(float)
+    return np.add(predictor, sd * rng.standard_normal(predictor.size))
+
+
+class Population:
+    """The protocol's assumptions about accrual and outcomes, worked out once for many trials."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        refuse_any(_missing_assumptions(protocol))
+        self._protocol, endpoint, assumed = protocol, protocol.endpoint, protocol.simulation
+        sizes = np.array(protocol.sizes)
+        self._subtrial = np.repeat(np.arange(len(sizes)), sizes)
+        self._firsts = np.cumsum(sizes) - sizes
+        rank = np.arange(sizes.sum()) - self._firsts[self._subtrial]
+        # With no rates, subtrials fill in step. The nudge keeps arrivals distinct, so a look has its exact count.
+        self._in_step = (rank + 0.5) / sizes[self._subtrial] + 1e-9 * self._subtrial
+        rates = [subtrial.per_month for subtrial in protocol.subtrials]
+        self._mean_gap = DAYS_PER_MONTH / np.array(rates, dtype=float)[self._subtrial] if all(rates) else None
+
+        ratio = Fraction(assumed.allocation).limit_denominator(10)
+        self._treated_per_block, self._block = ratio.numerator, ratio.numerator + ratio.denominator
+        blocks = -(-sizes // self._block)
+        self._slots = ((np.cumsum(blocks) - blocks) * self._block)[self._subtrial] + rank
+        self._blocks = int(blocks.sum())
+
+        strength, count = assumed.covariate_strength, len(endpoint.covariates)
+        slope = endpoint.planning_sd * strength / np.sqrt((1 - strength**2) * max(1, count))
+        given = [assumed.covariates.get(name) for name in endpoint.covariates]
+        table = np.array([(one.mean, one.sd, one.slope) if one else (0.0, 1.0, slope) for one in given]).reshape(-1, 3)
+        self._means, self._sds, self._slopes = table.T
+        self._intercept = assumed.intercept
+        if rate := endpoint.control_rate:
+            self._intercept = np.log(rate / (1 - rate)) - self._means @ self._slopes
+
+    def draw(self, benefits: Array, rng: np.random.Generator) -> Cohort:
+        endpoint, assumed, count = self._protocol.endpoint, self._protocol.simulation, self._subtrial.size
+        treated = rng.random((self._blocks, self._block)).argsort(axis=1).ravel()[self._slots] < self._treated_per_block
+        covariates = self._means + self._sds * rng.standard_normal((count, self._means.size))
+        predictor = self._intercept + covariates @ self._slopes + treated * (endpoint.sign * benefits)[self._subtrial]
+        outcome = draw_outcomes(self._protocol, predictor, endpoint.planning_sd, rng)
+        if endpoint.factors:
+            covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
+        enrolled = self._in_step
+        if self._mean_gap is not None:
+            gaps = rng.exponential(self._mean_gap)
+            elapsed = np.cumsum(gaps)
+            enrolled = elapsed - (elapsed - gaps)[self._firsts][self._subtrial]
+        lost = rng.random(count) < assumed.dropout
+        waited = assumed.outcome_delay_days * np.where(lost, rng.random(count), 1.0)
+        return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
+
+
+def _missing_assumptions(protocol: Protocol) -> list[Problem]:
+    problems = []
+    dated = any(look.on for look in protocol.looks)
+    if protocol.endpoint.binary and protocol.endpoint.control_rate is None:
+        message = "is needed to simulate a binary endpoint. Give the chance of an event under control."
+        problems.append(Problem("endpoint.control_rate", message))
+    if (dated or protocol.simulation.outcome_delay_days) and not protocol.subtrials[0].per_month:
+        message = "is needed to simulate dated looks or delayed outcomes. Give each subtrial's patients a month."
+        problems.append(Problem("subtrials.per_month", message))
+    if dated and protocol.trial.start is None:
+        problems.append(Problem("trial.start", "is needed to simulate dated looks. Give the day that accrual opens."))
+    return problems

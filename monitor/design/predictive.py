@@ -1,0 +1,84 @@
+"""The chance of a final Go, if every open subtrial runs to its size."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from monitor.design.batches import trial_rng
+from monitor.design.population import draw_outcomes
+from monitor.design.simulation import rate_error
+from monitor.model.compiled import Array
+from monitor.model.fit import fit_model
+from monitor.model.nuisance import Nuisance
+from monitor.model.sample import Sample, sample_of
+from monitor.protocol.errors import NotComputable
+from monitor.protocol.patients import Patient, accrual_of
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Predictive
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Arm, Recommendation
+
+_STREAM = 5
+
+
+def predictive_probabilities(
+    protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str]
+) -> dict[str, Predictive]:
+    """For open, evaluable subtrials. Effects come from the deciding method's posteriors, each on its own."""
+    sample, draws = sample_of(protocol, patients), protocol.model.predictive_draws
+    data, fit = fit_model(protocol, sample)
+    evaluable = data.evaluable.tolist()
+    wanted = [k for k in evaluable if protocol.ids[k] not in stopped]
+    if fit is None or not wanted or not draws:
+        return {}
+    posteriors = fit.posteriors(protocol.model.method)
+    nuisances = [Nuisance(protocol, data.block(position)) for position in range(len(evaluable))]
+    arms_to_come = _arms_to_come(protocol, patients, stopped)
+    gos, failed = np.zeros(len(protocol.ids)), 0
+    for draw in range(draws):
+        rng = trial_rng(protocol.model.seed, _STREAM, draw)
+        effects = posteriors.quantiles(rng.random((len(evaluable), 1)))[:, 0] / data.unit
+        parts = [sample]
+        for k, treated in arms_to_come.items():
+            # A subtrial with no posterior yet will still lend at the end; it takes after a random other one.
+            like = evaluable.index(k) if k in evaluable else int(rng.integers(len(evaluable)))
+            coefficients, sd = nuisances[like].draw(effects[like], rng)
+            rows = rng.integers(data.starts[like], data.starts[like + 1], treated.size)
+            predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated
+            outcome = data.origin + data.unit * draw_outcomes(protocol, predictor, sd, rng)
+            parts.append(Sample(np.full(treated.size, k), treated, outcome, sample.covariates[data.rows[rows]]))
+        try:
+            gos[_final_gos(protocol, Sample.joined(parts))] += 1
+        except NotComputable:
+            failed += 1
+    done = draws - failed
+    return {
+        protocol.ids[k]: Predictive(float(gos[k] / done), rate_error(gos[k] / done, done), done, failed)
+        for k in (wanted if done else ())
+    }
+
+
+def _final_gos(protocol: Protocol, sample: Sample) -> list[int]:
+    data, fit = fit_model(protocol, sample)
+    probabilities, rule = fit.posteriors(protocol.model.method).probability if fit else (), Thresholds.at_final(protocol)
+    return [
+        k
+        for k, probability, varied in zip(data.evaluable, probabilities, data.varied, strict=True)
+        if rule.recommend(probability, varied=varied) is Recommendation.GO
+    ]
+
+
+def _arms_to_come(protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str]) -> dict[int, Array]:
+    """By subtrial, whether each outstanding patient is treated. Those not yet randomised restore the allocation."""
+    randomised = Counter((patient.subtrial, patient.arm) for patient in patients)
+    waiting = Counter((p.subtrial, p.arm) for p in patients if not (p.analysed or p.lost))
+    share = protocol.simulation.allocation / (1 + protocol.simulation.allocation)
+    arms = {}
+    for k, subtrial in enumerate(accrual_of(protocol, patients, stopped)):
+        treated, controls = (randomised[subtrial.id, arm] for arm in (Arm.TREATMENT, Arm.CONTROL))
+        unassigned = subtrial.outstanding - waiting[subtrial.id, Arm.TREATMENT] - waiting[subtrial.id, Arm.CONTROL]
+        newly_treated = min(unassigned, max(0, round(share * (treated + controls + unassigned)) - treated))
+        if subtrial.outstanding:
+            arms[k] = np.arange(subtrial.outstanding) < waiting[subtrial.id, Arm.TREATMENT] + newly_treated
+    return arms

@@ -1,0 +1,123 @@
+"""Operating characteristics: what a design does, over many simulated trials."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.design.batches import Job, Workers
+from monitor.design.course import Course
+from monitor.model.compiled import Array
+from monitor.protocol.characteristics import Characteristics, LookRates, SubtrialCharacteristics
+from monitor.protocol.errors import Problem
+from monitor.protocol.limits import MAGNITUDE, TRIALS
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Method
+
+
+def rate_error(rate: float, trials: int) -> float:
+    return math.sqrt(rate * (1 - rate) / trials)
+
+
+def look_names(protocol: Protocol) -> list[str]:
+    return [*(f"look {number}" for number in range(1, len(protocol.looks) + 1)), "final"]
+
+
+def run_problems(trials: int, seed: int, numbers: dict[str, Sequence[float]]) -> list[Problem]:
+    problems = [
+        Problem(name, f"found {value}. Give a finite number.")
+        for name, values in numbers.items()
+        for value in values
+        if not abs(value) <= MAGNITUDE
+    ]
+    if not 1 <= trials <= TRIALS:
+        problems.append(Problem("--trials", f"found {trials}. Give from 1 to {TRIALS:,}."))
+    if not 0 <= seed < 2**63:
+        problems.append(Problem("--seed", f"found {seed}. Give a whole number from 0 to 2^63 - 1."))
+    return problems
+
+
+class _Mean:
+    """A running mean over trials that skips NaN. Summed strictly in trial order, so batching cannot change a digit."""
+
+    def __init__(self) -> None:
+        self._sums: Array | None = None
+
+    def add(self, values: Array) -> None:
+        known = ~np.isnan(values)
+        terms = np.where(known[:, None], np.stack((known, values, values * values), axis=1), 0.0)
+        if self._sums is not None:
+            terms[0] += self._sums
+        self._sums = np.cumsum(terms, axis=0)[-1].copy()
+
+    def at(self, *index: int) -> tuple[float, float]:
+        """The mean and its standard error; NaN where nothing was known."""
+        count, total, squares = (0, 0, 0) if self._sums is None else self._sums[:, *index].tolist()
+        if not count:
+            return math.nan, math.nan
+        return total / count, math.sqrt(max(0.0, squares / count - (total / count) ** 2) / count)
+
+
+class Tally:
+    """The characteristics of one scenario under one method, in memory that does not grow with the trials."""
+
+    def __init__(self, protocol: Protocol, benefits: Sequence[float], method: Method, null: float) -> None:
+        self._protocol, self._benefits, self._method, self._null = protocol, np.array(benefits), method, null
+        self._by_subtrial, self._by_look, self._wrong = _Mean(), _Mean(), _Mean()
+        self._trials = self._failed_fits = 0
+
+    def add(self, courses: Course) -> None:
+        sign, go, ended = self._protocol.endpoint.sign, courses.go, courses.ended_at >= 0
+        mean, lower, upper = np.moveaxis(courses.estimate, -1, 0)
+        miss, effects = sign * mean - self._benefits, sign * self._benefits
+        covered = np.where(ended, (lower <= effects) & (effects <= upper), np.nan)
+        measures = (go, ended & ~go, ~ended, courses.size, miss, miss**2, upper - lower, covered)
+        self._by_subtrial.add(np.stack(measures, axis=-1, dtype=float))
+        at_look = courses.ended_at[..., None] == np.arange(len(self._protocol.looks) + 1)
+        self._by_look.add(np.stack((at_look & go[..., None], at_look & ~go[..., None]), axis=-1, dtype=float))
+        self._wrong.add((go & (self._benefits <= self._null)).any(axis=1).astype(float))
+        self._trials += len(go)
+        self._failed_fits += int(courses.failed_fits.sum())
+
+    def result(self) -> Characteristics:
+        wrong, wrong_error = self._wrong.at()
+        return Characteristics(
+            method=self._method,
+            trials=self._trials,
+            failed_fits=self._failed_fits,
+            any_wrong_go=wrong,
+            any_wrong_go_error=wrong_error,
+            subtrials=tuple(map(self._subtrial, range(len(self._benefits)))),
+        )
+
+    def _subtrial(self, k: int) -> SubtrialCharacteristics:
+        go, no_go, undecided, size, *estimation = (self._by_subtrial.at(k, measure) for measure in range(8))
+        known = [None if math.isnan(value) else value for pair in estimation for value in pair]
+        looks = tuple(
+            LookRates(name, *self._by_look.at(k, index, 0), *self._by_look.at(k, index, 1))
+            for index, name in enumerate(look_names(self._protocol))
+        )
+        name, benefit = self._protocol.ids[k], float(self._benefits[k])
+        return SubtrialCharacteristics(name, benefit, *go, *no_go, undecided[0], *size, *known, looks=looks)  # type: ignore[arg-type, misc]
+
+
+def characterise(
+    workers: Workers,
+    protocol: Protocol,
+    scenarios: Sequence[Sequence[float]],
+    methods: Sequence[Method],
+    *,
+    null: float,
+    trials: int,
+    seed: int,
+    stream: int = 0,
+    task: str = "Simulating",
+) -> list[Characteristics]:
+    """Scenario by scenario, then method by method, with a committee that follows every recommendation."""
+    everywhere = (True,) * len(protocol.subtrials)
+    jobs = [Job(protocol, tuple(one), tuple(methods), everywhere, seed, stream, range(trials)) for one in scenarios]
+    tallies = [[Tally(protocol, one, method, null) for method in methods] for one in scenarios]
+    for index, by_method in workers.run(task, jobs):
+        for tally, courses in zip(tallies[index], by_method, strict=True):
+            tally.add(courses)
+    return [tally.result() for by_method in tallies for tally in by_method]

@@ -1,0 +1,1 @@
+"""Reading exports: formats, column mapping, validation, and what a load would change."""

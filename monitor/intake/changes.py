@@ -1,0 +1,166 @@
+"""What a load adds to the known facts: new values, corrections, and the contradictions that refuse it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from monitor.intake.export import Export, Statements
+from monitor.protocol.errors import Problem
+from monitor.protocol.labels import label_key, loose_key, quoted
+from monitor.protocol.limits import FACTOR_LEVELS
+from monitor.protocol.patients import Facts, Record, Values
+from monitor.protocol.plan import Protocol
+
+
+@dataclass
+class Changes:
+    """`corrected` holds the records that replace a known value; `corrections` says where each came from."""
+
+    added: list[Record] = field(default_factory=list)
+    corrected: list[Record] = field(default_factory=list)
+    new: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    adverse_events: int = 0
+    corrections: list[Problem] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
+    """Bring `facts` up to date in place, and return the records that say how."""
+    changes, before = Changes(), set(facts.patients)
+    earlier: dict[tuple[bool, str], dict[Any, tuple[Statements, int]]] = defaultdict(dict)
+    for export in exports:
+        added: dict[Any, Values] = defaultdict(dict)
+        corrected: dict[Any, Values] = defaultdict(dict)
+        for column in export.statements:
+            known: dict[Any, Values] = facts.adverse_events if column.adverse else facts.patients
+            _merge_column(protocol, column, known, earlier[column.adverse, column.field], added, corrected, changes)
+        changes.added += _records(added, export.name)
+        changes.corrected += _records(corrected, export.name)
+    records = changes.added + changes.corrected
+    facts.apply(records)
+    named = set().union(*(keys for (adverse, _), keys in earlier.items() if not adverse))
+    changed = {record.patient for record in records if not record.item}
+    changes.new, changes.updated, changes.unchanged = len(changed - before), len(changed & before), len(named - changed)
+    changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
+    changes.problems += _dates_out_of_order(facts, exports)
+    changes.problems += _look_alike_ids(before, exports)
+    changes.problems += _too_many_levels(protocol, facts)
+    return changes
+
+
+def _records(values_by_key: dict[Any, Values], source: str) -> Iterator[Record]:
+    for key, values in values_by_key.items():
+        yield Record(key, "", source, values) if type(key) is str else Record(key[0], key[1], source, values)
+
+
+def _merge_column(
+    protocol: Protocol,
+    column: Statements,
+    known: dict[Any, Values],
+    earlier: dict[Any, tuple[Statements, int]],
+    added: dict[Any, Values],
+    corrected: dict[Any, Values],
+    changes: Changes,
+) -> None:
+    name, nothing = column.field, Values()
+    for index, (key, value) in enumerate(zip(column.keys, column.values, strict=True)):
+        if key in earlier:
+            first, at = earlier[key]
+            if not _same(protocol, name, first.values[at], value):
+                message = (
+                    f"gives {_whose(key)} a second {name}{_contrast(name, first.values[at], value)}; the first is at "
+                    f"{first.place(at)}. Keep one, or pick rows with `where`; if ids repeat across sites, list both "
+                    "columns in columns.patient."
+                )
+                changes.problems.append(Problem(column.place(index), message))
+            continue
+        earlier[key] = (column, index)
+        stored = known.get(key, nothing)
+        if name not in stored:
+            added[key][name] = value
+        elif not _same(protocol, name, stored[name], value):
+            corrected[key][name] = value
+            what = "restores the retracted" if stored[name] is None else "corrects the"
+            message = f"{what} {name} of {_whose(key)}{_contrast(name, stored[name], value)}."
+            changes.corrections.append(Problem(column.place(index), message))
+
+
+def _same(protocol: Protocol, name: str, old: Any, new: Any) -> bool:
+    if old == new or old is None:
+        return bool(old == new)
+    if isinstance(new, float):  # Excel keeps 15 digits.
+        return math.isclose(old, new, rel_tol=1e-14)
+    if name == "arm":
+        return protocol.arms.by_code[old] == protocol.arms.by_code[new]
+    if name == "outcome":
+        return protocol.endpoint.outcome_by_code[old] == protocol.endpoint.outcome_by_code[new]
+    return name != "subtrial" and label_key(str(old)) == label_key(str(new))
+
+
+def _whose(key: Any) -> str:
+    return f"patient {quoted(key)}" if type(key) is str else f"an adverse event of patient {quoted(key[0])}"
+
+
+def _contrast(name: str, old: Any, new: Any) -> str:
+    return "" if name == "arm" or old is None else f" ({quoted(old)}, then {quoted(new)})"
+
+
+def _dates_out_of_order(facts: Facts, exports: Sequence[Export]) -> Iterator[Problem]:
+    for later in ("outcome_on", "withdrawn_on"):
+        wrong = {
+            patient: values
+            for patient, values in facts.patients.items()
+            if values.get(later) and values[later] < (values.get("enrolled_on") or "")
+        }
+        for name in (later, "enrolled_on") if wrong else ():
+            for column in (c for export in exports for c in export.statements if c.field == name):
+                for index, patient in enumerate(column.keys):
+                    if values := wrong.pop(patient, None):
+                        message = f"{later}, {values[later]}, is before enrolled_on, {values['enrolled_on']}."
+                        yield Problem(column.place(index), f"{message} Correct one of them.")
+
+
+def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Problem]:
+    """A spreadsheet turns 007 into 7, which would count one patient twice. Only a file with both shows them distinct."""
+    known = set(known)
+    for export in exports:
+        named = {key if type(key) is str else key[0] for column in export.statements for key in column.keys}
+        if known and named - known:
+            spellings = {_loose_id(patient): patient for patient in known - named}
+            alike = {new: spellings[_loose_id(new)] for new in named - known if _loose_id(new) in spellings}
+            for column in export.statements if alike else ():
+                for row, key in zip(column.rows, column.keys, strict=True):
+                    if other := alike.pop(patient := key if type(key) is str else key[0], None):
+                        yield Problem(
+                            f"{export.summary.file}, row {column.table.numbers[row]}",
+                            f"the id {quoted(patient)} differs from {quoted(other)} only in zeros or letter case. "
+                            "Spell it the same way; if they are two patients, load a file that lists both.",
+                        )
+        known |= named
+
+
+def _loose_id(patient: str) -> str:
+    return "/".join(map(loose_key, patient.split("/")))
+
+
+def _too_many_levels(protocol: Protocol, facts: Facts) -> Iterator[Problem]:
+    for name in protocol.endpoint.factors:
+        levels = len({values.get(name) for values in facts.patients.values()} - {None})
+        if levels > FACTOR_LEVELS:
+            message = f"has {levels} levels; the limit is {FACTOR_LEVELS}. Group them, or make it a covariate."
+            yield Problem(f"factor {name}", message)
+
+
+def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
+    """The fields that the analysis needs, or that the protocol maps, of which no patient has a value."""
+    expected = {"subtrial", "arm", "outcome", *protocol.endpoint.adjusted_for, *protocol.columns}
+    return [
+        Problem(name, f"no file has supplied it. Check that the column {quoted(protocol.column_of(name).column[0])} "
+                      "is exported, and its mapping under [columns].")
+        for name in protocol.fields
+        if name in expected and all(values.get(name) is None for values in facts.patients.values())
+    ]  # fmt: skip

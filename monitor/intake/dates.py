@@ -1,0 +1,116 @@
+"""Dates. The order of day and month is settled by the whole file, or not at all."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+
+from monitor.intake.cells import BadCell, MissingCodes, text_of
+from monitor.intake.formats.sheet import Cell
+from monitor.protocol.plan import Protocol
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:length]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
+_CLOCK = re.compile(r"(?:,? |t|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:am|pm)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_NUMERIC = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
+_COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])")
+_DAY, _MONTH, _YEAR = r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>[0-9]{4}|[0-9]{2})"
+_WORDED = [
+    re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/., ]*{_YEAR}"),
+    re.compile(rf"{_MONTH}[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
+    re.compile(rf"(?P<y>[0-9]{{4}})[-/. ]*{_MONTH}[-/. ]*{_DAY}"),
+]
+_SERIAL = re.compile(r"([0-9]{1,5})(?:[.,][0-9]+)?")
+_ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
+# No day count falls in these years from both origins, so the count itself tells which it is.
+_SERIAL_YEARS = range(1990, 2050)
+_YEARS = range(1900, 2201)
+_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def _date(year: str, month: int, day: str) -> date | None:
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    with suppress(ValueError):
+        return date(century + int(year), month, int(day))
+    return None
+
+
+def _by_order(text: str) -> dict[str, date]:
+    """The date under each order of day, month and year that makes one."""
+    found = _NUMERIC.fullmatch(text)
+    readings = {}
+    for order in _ORDERS if found else ():
+        parts = dict(zip(order, found.group(1, 3, 4) if found else (), strict=True))
+        if len(parts["m"]) <= 2 and (day := _date(parts["y"], int(parts["m"]), parts["d"])):
+            readings[order] = day
+    return readings
+
+
+def _day_part(text: str) -> str:
+    return _WEEKDAY.sub("", _CLOCK.sub("", text.casefold()))
+
+
+class DateReader:
+    """Reads every date column of one sheet, as ISO text. `serial_kinds` collects what day counts were taken to be."""
+
+    def __init__(self, cells: Iterable[Cell], protocol: Protocol, missing: MissingCodes, serial_origin: date | None):
+        self._missing, self._zone, self._declared = missing, protocol.zone, protocol.files.date_order
+        self._origins = _ORIGINS | ({"excel": serial_origin} if serial_origin else {})
+        self._declared_origin = protocol.files.date_origin
+        self.serial_kinds: set[str] = set()
+        self._orders = {self._declared} if self._declared else set(_ORDERS)
+        for text in () if self._declared else {text_of(cell) for cell in cells if type(cell) is str}:
+            if text not in missing and not text[:4].isdigit() and (readings := _by_order(_day_part(text))):
+                self._orders &= set(readings)
+
+    def __call__(self, cell: Cell) -> str | None:
+        text = text_of(cell)
+        if text in self._missing:
+            return None
+        day = self._timestamp(text) or self._written(_day_part(text))
+        if day is None:
+            raise BadCell("Write a whole, real date such as 2026-01-31; or list it in files.missing if it is unknown.")
+        if day.isoformat() in self._missing:
+            return None
+        if day.year not in _YEARS:
+            raise BadCell("Its year is not plausible. If it stands for an unknown date, list it in files.missing.")
+        return day.isoformat()
+
+    def _timestamp(self, text: str) -> date | None:
+        with suppress(ValueError, OverflowError):
+            if text[4:5] == text[7:8] == "-" and text[10:11] in ("", "T", " "):
+                moment = datetime.fromisoformat(text.replace(" UTC", "Z"))
+                return (moment.astimezone(self._zone) if moment.tzinfo else moment).date()
+        return None
+
+    def _written(self, text: str) -> date | None:
+        if found := _COMPACT.fullmatch(text):
+            return _date(found[1], int(found[2]), found[3])
+        if found := _SERIAL.fullmatch(text):
+            return self._serial(int(found[1]))
+        for pattern in _WORDED:
+            if found := pattern.fullmatch(text):
+                return _date(found["y"], _MONTHS.get(found["m"], 0), found["d"])
+        readings = _by_order(text)
+        if not readings or text[:4].isdigit():
+            return readings.get("ymd")
+        days = {day for order, day in readings.items() if order in self._orders}
+        if len(days) == 1:
+            return days.pop()
+        if self._declared:
+            raise BadCell(f'It is no date in the order "{self._declared}". Correct it, or files.date_order.')
+        why = "Nothing in the file settles" if days else "The file's dates contradict each other about"
+        raise BadCell(f'{why} the order of day and month. Set files.date_order to "dmy", "mdy" or "ymd".')
+
+    def _serial(self, days: int) -> date | None:
+        for kind, origin in self._origins.items():
+            day = origin + timedelta(days)
+            if kind == self._declared_origin and day.year >= 1970:
+                return day
+            if not self._declared_origin and day.year in _SERIAL_YEARS:
+                self.serial_kinds.add(kind)
+                return day
+        return None

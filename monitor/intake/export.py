@@ -1,0 +1,160 @@
+"""One export, read: what each of its sheets says about patients and adverse events."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from monitor.intake.fields import UNREAD, FieldReader
+from monitor.intake.formats.detect import read_sheets
+from monitor.intake.mapping import adverse_event_columns, patient_columns
+from monitor.intake.table import Table, choose_headers, read_table
+from monitor.protocol import limits
+from monitor.protocol.errors import Problem, Refused
+from monitor.protocol.files import PathLike, read_bytes
+from monitor.protocol.labels import label_key, printable, quoted
+from monitor.protocol.plan import Protocol
+from monitor.protocol.progress import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class FileSummary:
+    """How a file's rows and columns were used."""
+
+    file: str
+    rows_read: int
+    rows_used: int
+    rows_ignored: dict[str, int]
+    columns: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Statements:
+    """What one column says: a value of one field for each key, which is a patient id or (patient id, event key)."""
+
+    table: Table
+    column: str
+    field: str
+    adverse: bool
+    keys: list[Any]
+    rows: list[int]
+    values: list[Any]
+
+    def place(self, index: int) -> str:
+        return self.table.place(self.rows[index], self.column)
+
+
+@dataclass(frozen=True)
+class Export:
+    name: str
+    sha256: str
+    summary: FileSummary
+    statements: list[Statements]
+    has_adverse_events: bool
+    notices: list[str]
+
+
+def read_exports(
+    protocol: Protocol, paths: Iterable[PathLike], progress: Progress = no_progress
+) -> tuple[list[Export], list[Problem]]:
+    """Whatever can be read, and every problem met, so that one refusal can list them all."""
+    exports: list[Export] = []
+    problems: list[Problem] = []
+    for path in map(Path, paths):
+        try:
+            content, source = read_bytes(path, limits.FILE_BYTES), printable(str(path))
+            digest = hashlib.sha256(content).hexdigest()
+            for header in choose_headers(read_sheets(content, source, protocol), source, protocol):
+                table = read_table(header, protocol, progress)
+                problems += table.problems
+                exports.append(_interpret(table, protocol, printable(path.name), digest, problems))
+        except Refused as refused:
+            problems += refused.problems
+    return exports, list(dict.fromkeys(problems))
+
+
+def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problems: list[Problem]) -> Export:
+    statements, columns, notices = [], {}, []
+    picked, used = set[int](), set[int]()
+    readers = _readers(table, protocol, problems)
+    for reader, adverse in readers:
+        ids = reader.ids()
+        fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
+        keys = _event_keys(ids, fields, reader) if adverse else ids
+        stated = set[int]()
+        for field, (rows, values) in fields.items():
+            known = [row for row, value in zip(rows, values, strict=True) if value is not None]
+            stated.update(known)
+            picked.update(rows)
+            kept = [
+                index
+                for index, (row, value) in enumerate(zip(rows, values, strict=True))
+                if value is not None and value is not UNREAD and type(ids[row]) is str
+            ]
+            kept_rows, kept_values = [rows[index] for index in kept], [values[index] for index in kept]
+            column = reader.mapping[field].column[0]
+            if not (adverse and field == "id"):
+                kept_keys = [keys[row] for row in kept_rows]
+                statements.append(Statements(table, column, field, adverse, kept_keys, kept_rows, kept_values))
+        problems += reader.problems
+        problems += [
+            Problem(table.place(row, *reader.mapping["patient"].column), "is blank in a row with data. Fill in the id.")
+            for row in sorted(stated)
+            if ids[row] is None
+        ]
+        used |= stated
+        notices += reader.notices
+        for field, mapped in reader.mapping.items():
+            columns[f"adverse event {field}" if adverse else field] = " + ".join(map(table.titles.get, mapped.column))  # type: ignore[arg-type]
+    ignored = table.ignored + Counter(
+        {"picked by no `where`": len(table.numbers) - len(picked), "no value in a mapped column": len(picked - used)}
+    )
+    summary = FileSummary(table.header.source, len(used) + ignored.total(), len(used), dict(ignored), columns)
+    return Export(name, digest, summary, statements, any(adverse for _, adverse in readers), notices)
+
+
+def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[tuple[FieldReader, bool]]:
+    """An adverse-event file repeats patient columns that may differ in meaning, so it is read for events alone."""
+    events, patients = adverse_event_columns(protocol), patient_columns(protocol)
+    lists_events = bool(events) and events["term"].column[0] in table.columns
+    mappings = [(events, True)] if lists_events else []
+    if not lists_events or patients["outcome"].column[0] in table.columns:
+        mappings.append((patients, False))
+    readers = []
+    for mapping, adverse in mappings:
+        # Every mapped column is needed of an event file: a missing one would pass for "not serious".
+        needed = [name for field, column in mapping.items() for name in column.column if adverse or field == "patient"]
+        absent = [name for name in needed if name not in table.columns]
+        problems += [Problem(table.header.source, f"has no column {quoted(name)}. Export it as well.") for name in absent]
+        reader = None if absent else FieldReader(table, mapping, protocol, adverse)
+        if reader and len(reader.mapping) == 1:
+            message = "has patient ids but no mapped field's column. Map its columns under [columns]."
+            problems.append(Problem(table.header.source, message))
+        elif reader:
+            readers.append((reader, adverse))
+    return readers
+
+
+def _event_keys(ids: list[Any], fields: dict[str, tuple[Sequence[int], list[Any]]], reader: FieldReader) -> list[Any]:
+    """An event is known by its id; failing that by its term, its onset and its rank among such twins."""
+    rows = fields["term"][0]
+    events = [{field: values[index] for field, (_, values) in fields.items()} for index in range(len(rows))]
+    keys: list[Any] = [None] * len(ids)
+    seen = Counter[tuple[Any, str]]()
+    for row, event in sorted(zip(rows, events, strict=True), key=lambda pair: str(pair[1])):
+        if all(value is None for value in event.values()):
+            continue
+        reader.problems += _blank_event_fields(event, row, reader)
+        name = str(event["id"]) if "id" in event else f"{label_key(str(event['term']))}|{event.get('onset_on') or ''}"
+        seen[ids[row], name] += 1
+        keys[row] = (ids[row], name if "id" in event else f"{name}|{seen[ids[row], name]}")
+    return keys
+
+
+def _blank_event_fields(event: dict[str, Any], row: int, reader: FieldReader) -> Iterator[Problem]:
+    for field in ("id", "term"):
+        if field in event and event[field] is None:
+            place = reader.table.place(row, *reader.mapping[field].column)
+            yield Problem(place, f"is blank in a row with an adverse event. Fill in its {field}.")

@@ -1,0 +1,149 @@
+"""A table's cells as the values of fields, with every unreadable one listed by row and column."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from monitor.intake.cells import BadCell, MissingCodes, text_of
+from monitor.intake.codes import CodeReader, composite_id, read_id, read_label
+from monitor.intake.dates import DateReader
+from monitor.intake.formats.sheet import Cell, Unreadable
+from monitor.intake.numbers import NumberReader
+from monitor.intake.table import Table
+from monitor.protocol.errors import Problem
+from monitor.protocol.labels import label_key, loose_key, quoted
+from monitor.protocol.plan import Column, Protocol
+from monitor.protocol.vocabulary import DATE_FIELDS
+
+_Reader = Callable[[Cell], Any]
+_YES, _NO = ("y", "yes", "1", "true", "serious"), ("n", "no", "0", "false", "not serious", "non-serious")
+_BLANK = MissingCodes(())
+UNREAD = object()  # stands for a cell that was refused, so that it raises no second problem
+
+
+class FieldReader:
+    """Reads the fields of `mapping`, of patients or of adverse events, from one table."""
+
+    def __init__(self, table: Table, mapping: Mapping[str, Column], protocol: Protocol, adverse: bool) -> None:
+        self.table, self._protocol, self._adverse = table, protocol, adverse
+        self.mapping = {field: column for field, column in mapping.items() if column.column[0] in table.columns}
+        self.problems: list[Problem] = []
+        self.notices: list[str] = []
+        self._missing, self._sheet = MissingCodes(protocol.files.missing), table.header.sheet
+        self._date_fields = ("onset_on",) if adverse else DATE_FIELDS
+        dated = [table.columns[self.mapping[field].column[0]] for field in self._date_fields if field in self.mapping]
+        self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
+
+    def ids(self) -> list[Any]:
+        def read(cell: Cell) -> str | None:
+            return read_id(cell, self._sheet.encoding_guessed)
+
+        every_row = range(len(self.table.numbers))
+        parts = [self._convert(name, every_row, read) for name in self.mapping["patient"].column]
+        if len(parts) == 1:
+            return parts[0]
+        return [UNREAD if UNREAD in row else None if None in row else composite_id(row) for row in zip(*parts, strict=True)]
+
+    def values(self, field: str) -> tuple[Sequence[int], list[Any]]:
+        """The rows that the field's `where` picks, and its value in each; None where it is missing."""
+        name, rows = self.mapping[field].column[0], self._picked(field)
+        values = self._convert(name, rows, self._reader(field, name, rows))
+        while self._dates.serial_kinds:
+            kind = "Excel" if self._dates.serial_kinds.pop() == "excel" else "SAS or Stata"
+            self.notices.append(
+                f"{self.table.header.source}: numbers in {self.table.titles[name]} were read as {kind} day counts. "
+                "Set files.date_origin to confirm it."
+            )
+        return rows, values
+
+    def _picked(self, field: str) -> Sequence[int]:
+        rows: Sequence[int] = range(len(self.table.numbers))
+        where, source = self.mapping[field].where, self.table.header.source
+        for name, wanted in where.items():
+            if name not in self.table.columns:
+                message = f"has no column {quoted(name)}, which picks the rows of {field}. Export it as well."
+                self.problems.append(Problem(source, message))
+                return []
+            cells, keys, labels = self.table.columns[name], set(map(loose_key, wanted)), self._value_labels(name)
+            # A broken cell might have been a match, so its row must not be passed over in silence.
+            self._convert(name, rows, lambda cell: read_label(cell, _BLANK, False))
+            matching = {
+                cell
+                for cell in set(cells)
+                for text in (text_of(cell), labels.get(cell, text_of(cell)))
+                if loose_key(text) in keys or ("" in keys and text in _BLANK)
+            }
+            rows = [row for row in rows if cells[row] in matching]
+        if where and not rows:
+            self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(where)}).")
+        return rows
+
+    def _value_labels(self, name: str) -> Mapping[Cell, str]:
+        return self._sheet.value_labels.get(self.table.titles[name], {})
+
+    def _reader(self, field: str, name: str, rows: Sequence[int]) -> _Reader:
+        protocol, labels = self._protocol, self._value_labels(name)
+
+        def coded(codes: Sequence[str], advice: str, secret: bool = False) -> CodeReader:
+            return CodeReader(codes, self._missing, labels, BadCell(advice, secret=secret))
+
+        def label(cell: Cell) -> str | None:
+            if text_of(cell) in self._missing:
+                return None
+            return read_label(labels.get(cell, cell), self._missing, self._sheet.encoding_guessed)
+
+        if field in self._date_fields:
+            return self._dates
+        if self._adverse and field == "serious":
+            flag = coded(_YES + _NO, "Write Y or N.")
+            return lambda cell: (code := flag(cell)) and code in _YES
+        if self._adverse:
+            return label
+        if field in protocol.endpoint.factors:
+            return lambda cell: (level := label(cell)) and loose_key(level)
+        if field == "subtrial":
+            return coded(protocol.ids, "It is no subtrial of the protocol. Correct it, or amend the protocol.")
+        if field == "arm":
+            return coded(list(protocol.arms.by_code), "It is no code under [arms]. Correct it, or list it there.", True)
+        if field == "outcome" and protocol.endpoint.binary:
+            advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
+            return coded(list(protocol.endpoint.outcome_by_code), advice)
+        cells = self.table.columns[name]
+        commas_likely = self._sheet.delimiter == ";"
+        number = NumberReader([cells[row] for row in rows], self._missing, protocol.files.decimal, commas_likely)
+        return _within(number, *protocol.endpoint.range) if field == "outcome" and protocol.endpoint.range else number
+
+    def _convert(self, name: str, rows: Sequence[int], read: _Reader) -> list[Any]:
+        column = self.table.columns[name]
+        # TRUE equals 1 as a key, so flags become text before cells are looked up by value.
+        cells = [str(cell) if type(cell) is bool else cell for cell in map(column.__getitem__, rows)]
+        values, refused = {}, {}
+        for cell in set(cells):
+            try:
+                values[cell] = read(cell)
+            except BadCell as error:
+                values[cell], refused[cell] = UNREAD, f"found {self._shown(cell, error)}. {error}"
+        if refused:
+            self.problems += [
+                Problem(self.table.place(row, name), refused[cell])
+                for row, cell in zip(rows, cells, strict=True)
+                if cell in refused
+            ]
+        return list(map(values.__getitem__, cells))
+
+    def _shown(self, cell: Cell, error: BadCell) -> str:
+        if isinstance(cell, Unreadable):
+            return str(cell)
+        text = text_of(cell)
+        arm_words = [label_key(code) for code in self._protocol.arms.by_code if not code.isdigit()]
+        names_an_arm = any(word == label_key(text) or (len(word) > 3 and word in label_key(text)) for word in arm_words)
+        return "a value that is not shown, to keep the blind" if error.secret or names_an_arm else quoted(text)
+
+
+def _within(number: NumberReader, low: float, high: float) -> _Reader:
+    def read(cell: Cell) -> float | None:
+        value = number(cell)
+        if value is not None and not low <= value <= high:
+            raise BadCell(f"It is outside endpoint.range, {low:g} to {high:g}. Correct it, or list it in files.missing.")
+        return value
+
+    return read

@@ -1,0 +1,63 @@
+"""Delimited text: comma, semicolon, tab, pipe or space."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from monitor.intake.formats.sheet import Row, Sheet
+from monitor.intake.mapping import HEADER_SEARCH_ROWS, wanted_columns
+from monitor.protocol.errors import Refused, refusal
+from monitor.protocol.labels import label_key
+from monitor.protocol.limits import COLUMNS
+from monitor.protocol.plan import Protocol
+
+_DELIMITERS = ",;\t| "
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*[\r\n]', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
+_PADDED_QUOTE = re.compile(r'(?<=[^"])" +(?=[,;\t|\r\n]|$)')
+_LONGEST_CELL = 10_000_000
+
+
+def read_delimited(text: str, source: str, protocol: Protocol, encoding_guessed: bool) -> Sheet:
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    declared = _DECLARED.match(text)
+    if declared and declared[1] in _DELIMITERS + ":~^":
+        delimiter = declared[1]
+    else:
+        wanted, start = set(map(label_key, wanted_columns(protocol))), list(islice(_lines(text), HEADER_SEARCH_ROWS))
+        delimiter = max(_DELIMITERS, key=lambda candidate: _columns_found(start, candidate, wanted))
+    if '" ' in text:
+        text = _PADDED_QUOTE.sub('"', text)
+    rows = _rows(_lines(text), delimiter, source)
+    return Sheet(rows, text.count("\n") or None, delimiter=delimiter, encoding_guessed=encoding_guessed)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in _LINE.finditer(text))
+
+
+def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        message = "has a quotation mark that is never closed or is out of place, or an enormous cell. Correct the row."
+        raise refusal(f"{source}, row {number}", message) from None
+
+
+def _columns_found(lines: list[str], delimiter: str, wanted: set[str]) -> int:
+    """The most of the protocol's columns that any one line names, when split this way."""
+    most = 0
+    for line in lines:
+        with suppress(Refused):
+            for _, cells in _rows([_PADDED_QUOTE.sub('"', line)], delimiter, ""):
+                most = max(most, len(wanted.intersection(map(label_key, cells[:COLUMNS]))))
+        if most > 2:
+            break
+    return most

@@ -1,0 +1,82 @@
+"""Numbers. The decimal mark is settled column by column, since one file can use both."""
+
+import math
+import re
+from collections.abc import Collection
+from contextlib import suppress
+
+from monitor.intake.cells import BadCell, MissingCodes, text_of
+from monitor.intake.formats.sheet import Cell
+from monitor.protocol.limits import MAGNITUDE
+
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]+)?")
+    for mark, other in (".,", ",.")
+}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _read(text: str, mark: str) -> float | None:
+    """The number that `text` is if `mark` is the decimal mark."""
+    if _OTHER_MARK[mark] not in text and _PLAIN.fullmatch(plain := text.replace(mark, ".")):
+        return float(plain)
+    if grouped := _GROUPED[mark].fullmatch(text):
+        return float(text.replace(grouped[1], "").replace(mark, "."))
+    return None
+
+
+class NumberReader:
+    """Reads one column. `commas_likely` says that the file looks continental, where 1.234 may be a thousand."""
+
+    def __init__(self, cells: Collection[Cell], missing: MissingCodes, declared: str | None, commas_likely: bool):
+        self._missing, self._declared = missing, declared
+        texts = [cell for cell in cells if type(cell) is str]
+        self._usual_point = not (commas_likely or declared == "," or any("," in text for text in texts))
+        self._shown: dict[str, int] = {}  # decimal marks that some cell leaves no doubt about
+        self._grouping_shown = False
+        for text in () if self._usual_point else map(text_of, texts):
+            marks = [mark for mark in ".," if _read(text, mark) is not None]
+            if len(marks) == 1 and text not in missing:
+                self._shown[marks[0]] = self._shown.get(marks[0], 0) + 1
+                self._grouping_shown |= _OTHER_MARK[marks[0]] in text
+
+    def __call__(self, cell: Cell) -> float | None:
+        number: float | None = None
+        if type(cell) is str and self._usual_point and _PLAIN.fullmatch(cell):
+            number = float(cell)
+        elif type(cell) in (int, float):
+            number = math.inf
+            with suppress(OverflowError):
+                number = float(cell)
+        elif (text := text_of(cell)) in self._missing:
+            return None
+        elif type(cell) is str:
+            number = _read(text, self._mark_in(text))
+        if number is None:
+            raise BadCell("Write a plain number; or list it in files.missing if it means that the value is unknown.")
+        if math.isnan(number) or number in self._missing.numbers:
+            return None
+        if abs(number) > MAGNITUDE:
+            raise BadCell(f"Write a finite number, no larger than {MAGNITUDE:g}.")
+        return number + 0.0
+
+    def _mark_in(self, text: str) -> str:
+        if self._usual_point or ("." not in text and "," not in text):
+            return "."
+        if not _EITHER_WAY.fullmatch(text):
+            mark = "." if _read(text, ".") is not None else ","
+            outnumbered = self._shown.get(mark, 0) <= self._shown.get(_OTHER_MARK[mark], 0)
+            if outnumbered and _read(text, mark) is not None:
+                raise BadCell("This column mixes decimal points and decimal commas. Use one mark throughout it.")
+            return mark
+        own = "." if "." in text else ","
+        if own in self._shown:
+            return own
+        # Dropping a mark multiplies by a thousand, so that takes proof that the column groups its digits.
+        if self._grouping_shown:
+            return _OTHER_MARK[own]
+        if self._declared and not (self._shown and self._declared == own):
+            return self._declared
+        raise BadCell('Its mark may be a decimal mark or a thousands separator. Set files.decimal to "." or ",".')

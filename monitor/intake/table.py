@@ -1,0 +1,134 @@
+"""Finding the header in a sheet, and keeping only the mapped columns below it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+
+from monitor.intake.cells import text_of
+from monitor.intake.formats.sheet import Cell, Row, Sheet
+from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
+from monitor.protocol import limits
+from monitor.protocol.errors import Problem, refusal
+from monitor.protocol.labels import label_key, quoted, suggestion, tidy
+from monitor.protocol.plan import Protocol
+from monitor.protocol.progress import Progress
+
+_PROGRESS_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Header:
+    """A sheet's header row, with the rows that are still to be read below it."""
+
+    sheet: Sheet
+    source: str
+    number: int
+    names: list[str]
+    rows_above: int
+    below: Iterator[Row]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The mapped columns that a sheet has, under the protocol's spelling of their names."""
+
+    header: Header
+    numbers: list[int]
+    columns: dict[str, Sequence[Cell]]
+    titles: dict[str, str]
+    ignored: Counter[str]
+    problems: list[Problem]
+
+    def place(self, index: int, *columns: str) -> str:
+        titles = " + ".join(self.titles[column] for column in columns)
+        return f"{self.header.source}, row {self.numbers[index]}, column {titles}"
+
+
+def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> list[Header]:
+    """The sheets to read: the only one that fits the protocol, or those of `files.sheet`."""
+    named = set(map(label_key, protocol.files.sheet))
+    if named and sheets and sheets[0].name is not None:
+        names = [str(sheet.name) for sheet in sheets]
+        sheets = [sheet for sheet in sheets if label_key(str(sheet.name)) in named]
+        if not sheets:
+            raise refusal(source, f"has no sheet named in files.sheet. {suggestion(protocol.files.sheet[0], names)}")
+    searched = [_find_header(sheet, source, protocol) for sheet in sheets]
+    headers = [header for header in searched if isinstance(header, Header)]
+    if not headers or (named and len(headers) < len(searched)):
+        problem = next((found for found in searched if isinstance(found, Problem)), Problem(source, "has no sheets."))
+        raise refusal(problem.where, problem.message)
+    if len(headers) > 1 and not named:
+        fitting = " and ".join(quoted(header.sheet.name) for header in headers)
+        raise refusal(source, f"the sheets {fitting} each fit the protocol. Name what to read in files.sheet.")
+    return headers
+
+
+def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Problem:
+    source = source if sheet.name is None else f"{source}, sheet {sheet.name}"
+    wanted = set(map(label_key, wanted_columns(protocol)))
+    ids = [columns["patient"].column for columns in (patient_columns(protocol), adverse_event_columns(protocol)) if columns]
+    rows, nearest, most = iter(sheet.rows), list[str](), 0
+    for above, (number, cells) in enumerate(islice(rows, HEADER_SEARCH_ROWS)):
+        if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):
+            raise refusal(source, f"has more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
+        names = [text_of(cell) for cell in cells]
+        found = wanted.intersection(map(label_key, names))
+        if any(found > set(map(label_key, columns)) for columns in ids):
+            return Header(sheet, source, number, names, above, rows)
+        if len(found) > most:
+            nearest, most = [name for name in names if name], len(found)
+    absent = [name for name in ids[0] if label_key(name) not in map(label_key, nearest)]
+    if not absent:
+        others = ", ".join(wanted_columns(protocol)[len(ids[0]) :])
+        return Problem(source, f"has patient ids but none of the other columns ({others}). Map them under [columns].")
+    # Only a row that is plainly the header is quoted: any other would be a patient's data.
+    hint = suggestion(absent[0], nearest) if most > 1 else "Check that the file has a header row."
+    return Problem(source, f"has no column {quoted(absent[0])} for the patient id (columns.patient). {hint}")
+
+
+def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
+    positions = {name: at for name in wanted_columns(protocol) if (at := _position(header, name)) is not None}
+    pick, width = itemgetter(*positions.values()), len(header.names)
+    named_width = max(index for index, name in enumerate(header.names) if name) + 1
+    numbers, picked, widths, problems = [], [], [], []
+    ignored = Counter({"above the header": header.rows_above})
+    for count, (number, cells) in enumerate(header.below, 1):
+        if count % _PROGRESS_ROWS == 0:
+            progress(f"Reading {header.source}", count, header.sheet.length)
+        if count > limits.ROWS:
+            raise refusal(header.source, f"has more than the limit of {limits.ROWS:,} rows. Split it.")
+        if not any(map(text_of, cells)):
+            ignored["empty"] += 1
+            continue
+        if header.sheet.delimiter and (len(cells) < named_width or any(map(text_of, cells[named_width:]))):
+            # Under unnamed columns at the right, notes are told from shifted cells by the row's width.
+            if len(cells) != width:
+                problems.append(_misaligned(header, number, len(cells)))
+                continue
+        numbers.append(number)
+        widths.append(len(cells))
+        picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
+    if header.sheet.delimiter and len(set(widths)) > 1:
+        problems += [_misaligned(header, n, cells) for n, cells in zip(numbers, widths, strict=True) if cells > width]
+    columns = {name: [row[index] for row in picked] for index, name in enumerate(positions)}
+    titles = {name: header.names[position] for name, position in positions.items()}
+    return Table(header, numbers, dict(columns), titles, +ignored, problems)
+
+
+def _position(header: Header, name: str) -> int | None:
+    matches = [index for index, title in enumerate(header.names) if label_key(title) == label_key(name)]
+    exact = [index for index in matches if header.names[index] == tidy(name)]
+    if len(exact or matches) > 1:
+        message = f"has {len(matches)} columns named {quoted(name)}. Remove or rename all but one."
+        raise refusal(f"{header.source}, row {header.number}", message)
+    return next(iter(exact or matches), None)
+
+
+def _misaligned(header: Header, number: int, cells: int) -> Problem:
+    return Problem(
+        f"{header.source}, row {number}",
+        f"has {cells} cells where the header has {len(header.names)}, so its columns are in doubt. Look for an "
+        "unquoted separator or decimal comma, a note, or a file that was cut off.",
+    )

@@ -1,0 +1,102 @@
+"""What simulation and calibration yield. Each `_error` is a Monte Carlo standard error."""
+
+from dataclasses import dataclass
+
+from monitor.protocol.vocabulary import ErrorRate, Method, Shape
+
+
+@dataclass(frozen=True)
+class LookRates:
+    """How often a subtrial is recommended to end at one planned look, all its repeats together."""
+
+    look: str
+    go: float
+    go_error: float
+    no_go: float
+    no_go_error: float
+
+
+@dataclass(frozen=True)
+class SubtrialCharacteristics:
+    """Estimates are of the benefit, at the look that ended the subtrial; None where it never had one."""
+
+    id: str
+    effect: float
+    go: float
+    go_error: float
+    no_go: float
+    no_go_error: float
+    undecided: float
+    mean_size: float
+    mean_size_error: float
+    bias: float | None
+    bias_error: float | None
+    mse: float | None
+    mse_error: float | None
+    interval_width: float | None
+    interval_width_error: float | None
+    coverage: float | None
+    coverage_error: float | None
+    looks: tuple[LookRates, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Characteristics:
+    """One scenario under one method. A trial with a failed fit stays in every rate; that look recommends nothing."""
+
+    method: Method
+    trials: int
+    failed_fits: int
+    any_wrong_go: float
+    any_wrong_go_error: float
+    subtrials: tuple[SubtrialCharacteristics, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationResults(Characteristics):
+    """The first scenario under the first method, with every combination in `runs`."""
+
+    seed: int
+    null: float
+    runs: tuple[Characteristics, ...]
+
+
+@dataclass(frozen=True)
+class NullScenario:
+    effects: tuple[float, ...]
+    wrong_go: float
+    wrong_go_error: float
+
+
+@dataclass(frozen=True)
+class Power:
+    """The chance of a Go when every subtrial has the target effect."""
+
+    id: str
+    power: float
+    power_error: float
+    without_borrowing: float
+    without_borrowing_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """`go` has a threshold for each look that has one, the final look last. `scenarios` are from fresh seeds."""
+
+    go: tuple[float, ...]
+    z: tuple[float, ...]
+    looks: tuple[str, ...]
+    alpha: float
+    shape: Shape
+    error: ErrorRate
+    null: float
+    target: float
+    trials: int
+    seed: int
+    confirmed: bool
+    worst_wrong_go: float
+    worst_wrong_go_error: float
+    failed_fits: int
+    scenarios: tuple[NullScenario, ...]
+    power: tuple[Power, ...]
+    go_without_borrowing: tuple[float, ...]

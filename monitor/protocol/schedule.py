@@ -1,0 +1,96 @@
+"""Which planned looks are due. The live trial and the simulator both ask here."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, trigger_met
+from monitor.protocol.calendar import dates_passed, due_at
+from monitor.protocol.labels import counted
+from monitor.protocol.plan import PlannedLook, Protocol
+from monitor.protocol.rule import Thresholds
+
+FINAL_KEY = "final"
+_SEPARATOR = " or "
+_MOST_MISSED = 1000
+_TRIGGER_WORDS = {
+    "outcomes": "{:,} outcomes",
+    "enrolled": "{:,} patients enrolled",
+    "outcomes_each": "{:,} outcomes in every open subtrial",
+}
+
+
+@dataclass(frozen=True)
+class Due:
+    """A look whose time has come. `index` is its place in the plan, the final look last."""
+
+    index: int
+    key: str
+    trigger: str
+    thresholds: Thresholds
+    at: datetime | None = None
+    day: date | None = None
+
+
+def describe_count(look: PlannedLook, trigger: str) -> str:
+    return _TRIGGER_WORDS[trigger].format(getattr(look, trigger))
+
+
+def spent_triggers(keys: Iterable[str]) -> set[str]:
+    """A look is known by its triggers rather than its place in the plan, so an amendment cannot make it run again."""
+    return {trigger for key in keys for trigger in key.split(_SEPARATOR)}
+
+
+def awaits_count(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> bool:
+    """Whether accrual can still bring this look on: neither a count nor its first date has done so."""
+    first = due_at(look, 0, protocol.zone)
+    return not (first and first <= now) and _unspent(_key(protocol, look, 0), spent)
+
+
+def next_date(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> datetime | None:
+    """The look's next date after `now` on which it has not already been held."""
+    repeat = dates_passed(look, now, protocol.zone)
+    if look.on and not _unspent(_key(protocol, look, repeat), spent):
+        repeat += 1
+    return due_at(look, repeat, protocol.zone)
+
+
+def due_looks(protocol: Protocol, accrual: Sequence[Accrual], spent: Collection[str], now: datetime) -> list[Due]:
+    """In plan order. Only the last is run; it supersedes the others, so the same data are not tested twice."""
+    if FINAL_KEY in spent:
+        return []
+    due = due_by_date(protocol, spent, now)
+    for index, look in enumerate(protocol.looks):
+        if (trigger := trigger_met(look, accrual)) and awaits_count(protocol, look, spent, now):
+            due.append(Due(index, _key(protocol, look, 0), describe_count(look, trigger), Thresholds.at(look)))
+    if final_is_due(accrual):
+        trigger = "every subtrial has finished"
+        due.append(Due(len(protocol.looks), FINAL_KEY, trigger, Thresholds.at_final(protocol)))
+    return sorted(due, key=lambda look: look.index)
+
+
+def due_by_date(protocol: Protocol, spent: Collection[str], now: datetime) -> list[Due]:
+    due = []
+    for index, look in enumerate(() if FINAL_KEY in spent else protocol.looks):
+        latest = dates_passed(look, now, protocol.zone) - 1
+        at = due_at(look, latest, protocol.zone) if latest >= 0 else None
+        if at is None or not _unspent(_key(protocol, look, latest), spent):
+            continue
+        earlier = range(latest - 1, max(-1, latest - 1 - _MOST_MISSED), -1)
+        missed = next((n for n, r in enumerate(earlier) if not _unspent(_key(protocol, look, r), spent)), len(earlier))
+        day = at.astimezone(protocol.zone).date()
+        trigger = f"the date {day}" + (f", in place of {counted(missed, 'missed date')} as well" if missed else "")
+        due.append(Due(index, _key(protocol, look, latest), trigger, Thresholds.at(look), at, day))
+    return due
+
+
+def _key(protocol: Protocol, look: PlannedLook, repeat: int) -> str:
+    triggers = [f"{name}={count}" for name in COUNT_TRIGGERS if not repeat and (count := getattr(look, name))]
+    if at := due_at(look, repeat, protocol.zone):
+        local = at.astimezone(protocol.zone)
+        triggers.append(f"on={local:%Y-%m-%dT%H:%M:%S}{'+' * local.fold}")
+    return _SEPARATOR.join(triggers)
+
+
+def _unspent(key: str, spent: Collection[str]) -> bool:
+    return not any(trigger in spent for trigger in key.split(_SEPARATOR))

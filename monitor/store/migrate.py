@@ -1,0 +1,49 @@
+"""Creating, upgrading and copying databases, always through Alembic."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import Connection, MetaData, inspect, select
+
+from monitor.protocol.errors import refusal
+from monitor.protocol.files import OWNER_ONLY, shipped
+from monitor.store.database import Database
+
+
+def alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
+    return config
+
+
+def migrate(connection: Connection, revision: str = "head") -> None:
+    config = alembic_config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, revision)
+
+
+@contextmanager
+def creating(database: Database, revision: str = "head") -> Iterator[Connection]:
+    """A transaction on a newly made schema. If it fails or is killed, the database is left without a trial."""
+    if database.file and not database.file.exists():
+        database.file.touch(OWNER_ONLY)
+    with database.transaction(write=True) as connection:
+        if inspect(connection).get_table_names():
+            raise refusal(database.name, "already holds a trial or other tables. Choose an empty folder or database.")
+        if database.file:
+            database.file.chmod(OWNER_ONLY)
+        migrate(connection, revision)
+        yield connection
+
+
+def copy_rows(source: Connection, target: Connection) -> None:
+    """Between two databases at one revision, whichever that is."""
+    schema = MetaData()
+    schema.reflect(target)
+    for table in schema.sorted_tables:
+        if table.name != "alembic_version":
+            rows = source.execute(select(table).order_by(table.c.id).execution_options(yield_per=5000))
+            for batch in rows.mappings().partitions():
+                target.execute(table.insert(), [dict(row) for row in batch])

@@ -1,0 +1,177 @@
+"""Reading a trial, as it stands or as it stood at a position in the log."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, Select, Table, func, select
+
+from monitor.protocol.errors import VerificationFailed, refusal
+from monitor.protocol.parse import parse_protocol
+from monitor.protocol.patients import Facts, Record
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Analysis, AuditEvent, CompletedLook, Decision, Look, LookSummary, from_json
+from monitor.protocol.vocabulary import Act, Verdict
+from monitor.store.chain import GENESIS, row_checksum, sha256
+from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
+
+_parsed = lru_cache(maxsize=16)(parse_protocol)
+
+
+@dataclass(frozen=True)
+class IssuedPage:
+    id: int
+    subject: str
+    path: str
+    sha256: str
+
+
+def altered(what: str) -> VerificationFailed:
+    return VerificationFailed(f"{what} is not as it was recorded. Run `basket-monitor audit verify`.")
+
+
+def _up_to(query: Select[Any], table: Table, position: int | None) -> Select[Any]:
+    return (query if position is None else query.where(table.c.event <= position)).order_by(table.c.id)
+
+
+class Reader:
+    """A read transaction. `position` is an event's number; None is the present."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+
+    def head(self) -> tuple[int, str]:
+        last = self.connection.execute(select(events.c.id, events.c.hash).order_by(events.c.id.desc()).limit(1)).first()
+        return (last.id, last.hash) if last else (0, GENESIS)
+
+    def events(self, *kinds: Act, after: int = 0, position: int | None = None, closed: bool = False) -> list[AuditEvent]:
+        query = select(events).where(events.c.id > after).order_by(events.c.id)
+        query = query.where(events.c.kind.in_(list(map(str, kinds)))) if kinds else query
+        query = query if position is None else query.where(events.c.id <= position)
+        return [
+            AuditEvent(*row[:6], sha256(row.closed), row.previous, row.hash, row.closed if closed else None)
+            for row in self.connection.execute(query)
+        ]
+
+    def protocol_version(self) -> int:
+        return self.connection.scalar(select(func.max(protocols.c.id))) or 0
+
+    def protocol_text(self, version: int | None = None) -> str:
+        version = version or self.protocol_version()
+        return str(self._checked_row(protocols, version, f"Protocol version {version}").body)
+
+    def protocol(self, version: int | None = None) -> Protocol:
+        return _parsed(self.protocol_text(version))
+
+    def facts(self, position: int | None = None) -> Facts:
+        facts = Facts()
+        query = _up_to(select(records.c.patient, records.c.item, records.c.body), records, position)
+        for batch in self.connection.execute(query.execution_options(yield_per=20_000)).partitions():
+            patients, items, bodies = zip(*batch, strict=True)
+            try:
+                # One parse of many rows is several times faster than many parses of one.
+                facts.apply(zip(patients, items, items, json.loads(f"[{','.join(bodies)}]"), strict=True))
+            except (ValueError, TypeError):
+                raise altered("A patient record") from None
+        return facts
+
+    def records_of(self, patient: str) -> Iterator[tuple[int, Record]]:
+        yield from self._records(records.c.patient == patient)
+
+    def corrected_records(self, after: int, position: int) -> Iterator[tuple[int, Record]]:
+        acts = select(events.c.id).where(events.c.kind.in_([str(Act.CORRECTION), str(Act.RETRACTION)]))
+        yield from self._records(records.c.event.in_(acts.where(events.c.id > after, events.c.id <= position)))
+
+    def _records(self, condition: Any) -> Iterator[tuple[int, Record]]:
+        for row in self.connection.execute(select(records).where(condition).order_by(records.c.id)).all():
+            yield row.event, Record(row.patient, row.item, row.source, json.loads(row.body))
+
+    def first_events(self, position: int | None = None, *, field: str | None = None, after: int = 0) -> dict[str, int]:
+        """By patient, the event that first recorded them, or a value of their `field`, where that is past `after`."""
+        first = func.min(records.c.event)
+        query = select(records.c.patient, first).where(records.c.item == "").group_by(records.c.patient)
+        query = query.where(records.c.body.contains(f'"{field}":', autoescape=True)) if field else query
+        query = query if position is None else query.where(records.c.event <= position)
+        return {patient: event for patient, event in self.connection.execute(query.having(first > after))}  # noqa: C416
+
+    def look_keys(self) -> list[str]:
+        """Of every look that has fallen due, whatever became of it."""
+        return [key for table in (looks, supersessions) for key in self.connection.scalars(select(table.c.key))]
+
+    def superseded_keys(self) -> list[str]:
+        return list(self.connection.scalars(select(supersessions.c.key).order_by(supersessions.c.id)))
+
+    def waiting_looks(self) -> list[Look]:
+        """Due, and neither completed nor superseded; oldest first."""
+        query = select(looks.c.id).order_by(looks.c.id)
+        for settled in (results, supersessions):
+            query = query.where(looks.c.key.not_in(select(settled.c.key)))
+        return [self._look(look_id) for look_id in self.connection.scalars(query).all()]
+
+    def look_summaries(self) -> list[LookSummary]:
+        return [
+            LookSummary(said["number"], said["final"], said["outcomes"], said["trigger"], event.time)
+            for event in self.events(Act.ANALYSIS)
+            for said in [event.details]
+        ]
+
+    def completed_look(self, number: int | None = None) -> CompletedLook:
+        """By default the latest."""
+        latest = self.connection.scalar(select(func.max(results.c.id))) or 0
+        if not latest:
+            raise refusal("look", "none has been completed yet. `basket-monitor status` shows when the next is due.")
+        number = latest if number is None else number
+        if not 1 <= number <= latest:
+            raise refusal(f"look {number}", f"does not exist. Choose from 1 to {latest}.")
+        row = self._checked_row(results, number, f"The result of look {number}")
+        recorded, body = self.events(after=row.event - 1, position=row.event), json.loads(row.body)
+        if not recorded:
+            raise altered(f"The event of look {number}")
+        return CompletedLook(
+            number=number,
+            look=self._look(self.connection.scalar(select(looks.c.id).where(looks.c.key == row.key))),
+            analysis=from_json(Analysis, body["analysis"]),
+            software=body["software"],
+            completed_at=recorded[0].time,
+            event=row.event,
+            head=recorded[0].hash,
+        )
+
+    def _look(self, look_id: int | None) -> Look:
+        return from_json(Look, json.loads(self._checked_row(looks, look_id, "A look's data cut").body))
+
+    def decisions(self, position: int | None = None) -> list[Decision]:
+        query = select(decisions, events.c.actor, events.c.at, events.c.closed).join(events)
+        return [
+            Decision(
+                subtrial=row.subtrial,
+                decision=Verdict(row.decision),
+                look=row.look,
+                reason=json.loads(row.closed)["reason"],
+                actor=row.actor,
+                at=datetime.fromisoformat(row.at),
+                event=row.event,
+            )
+            for row in self.connection.execute(_up_to(query, decisions, position))
+        ]
+
+    def stopped(self, position: int | None = None) -> dict[str, Decision]:
+        latest = {decision.subtrial: decision for decision in self.decisions(position)}
+        return {subtrial: decision for subtrial, decision in latest.items() if decision.stops}
+
+    def issued_pages(self) -> list[IssuedPage]:
+        """Oldest first. Where an index page was replaced, only its latest version."""
+        query = select(reports.c.id, reports.c.subject, reports.c.path, reports.c.sha256).order_by(reports.c.id)
+        return list({row.path: IssuedPage(*row) for row in self.connection.execute(query)}.values())
+
+    def page_text(self, page: IssuedPage) -> str:
+        return str(self._checked_row(reports, page.id, f"The stored copy of {page.path}").body)
+
+    def _checked_row(self, table: Table, row_id: int | None, what: str) -> Any:
+        row = self.connection.execute(select(table).where(table.c.id == row_id)).first()
+        if row is None or row_checksum(row[:-1]) != row.checksum:
+            raise altered(what)
+        return row

@@ -1,0 +1,111 @@
+"""Appending to the trail. Every row of every table is written here, together with the event that vouches for it."""
+
+import secrets
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Connection, Table, func, select
+
+from monitor.protocol.labels import printable
+from monitor.protocol.patients import Record
+from monitor.protocol.results import Analysis, Look, as_json
+from monitor.protocol.vocabulary import Act, Verdict
+from monitor.store import tables
+from monitor.store.chain import FORMAT, canonical, event_hash, row_checksum, rows_digest, sha256
+from monitor.store.reader import Reader
+
+Content = Mapping[str, Any]
+
+
+class Writer(Reader):
+    """A write transaction. An event's `content` is shown to blinded people; its `closed` part is not."""
+
+    def __init__(self, connection: Connection, actor: str, clock: Callable[[], datetime]) -> None:
+        super().__init__(connection)
+        self._actor = actor
+        self.now = clock().astimezone(UTC)
+
+    def append(
+        self,
+        kind: Act,
+        content: Content,
+        *,
+        reason: str = "",
+        closed: Content | None = None,
+        table: Table | None = None,
+        rows: Iterable[Sequence[Any]] = (),
+    ) -> int:
+        last, previous = self.head()
+        number, stored = last + 1, []
+        if table is not None:
+            first = (self.connection.scalar(select(func.max(table.c.id))) or 0) + 1
+            numbered = ((row_id, number, *row) for row_id, row in enumerate(rows, first))
+            stored = [(*row, row_checksum(row)) for row in numbered]
+        digests = {table.name: rows_digest(row[-1] for row in stored)} if table is not None and stored else {}
+        event = (
+            number,
+            self.now.isoformat(timespec="microseconds"),
+            printable(self._actor),
+            str(kind),
+            printable(reason),
+            canonical({"format": FORMAT, **content}),
+            canonical({**(closed or {}), "rows": digests, "salt": secrets.token_hex(16)}),
+            previous,
+        )
+        self._insert(tables.events, [(*event, event_hash(*event))])
+        if table is not None and stored:
+            self._insert(table, stored)
+        return number
+
+    def _insert(self, table: Table, rows: list[tuple[Any, ...]]) -> None:
+        # Plain tuples straight to the driver: binding 100,000 dictionaries would take longer than storing them.
+        marks = ", ".join(["?" if self.connection.dialect.name == "sqlite" else "%s"] * len(table.columns))
+        names = ", ".join(f'"{column.name}"' for column in table.columns)
+        self.connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+
+    def add_protocol(self, text: str, content: Content, reason: str = "") -> None:
+        self.append(Act.PROTOCOL, content, reason=reason, table=tables.protocols, rows=[(text,)])
+
+    def add_records(
+        self, kind: Act, records: Iterable[Record], content: Content, reason: str, closed: Content | None = None
+    ) -> None:
+        rows = ((patient, item, source, canonical(values)) for patient, item, source, values in records)
+        self.append(kind, content, reason=reason, closed=closed, table=tables.records, rows=rows)
+
+    def add_look(self, look: Look, reason: str = "") -> None:
+        content = {"look": look.key, "trigger": look.trigger, "cut": look.position, "protocol": look.protocol_version}
+        self.append(Act.TRIGGER, content, reason=reason, table=tables.looks, rows=[(look.key, canonical(as_json(look)))])
+
+    def supersede(self, key: str, by: str) -> None:
+        self.append(Act.SUPERSEDED, {"look": key, "by": by}, table=tables.supersessions, rows=[(key,)])
+
+    def add_results(self, look: Look, analysis: Analysis, outcomes: int, software: Mapping[str, str]) -> int:
+        """Returns the look's number."""
+        number = len(self.look_summaries()) + 1
+        content = {
+            "look": look.key,
+            "number": number,
+            "final": look.thresholds.final,
+            "outcomes": outcomes,
+            "trigger": look.trigger,
+            "seconds_late": round((self.now - look.due_at).total_seconds()),
+        }
+        body = canonical({"analysis": as_json(analysis), "software": software})
+        self.append(Act.ANALYSIS, content, table=tables.results, rows=[(look.key, body)])
+        return number
+
+    def add_decision(self, look: int, subtrial: str, decision: Verdict, reason: str) -> None:
+        # A committee's reason usually speaks of results, so it is closed, like the decision itself.
+        self.append(
+            Act.DECISION,
+            {"subtrial": subtrial, "look": look, "stops": decision is not Verdict.CONTINUE},
+            closed={"decision": decision, "reason": printable(reason)},
+            table=tables.decisions,
+            rows=[(look, subtrial, str(decision))],
+        )
+
+    def add_reports(self, pages: Sequence[tuple[str, str, str]], content: Content) -> None:
+        """`pages` are (subject, path, HTML). The text is kept so that a backup is one file and a lost page can return."""
+        rows = [(subject, path, sha256(html), html) for subject, path, html in pages]
+        self.append(Act.REPORT, {**content, "files": [path for _, path, _ in pages]}, table=tables.reports, rows=rows)

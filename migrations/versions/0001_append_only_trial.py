@@ -47,7 +47,9 @@ def _create(table: str, *columns: sa.Column[Any]) -> None:
     if op.get_bind().dialect.name == "postgresql":
         # At statement level, since TRUNCATE passes row triggers.
         for action in ("update", "delete", "truncate"):
-            op.execute(f"CREATE TRIGGER {table}_no_{action} BEFORE {action} ON {table} EXECUTE FUNCTION refuse_change()")
+            op.execute(
+                f"CREATE TRIGGER {table}_no_{action} BEFORE {action} ON {table} EXECUTE FUNCTION refuse_change()"
+            )
         return
     refuse = f"BEGIN SELECT RAISE(ABORT, '{_MESSAGE}'); END"
     for action in ("update", "delete"):

@@ -92,7 +92,9 @@ class Workers:
 
         run_batch(replace(batches[0], trials=range(1)))  # Compile once, not once a worker.
         count = min(self._count or joblib.cpu_count(), len(batches))
-        parallel = joblib.Parallel(count, return_as="generator", batch_size=1, initializer=_serve, initargs=(os.getpid(),))
+        parallel = joblib.Parallel(
+            count, return_as="generator", batch_size=1, initializer=_serve, initargs=(os.getpid(),)
+        )
         results: Iterator[list[Course]] = parallel(map(joblib.delayed(run_batch), batches))
         self._exits.callback(_abandon, results)
         return results

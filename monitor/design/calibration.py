@@ -141,7 +141,15 @@ class _Search:
         goal, design = self._goal, with_thresholds(self._protocol, go, keep_no_go=False)
         nulls = [np.array(scenario) <= goal.null for scenario in self._scenarios]
         jobs = [
-            Job(design, scenario, (design.model.method,), tuple(~null & (stream != _PILOT)), goal.seed, stream, range(trials))
+            Job(
+                design,
+                scenario,
+                (design.model.method,),
+                tuple(~null & (stream != _PILOT)),
+                goal.seed,
+                stream,
+                range(trials),
+            )
             for scenario, null in zip(self._scenarios, nulls, strict=True)
         ]
         batches: list[list[Array]] = [[] for _ in jobs]

@@ -40,7 +40,9 @@ class TrialRun:
 
     def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
         self._protocol, self._cohort = protocol, cohort
-        self._start = in_utc(protocol.trial.start, protocol.zone) if protocol.trial.start else datetime(2000, 1, 1, tzinfo=UTC)
+        self._start = (
+            in_utc(protocol.trial.start, protocol.zone) if protocol.trial.start else datetime(2000, 1, 1, tzinfo=UTC)
+        )
         self._fits: dict[bytes, tuple[WorkingData, Fit | None]] = {}
 
     def monitor(self, method: Method, followed: Sequence[bool]) -> Course:
@@ -98,7 +100,9 @@ class TrialRun:
         counts = np.bincount(4 * cohort.sample.subtrial + state, minlength=4 * len(stopped)).reshape(-1, 4).tolist()
         return [
             Accrual(subtrial.id, subtrial.size, pending + analysed + lost, analysed, pending, halted)
-            for subtrial, (_, pending, analysed, lost), halted in zip(self._protocol.subtrials, counts, stopped, strict=True)
+            for subtrial, (_, pending, analysed, lost), halted in zip(
+                self._protocol.subtrials, counts, stopped, strict=True
+            )
         ]
 
     def _look(self, look: Due, analysed: Array, method: Method, followed: Sequence[bool], course: Course) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.model.compiled import Array
 from monitor.model.sample import Sample
-from monitor.protocol.errors import Problem, refuse_any
+from monitor.protocol.errors import Problem
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 
@@ -32,7 +32,6 @@ class Population:
     """The protocol's assumptions about accrual and outcomes, worked out once for many trials."""
 
     def __init__(self, protocol: Protocol) -> None:
-        refuse_any(_missing_assumptions(protocol))
         self._protocol, endpoint, assumed = protocol, protocol.endpoint, protocol.simulation
         sizes = np.array(protocol.sizes)
         self._subtrial = np.repeat(np.arange(len(sizes)), sizes)
@@ -76,7 +75,7 @@ class Population:
         return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
 
 
-def _missing_assumptions(protocol: Protocol) -> list[Problem]:
+def missing_assumptions(protocol: Protocol) -> list[Problem]:
     problems = []
     dated = any(look.on for look in protocol.looks)
     if protocol.endpoint.binary and protocol.endpoint.control_rate is None:

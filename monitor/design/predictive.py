@@ -61,7 +61,10 @@ def predictive_probabilities(
 
 def _final_gos(protocol: Protocol, sample: Sample) -> list[int]:
     data, fit = fit_model(protocol, sample)
-    probabilities, rule = fit.posteriors(protocol.model.method).probability if fit else (), Thresholds.at_final(protocol)
+    probabilities, rule = (
+        fit.posteriors(protocol.model.method).probability if fit else (),
+        Thresholds.at_final(protocol),
+    )
     return [
         k
         for k, probability, varied in zip(data.evaluable, probabilities, data.varied, strict=True)

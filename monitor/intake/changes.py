@@ -153,14 +153,3 @@ def _too_many_levels(protocol: Protocol, facts: Facts) -> Iterator[Problem]:
         if levels > FACTOR_LEVELS:
             message = f"has {levels} levels; the limit is {FACTOR_LEVELS}. Group them, or make it a covariate."
             yield Problem(f"factor {name}", message)
-
-
-def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
-    """The fields that the analysis needs, or that the protocol maps, of which no patient has a value."""
-    expected = {"subtrial", "arm", "outcome", *protocol.endpoint.adjusted_for, *protocol.columns}
-    return [
-        Problem(name, f"no file has supplied it. Check that the column {quoted(protocol.column_of(name).column[0])} "
-                      "is exported, and its mapping under [columns].")
-        for name in protocol.fields
-        if name in expected and all(values.get(name) is None for values in facts.patients.values())
-    ]  # fmt: skip

@@ -127,7 +127,9 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
         # Every mapped column is needed of an event file: a missing one would pass for "not serious".
         needed = [name for field, column in mapping.items() for name in column.column if adverse or field == "patient"]
         absent = [name for name in needed if name not in table.columns]
-        problems += [Problem(table.header.source, f"has no column {quoted(name)}. Export it as well.") for name in absent]
+        problems += [
+            Problem(table.header.source, f"has no column {quoted(name)}. Export it as well.") for name in absent
+        ]
         reader = None if absent else FieldReader(table, mapping, protocol, adverse)
         if reader and len(reader.mapping) == 1:
             message = "has patient ids but no mapped field's column. Map its columns under [columns]."

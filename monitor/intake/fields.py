@@ -41,7 +41,9 @@ class FieldReader:
         parts = [self._convert(name, every_row, read) for name in self.mapping["patient"].column]
         if len(parts) == 1:
             return parts[0]
-        return [UNREAD if UNREAD in row else None if None in row else composite_id(row) for row in zip(*parts, strict=True)]
+        return [
+            UNREAD if UNREAD in row else None if None in row else composite_id(row) for row in zip(*parts, strict=True)
+        ]
 
     def values(self, field: str) -> tuple[Sequence[int], list[Any]]:
         """The rows that the field's `where` picks, and its value in each; None where it is missing."""
@@ -143,7 +145,9 @@ def _within(number: NumberReader, low: float, high: float) -> _Reader:
     def read(cell: Cell) -> float | None:
         value = number(cell)
         if value is not None and not low <= value <= high:
-            raise BadCell(f"It is outside endpoint.range, {low:g} to {high:g}. Correct it, or list it in files.missing.")
+            raise BadCell(
+                f"It is outside endpoint.range, {low:g} to {high:g}. Correct it, or list it in files.missing."
+            )
         return value
 
     return read

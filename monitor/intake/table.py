@@ -68,7 +68,9 @@ def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> list
 def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Problem:
     source = source if sheet.name is None else f"{source}, sheet {sheet.name}"
     wanted = set(map(label_key, wanted_columns(protocol)))
-    ids = [columns["patient"].column for columns in (patient_columns(protocol), adverse_event_columns(protocol)) if columns]
+    ids = [
+        columns["patient"].column for columns in (patient_columns(protocol), adverse_event_columns(protocol)) if columns
+    ]
     rows, nearest, most = iter(sheet.rows), list[str](), 0
     for above, (number, cells) in enumerate(islice(rows, HEADER_SEARCH_ROWS)):
         if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):

@@ -46,6 +46,7 @@ def analyse_patients(
         warnings += _scale_warnings(protocol, evaluable)
     return Analysis(
         method=protocol.model.method,
+        effect="log odds ratio" if protocol.endpoint.binary else "difference",
         margin=protocol.decision.margin,
         thresholds=thresholds,
         seed=protocol.model.seed,
@@ -145,7 +146,9 @@ def _covariate_notes(protocol: Protocol, sample: Sample, data: WorkingData, pati
     modelled = [patient for patient in patients if patient.analysed and patient.subtrial in evaluable]
     for name in protocol.endpoint.adjusted_for:
         if missing := sum(patient.baseline[name] is None for patient in modelled):
-            notes.append(f"{name} is missing for {counted(missing, 'analysed patient')}; each takes the subtrial's mean.")
+            notes.append(
+                f"{name} is missing for {counted(missing, 'analysed patient')}; each takes the subtrial's mean."
+            )
     return notes
 
 

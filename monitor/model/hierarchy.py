@@ -32,7 +32,9 @@ def shrink(stage: FirstStage, model: Model, exchangeable: float) -> Curves:
         grid = (taus, firsts, steps, starts)
         cells = _marginal_likelihoods(evidence.log_weight, evidence.mean, evidence.variance, *grid, depth)
         apart = (1 - exchangeable) * _under_normal(evidence.log_weight, evidence.mean, evidence.variance, model.nex_sd)
-        alone_share, others_share, at_edges = _leave_one_out(cells, apart, exchangeable, tau_weights, *grid, model.mu_sd)
+        alone_share, others_share, at_edges = _leave_one_out(
+            cells, apart, exchangeable, tau_weights, *grid, model.mu_sd
+        )
         if at_edges < _EDGE_TOLERANCE:
             break
         low, high = low - (high - low) / 2, high + (high - low) / 2
@@ -116,7 +118,14 @@ def _add_bell(row: Array, log_height: float, centre: float, curvature: float, de
 
 @kernel
 def _marginal_likelihoods(
-    log_weight: Array, mean: Array, variance: Array, taus: Array, firsts: Array, steps: Array, starts: Array, depth: float
+    log_weight: Array,
+    mean: Array,
+    variance: Array,
+    taus: Array,
+    firsts: Array,
+    steps: Array,
+    starts: Array,
+    depth: float,
 ) -> Array:
     """Each subtrial's likelihood of every (tau, mu) cell."""
     cells = np.zeros((log_weight.shape[0], starts[taus.size]))

@@ -76,7 +76,9 @@ def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
     operational = Mixtures.weighted(*_merged(np.concatenate((drawn, tails), axis=2)))
     flat_tails = _without_prior(tails, protocol.effect_sd, drawn)
     likelihood = Mixtures.weighted(*_merged(np.concatenate((flat, flat_tails), axis=2)))
-    return FirstStage(operational.rows(back), likelihood.rows(back), data.unit, residual_sds(factors, data), error[back])
+    return FirstStage(
+        operational.rows(back), likelihood.rows(back), data.unit, residual_sds(factors, data), error[back]
+    )
 
 
 def _large_sigma_tails(posterior: _ScalePosterior, proposal: Proposal) -> Array:

@@ -181,7 +181,13 @@ def _path(groups: Array, coefficient_sd: float, effect_sd: float) -> tuple[Array
             # The logistic curve bends on a scale of one, whatever the local curvature says.
             point[q] += direction * min(0.8 * local_sd[at], 0.6) * (1 + (top - height) / 10)
     first, beyond = ends[0], ends[1] + 1
-    return effects[first:beyond], modes[first:beyond], roots[first:beyond], laplace[first:beyond], local_sd[first:beyond]
+    return (
+        effects[first:beyond],
+        modes[first:beyond],
+        roots[first:beyond],
+        laplace[first:beyond],
+        local_sd[first:beyond],
+    )
 
 
 @kernel

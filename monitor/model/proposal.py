@@ -32,7 +32,9 @@ class Proposal:
         return self.draw(np.full((len(self.low), 1), 0.5))[0]
 
 
-def fit_proposal(log_density: Callable[[Array], Array], start: Array, low: Array, high: Array, floor: Array) -> Proposal:
+def fit_proposal(
+    log_density: Callable[[Array], Array], start: Array, low: Array, high: Array, floor: Array
+) -> Proposal:
     """Move and zoom each table until it frames its conditional; then average that over scattered states."""
     states = start[:, None]
     for _ in range(_MOST_ROUNDS):

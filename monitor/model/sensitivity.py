@@ -4,12 +4,9 @@ import numpy as np
 
 from monitor.model.fit import Fit
 from monitor.protocol.errors import NotComputable
-from monitor.protocol.results import SubtrialResult, TippingPoint
+from monitor.protocol.results import PLAUSIBLE_SHIFT, SubtrialResult, TippingPoint
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
-
-# The search for a tipping point ends at this many planning SDs, or units of log odds.
-PLAUSIBLE_SHIFT = 5.0
 
 
 def _probabilities(fit: Fit, method: Method) -> list[float | None]:

@@ -1,7 +1,9 @@
 """The one family of errors that users see without a traceback."""
 
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,15 @@ def refusal(where: object, message: str) -> Refused:
 def refuse_any(problems: Iterable[Problem]) -> None:
     if found := tuple(problems):
         raise Refused(found)
+
+
+def describe_failure(error: BaseException) -> str:
+    """Words fit for a log. An unforeseen error's own text is left out, since it may quote a patient's values."""
+    if isinstance(error, MonitorError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        where = f" ({error.filename})" if error.filename else ""
+        return f"{error.strerror}{where}. Check the disk's free space and the folder's permissions."
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+    return f"An unexpected fault occurred: {type(error).__name__}{place}. Please report it."

@@ -4,7 +4,7 @@ import codecs
 import os
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,6 +22,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def as_paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+    if not paths:
+        raise refusal("files", "none were given. Name at least one.")
+    return paths
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

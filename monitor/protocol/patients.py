@@ -32,7 +32,9 @@ class Facts:
 
     def apply(self, records: Iterable[tuple[str, str, str, Values]]) -> None:
         for patient, item, _, values in records:
-            latest = self.adverse_events.setdefault((patient, item), {}) if item else self.patients.setdefault(patient, {})
+            latest = (
+                self.adverse_events.setdefault((patient, item), {}) if item else self.patients.setdefault(patient, {})
+            )
             latest.update(values)
 
 

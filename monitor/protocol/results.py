@@ -4,13 +4,16 @@ import json
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pydantic import TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation, Verdict
+
+# The search for a tipping point ends at this many planning SDs, or units of log odds.
+PLAUSIBLE_SHIFT = 5.0
 
 _Result = TypeVar("_Result")
 _adapter = cache(TypeAdapter)
@@ -109,6 +112,7 @@ class CrossCheck:
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     method: Method
+    effect: Literal["difference", "log odds ratio"]
     margin: float
     thresholds: Thresholds
     seed: int
@@ -178,6 +182,31 @@ class Decision:
     @property
     def stops(self) -> bool:
         return self.decision is not Verdict.CONTINUE
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One protocol key before and after an amendment; None where it was not set."""
+
+    key: str
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """`rules_changed` lists the changes that bear on recommendations; `after_look` is 0 before any look."""
+
+    version: int
+    at: datetime
+    reason: str
+    differences: tuple[Difference, ...]
+    rules_changed: tuple[str, ...]
+    after_look: int
+
+    @property
+    def sections(self) -> list[str]:
+        return list(dict.fromkeys(change.key.replace("[", ".").partition(".")[0] for change in self.differences))
 
 
 @dataclass(frozen=True)

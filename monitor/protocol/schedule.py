@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, trigger_met
+from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, shortfalls, trigger_met
 from monitor.protocol.calendar import dates_passed, due_at
 from monitor.protocol.labels import counted
 from monitor.protocol.plan import PlannedLook, Protocol
 from monitor.protocol.rule import Thresholds
 
 FINAL_KEY = "final"
+_FINAL_TRIGGER = "the end of every subtrial"
 _SEPARATOR = " or "
 _MOST_MISSED = 1000
 _TRIGGER_WORDS = {
@@ -64,8 +65,7 @@ def due_looks(protocol: Protocol, accrual: Sequence[Accrual], spent: Collection[
         if (trigger := trigger_met(look, accrual)) and awaits_count(protocol, look, spent, now):
             due.append(Due(index, _key(protocol, look, 0), describe_count(look, trigger), Thresholds.at(look)))
     if final_is_due(accrual):
-        trigger = "every subtrial has finished"
-        due.append(Due(len(protocol.looks), FINAL_KEY, trigger, Thresholds.at_final(protocol)))
+        due.append(Due(len(protocol.looks), FINAL_KEY, _FINAL_TRIGGER, Thresholds.at_final(protocol)))
     return sorted(due, key=lambda look: look.index)
 
 
@@ -94,3 +94,35 @@ def _key(protocol: Protocol, look: PlannedLook, repeat: int) -> str:
 
 def _unspent(key: str, spent: Collection[str]) -> bool:
     return not any(trigger in spent for trigger in key.split(_SEPARATOR))
+
+
+@dataclass(frozen=True)
+class Upcoming:
+    """A look still to come, by whichever is first of its date and the patients that each count `needs`."""
+
+    trigger: str
+    final: bool
+    needs: dict[str, int]
+    on: datetime | None
+    outcomes_each: int = 0
+
+
+def upcoming_looks(
+    protocol: Protocol, accrual: Sequence[Accrual], spent: Collection[str], now: datetime
+) -> list[Upcoming]:
+    """In plan order. A count that stopped subtrials and withdrawals have put out of reach is not listed."""
+    if FINAL_KEY in spent:
+        return []
+    outstanding = sum(subtrial.outstanding for subtrial in accrual)
+    places = outstanding - sum(subtrial.pending for subtrial in accrual)
+    overdue = {look.index: look.at for look in due_by_date(protocol, spent, now)}
+    upcoming = []
+    for index, look in enumerate(protocol.looks):
+        needs = shortfalls(look, accrual) if awaits_count(protocol, look, spent, now) else {}
+        needs = {name: n for name, n in needs.items() if n <= (places if name == "enrolled" else outstanding)}
+        at = overdue.get(index) or next_date(protocol, look, spent, now)
+        local = at and at.astimezone(protocol.zone)
+        triggers = [describe_count(look, name) for name in needs] + ([f"the date {local.date()}"] if local else [])
+        if triggers:
+            upcoming.append(Upcoming(" or ".join(triggers), False, needs, local, look.outcomes_each or 0))
+    return [*upcoming, Upcoming(_FINAL_TRIGGER, True, {"outcomes": outstanding}, None)]

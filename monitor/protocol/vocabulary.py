@@ -1,6 +1,12 @@
 """Words with one meaning throughout the product."""
 
 from enum import StrEnum
+from typing import TypeVar
+
+from monitor.protocol.errors import refusal
+from monitor.protocol.labels import quoted, suggestion
+
+_Word = TypeVar("_Word", bound=StrEnum)
 
 
 class Arm(StrEnum):
@@ -42,6 +48,7 @@ class Act(StrEnum):
     REFUSAL = "refusal"
     CORRECTION = "correction"
     RETRACTION = "retraction"
+    WITHDRAWAL = "withdrawal"
     TRIGGER = "trigger"
     SUPERSEDED = "superseded"
     ANALYSIS = "analysis"
@@ -67,6 +74,18 @@ class ErrorRate(StrEnum):
     FAMILY = "family"
 
 
+class ExportFormat(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
 DATE_FIELDS = ("enrolled_on", "outcome_on", "withdrawn_on")
 FIXED_FIELDS = ("patient", "subtrial", "arm", "outcome", *DATE_FIELDS)
 DAYS_PER_MONTH = 365.25 / 12
+
+
+def chosen(kind: type[_Word], text: str, where: str) -> _Word:
+    try:
+        return kind(text)
+    except ValueError:
+        raise refusal(where, f"found {quoted(text)}. {suggestion(str(text), map(str, kind))}") from None

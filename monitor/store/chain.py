@@ -24,7 +24,9 @@ def rows_digest(checksums: Iterable[str]) -> str:
     return sha256("".join(checksums))
 
 
-def event_hash(number: int, at: str, actor: str, kind: str, reason: str, content: str, closed: str, previous: str) -> str:
+def event_hash(
+    number: int, at: str, actor: str, kind: str, reason: str, content: str, closed: str, previous: str
+) -> str:
     """The closed part enters by its digest, so a blinded reader can check the chain without seeing it.
 
     That part holds a random salt; without one, the digest would let arms be guessed by trial and error.

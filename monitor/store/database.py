@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect, mak
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.protocol.errors import MonitorError, Unavailable, VerificationFailed, refusal
-from monitor.store.tables import REVISION
+from monitor.store import tables
 
 _ADVISORY_LOCK = 0x6261736B6574  # "basket"
 _FULL = "The disk is full, and nothing was changed. Free some space, then try again."
@@ -20,7 +20,14 @@ _FAULTY = "The disk reported an error or is full, and nothing was changed. Check
 _DAMAGED = "The database is damaged, or is not a trial's. Keep it as it is, and restore a backup into a new folder."
 # By SQLite's result code, or by the start of PostgreSQL's SQLSTATE.
 _SQLITE_MESSAGES = {3: _DENIED, 5: _LOCKED, 6: _LOCKED, 8: _DENIED, 10: _FAULTY, 13: _FULL, 14: _DENIED}
-_POSTGRES_MESSAGES = {"53100": _FULL, "55P03": _LOCKED, "40": _LOCKED, "42501": _DENIED, "25006": _DENIED, "58": _FAULTY}
+_POSTGRES_MESSAGES = {
+    "53100": _FULL,
+    "55P03": _LOCKED,
+    "40": _LOCKED,
+    "42501": _DENIED,
+    "25006": _DENIED,
+    "58": _FAULTY,
+}
 _CONNECTION_CAUSES = {
     "password": "it refused the user name or password",
     "does not exist": "the database or the user does not exist",
@@ -87,12 +94,12 @@ class Database:
         if revision is None:
             advice = "Check --trial and --database, or create one with `basket-monitor init PROTOCOL`."
             raise refusal(self.name, f"there is no trial here. {advice}")
-        if not (revision.isdecimal() and revision <= REVISION):
+        if not (revision.isdecimal() and revision <= tables.REVISION):
             raise refusal(self.name, "was written by a newer release of basket-monitor. Install that release.")
         return revision
 
     def require_current(self) -> None:
-        if self.require_trial() != REVISION:
+        if self.require_trial() != tables.REVISION:
             raise refusal(self.name, "was written by an older release. Run `basket-monitor upgrade`.")
 
 

@@ -13,7 +13,16 @@ from monitor.protocol.errors import VerificationFailed, refusal
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.patients import Facts, Record
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Analysis, AuditEvent, CompletedLook, Decision, Look, LookSummary, from_json
+from monitor.protocol.results import (
+    Amendment,
+    Analysis,
+    AuditEvent,
+    CompletedLook,
+    Decision,
+    Look,
+    LookSummary,
+    from_json,
+)
 from monitor.protocol.vocabulary import Act, Verdict
 from monitor.store.chain import GENESIS, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
@@ -47,7 +56,9 @@ class Reader:
         last = self.connection.execute(select(events.c.id, events.c.hash).order_by(events.c.id.desc()).limit(1)).first()
         return (last.id, last.hash) if last else (0, GENESIS)
 
-    def events(self, *kinds: Act, after: int = 0, position: int | None = None, closed: bool = False) -> list[AuditEvent]:
+    def events(
+        self, *kinds: Act, after: int = 0, position: int | None = None, closed: bool = False
+    ) -> list[AuditEvent]:
         query = select(events).where(events.c.id > after).order_by(events.c.id)
         query = query.where(events.c.kind.in_(list(map(str, kinds)))) if kinds else query
         query = query if position is None else query.where(events.c.id <= position)
@@ -65,6 +76,10 @@ class Reader:
 
     def protocol(self, version: int | None = None) -> Protocol:
         return _parsed(self.protocol_text(version))
+
+    def amendments(self, position: int | None = None) -> list[Amendment]:
+        recorded = self.events(Act.PROTOCOL, position=position)[1:]
+        return [from_json(Amendment, {**event.details, "at": event.at, "reason": event.reason}) for event in recorded]
 
     def facts(self, position: int | None = None) -> Facts:
         facts = Facts()
@@ -97,9 +112,15 @@ class Reader:
         query = query if position is None else query.where(records.c.event <= position)
         return {patient: event for patient, event in self.connection.execute(query.having(first > after))}  # noqa: C416
 
-    def look_keys(self) -> list[str]:
+    def look_keys(self, position: int | None = None) -> list[str]:
         """Of every look that has fallen due, whatever became of it."""
-        return [key for table in (looks, supersessions) for key in self.connection.scalars(select(table.c.key))]
+        queries = (_up_to(select(table.c.key), table, position) for table in (looks, supersessions))
+        return [key for query in queries for key in self.connection.scalars(query)]
+
+    def keys_spent_by(self, look: Look) -> list[str]:
+        """Of a look, those that it superseded, and all before them."""
+        superseded = [event.details for event in self.events(Act.SUPERSEDED, after=look.position)]
+        return [*self.look_keys(look.position), look.key, *(one["look"] for one in superseded if one["by"] == look.key)]
 
     def superseded_keys(self) -> list[str]:
         return list(self.connection.scalars(select(supersessions.c.key).order_by(supersessions.c.id)))

@@ -65,7 +65,9 @@ def _row_problems(connection: Connection, table: Table, digests: dict[int, str])
                 named = True
                 yield Problem(f"{_row_name(table, row)} (table {table.name}, event {event})", "was altered.")
         if digests.pop(event, None) != rows_digest(checksums) and not named:
-            yield Problem(f"table {table.name}, event {event}", "has rows that this event did not record, or lacks some.")
+            yield Problem(
+                f"table {table.name}, event {event}", "has rows that this event did not record, or lacks some."
+            )
     for event in digests:
         yield Problem(f"table {table.name}, event {event}", "has lost the rows that this event recorded.")
 

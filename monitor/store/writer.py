@@ -1,8 +1,8 @@
 """Appending to the trail. Every row of every table is written here, together with the event that vouches for it."""
 
 import secrets
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, Table, func, select
@@ -21,10 +21,10 @@ Content = Mapping[str, Any]
 class Writer(Reader):
     """A write transaction. An event's `content` is shown to blinded people; its `closed` part is not."""
 
-    def __init__(self, connection: Connection, actor: str, clock: Callable[[], datetime]) -> None:
+    def __init__(self, connection: Connection, actor: str, now: datetime) -> None:
         super().__init__(connection)
         self._actor = actor
-        self.now = clock().astimezone(UTC)
+        self.now = now
 
     def append(
         self,
@@ -75,7 +75,9 @@ class Writer(Reader):
 
     def add_look(self, look: Look, reason: str = "") -> None:
         content = {"look": look.key, "trigger": look.trigger, "cut": look.position, "protocol": look.protocol_version}
-        self.append(Act.TRIGGER, content, reason=reason, table=tables.looks, rows=[(look.key, canonical(as_json(look)))])
+        self.append(
+            Act.TRIGGER, content, reason=reason, table=tables.looks, rows=[(look.key, canonical(as_json(look)))]
+        )
 
     def supersede(self, key: str, by: str) -> None:
         self.append(Act.SUPERSEDED, {"look": key, "by": by}, table=tables.supersessions, rows=[(key,)])

@@ -8,7 +8,19 @@ from monitor.protocol.files import marked_encoding
 from monitor.protocol.labels import tidy
 from monitor.protocol.plan import Protocol
 
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850", "cp932", "gbk", "cp949")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gbk",
+    "cp949",
+)
 _SAMPLE_BYTES = 500_000
 
 

@@ -63,7 +63,8 @@ def compare(protocol: Protocol, rows: Rows, draws: Draws, analysis: Analysis) ->
     differences += [
         f"{results[k].id}: distance to {rows.ids[j]}"
         for k, j in zip(*np.triu_indices(len(results), 1), strict=True)
-        if not abs(results[k].distances[rows.ids[j]] - twin[k, j]) <= _STANDARD_ERRORS * error[k, j] + _DISTANCE_ALLOWANCE
+        if not abs(results[k].distances[rows.ids[j]] - twin[k, j])
+        <= _STANDARD_ERRORS * error[k, j] + _DISTANCE_ALLOWANCE
     ]
     if differences:
         return verdict(False, "The cross-check DISAGREES by more than Monte Carlo error.", differences)

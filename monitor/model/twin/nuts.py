@@ -40,6 +40,7 @@ def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
                 chains=CHAINS,
                 cores=1,
                 random_seed=protocol.model.seed,
+                target_accept=0.95 if protocol.model.coefficients == "shared" else 0.8,
                 progressbar=False,
                 compute_convergence_checks=False,
                 compile_kwargs=None if pytensor.config.cxx else {"mode": "NUMBA"},

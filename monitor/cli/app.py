@@ -1,0 +1,91 @@
+"""The command tree, and how a failure becomes a message and an exit code."""
+
+import io
+import json
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.cli import audit, data, design, looks, setup
+from monitor.cli.terminal import FAULT, INTERRUPTED, REFUSED, UNVERIFIED, warn
+from monitor.protocol.errors import NotComputable, Refused, VerificationFailed, describe_failure
+
+_MOST_PROBLEMS = 1000
+
+# Plain help, because importing Rich would double the wait for it.
+app = typer.Typer(
+    name="basket-monitor",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+audit_app = typer.Typer(help="Read or check the audit trail.", no_args_is_help=True, rich_markup_mode=None)
+
+for command in (
+    *(setup.demo, setup.template, design.simulate, design.calibrate, setup.init, setup.amend, setup.protocol),
+    *(data.load, data.status, data.history, data.retract, data.withdraw),
+    *(looks.run, looks.look, looks.results, looks.report, looks.decide, looks.reproduce, looks.analyse),
+    *(setup.backup, setup.restore, setup.upgrade, setup.selfcheck),
+):
+    app.command()(command)
+audit_app.command("list")(audit.list_events)
+audit_app.command()(audit.export)
+audit_app.command()(audit.verify)
+app.add_typer(audit_app, name="audit")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"basket-monitor {version('basket-monitor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Monitor a basket trial: load its data, run its looks, and report to its committee.
+
+    Options follow the command's name. To see it work: basket-monitor demo demo-trial
+
+    Exit codes: 0 done, 1 fault, 2 wrong usage, 3 input refused and nothing changed, 4 a verification failed.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as for Ctrl-C.
+    try:
+        app(prog_name="basket-monitor")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("BASKET_MONITOR_DEBUG"):
+            raise
+        _explain(error)
+        refused = isinstance(error, Refused | NotComputable)
+        sys.exit(REFUSED if refused else UNVERIFIED if isinstance(error, VerificationFailed) else FAULT)
+
+
+def _explain(error: Exception) -> None:
+    problems = error.problems if isinstance(error, Refused) else ()
+    message = "Refused; no record changed." if problems else describe_failure(error)
+    warn(message)
+    for problem in problems[:_MOST_PROBLEMS]:
+        warn(f"  {problem}")
+    if len(problems) > _MOST_PROBLEMS:
+        warn(f"  ... {len(problems):,} problems in all; --json lists them.")
+    if "--json" in sys.argv:
+        print(
+            json.dumps({"ok": False, "error": message, "problems": [vars(problem) for problem in problems]}, indent=2)
+        )

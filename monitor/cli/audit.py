@@ -1,0 +1,72 @@
+"""Commands that read and check the audit trail."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import monitor
+from monitor.cli import screens
+from monitor.cli.options import HERE, Closed, Folder, Json, Url
+from monitor.cli.terminal import UNVERIFIED, say, show, warn
+from monitor.protocol.errors import refusal
+from monitor.protocol.vocabulary import ExportFormat
+
+
+def list_events(closed: Closed = False, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+    """List every event.
+
+    Example: basket-monitor audit list
+    """
+    events = monitor.audit_events(monitor.Trial(trial, database=database), closed=closed)
+    show({"events": events}, as_json, lambda _: screens.audit_events(events))
+
+
+def export(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A new file; by default standard output.")] = None,
+    kind: Annotated[ExportFormat | None, Option("--format", help="By default as FILE's ending says, else csv.")] = None,
+    closed: Closed = False,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Export the trail as CSV or JSON Lines.
+
+    Example: basket-monitor audit export trail.csv
+    """
+    from monitor.protocol.files import OWNER_ONLY, require_writable, write_whole
+
+    if as_json and file is None:
+        list_events(closed, trial, database, as_json)
+        return
+    if file:
+        require_writable(file)
+        if file.exists():
+            raise refusal(file, "already exists, and an export overwrites nothing. Choose a new name.")
+    kind = kind or (ExportFormat.JSONL if file and file.suffix in (".jsonl", ".ndjson") else ExportFormat.CSV)
+    text = monitor.audit_export(monitor.Trial(trial, database=database), format=kind, closed=closed)
+    if file is None:
+        sys.stdout.write(text)
+        return
+    mark = "\ufeff" if kind is ExportFormat.CSV else ""  # Without it Excel reads UTF-8 as the Windows code page.
+    write_whole(file, mark + text, OWNER_ONLY if closed else 0o666)
+    show({"file": str(file)}, as_json, lambda _: say(f"Wrote {file}"))
+
+
+def verify(
+    anchor: Annotated[
+        str | None, Option("--anchor", metavar="HASH", help="An earlier head, which must still be there.")
+    ] = None,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Check the chain, the stored records and the report files.
+
+    Example: basket-monitor audit verify --anchor 3f1c9a0b77de
+    """
+    found = monitor.audit_verify(monitor.Trial(trial, database=database), anchor=anchor)
+    for notice in found.notices:
+        warn(f"WARNING: {notice}")
+    show(found, as_json, screens.verification, exit_code=0 if found.ok else UNVERIFIED)

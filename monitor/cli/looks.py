@@ -1,0 +1,138 @@
+"""Commands that run looks, show their results and record what the committee made of them."""
+
+import logging
+import signal
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+import monitor
+from monitor.cli import screens
+from monitor.cli.options import HERE, Crosscheck, DataFiles, Folder, Json, LookNumber, ProtocolFile, Reason, Url
+from monitor.cli.terminal import UNVERIFIED, progress_bar, say, show, warn
+from monitor.protocol.vocabulary import Method, Verdict
+
+
+def run(
+    once: Annotated[bool, Option("--once", help="Do one round and exit, for cron.")] = False,
+    interval: Annotated[float, Option("--interval", metavar="SECONDS", help="Between rounds.")] = 5.0,
+    settle: Annotated[float, Option("--settle", metavar="SECONDS", help="How long a file must be unchanged.")] = 3.0,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """The service: load inbox/, and run what is due.
+
+    Example: basket-monitor run --once --trial my-trial
+    """
+    where = monitor.Trial(trial, database=database)
+    if once:
+        done = monitor.run_once(where, settle=settle)
+        for notice in done.inbox.notices:
+            warn(f"Note: {notice}")
+        screens.with_work(done, done.work, as_json, screens.service_round)
+        return
+    if as_json:
+        raise BadParameter("--json needs --once: the service prints a log, not a result.")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("monitor").setLevel(logging.INFO)
+    service = monitor.Service(where, interval=interval, settle=settle)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: service.stop())
+    service.run()
+
+
+def look(
+    reason: Reason,
+    final: Annotated[bool, Option("--final", help="Make it the final look. No planned look follows.")] = False,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Run an unplanned look, or the final one now.
+
+    Example: basket-monitor look --reason "The chair asked for a review"
+    """
+    work = monitor.look(monitor.Trial(trial, database=database), reason=reason, final=final)
+    screens.with_work(work, work, as_json, lambda _: say("Recorded the request."))
+
+
+def results(number: LookNumber = None, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+    """Show a look's results. Unblinds; the viewing is recorded.
+
+    Example: basket-monitor results 2 --json
+    """
+    found = monitor.results(monitor.Trial(trial, database=database), number)
+    if not as_json:
+        say(f"Look {found.look}{' (final)' if found.final else ''}")
+    show(found, as_json, screens.analysis)
+    screens.alarms(found.warnings, found.crosscheck)
+
+
+def report(number: LookNumber = None, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+    """Write a look's reports again from its stored results.
+
+    Example: basket-monitor report 2
+    """
+    show(monitor.report(monitor.Trial(trial, database=database), number), as_json, screens.reports)
+
+
+def decide(
+    subtrial: Annotated[str, Argument(metavar="SUBTRIAL", help="The subtrial's id.")],
+    decision: Annotated[
+        Verdict, Argument(metavar="go|no-go|continue", help="The first two stop it.", case_sensitive=False)
+    ],
+    reason: Reason,
+    answering: Annotated[
+        int | None, Option("--look", metavar="N", help="The look answered; by default the latest.")
+    ] = None,
+    supersede: Annotated[bool, Option("--supersede", help="Replace a stop that was recorded by mistake.")] = False,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Record the committee's decision on a subtrial.
+
+    Example: basket-monitor decide parkinsons no-go --reason "Minutes of the second meeting"
+    """
+    where = monitor.Trial(trial, database=database)
+    work = monitor.decide(where, subtrial, decision, reason=reason, look=answering, supersede=supersede)
+    screens.with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
+
+
+def reproduce(
+    number: LookNumber = None,
+    crosscheck: Crosscheck = False,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild a look's data cut, rerun it, and compare.
+
+    Example: basket-monitor reproduce 1 --crosscheck
+    """
+    found = monitor.reproduce(monitor.Trial(trial, database=database), number, crosscheck=crosscheck)
+    screens.alarms((), found.crosscheck)
+    show(found, as_json, screens.reproduction, exit_code=0 if found.ok else UNVERIFIED)
+
+
+def analyse(
+    protocol: ProtocolFile,
+    files: DataFiles,
+    method: Annotated[Method | None, Option("--method", help="Instead of the protocol's.")] = None,
+    crosscheck: Crosscheck = False,
+    as_json: Json = False,
+) -> None:
+    """Run one final analysis of some files, with no database. Unblinds.
+
+    Example: basket-monitor analyse protocol.toml patients.csv --method none
+    """
+    with progress_bar() as progress:
+        found = monitor.analyse(protocol, files, method=method, crosscheck=crosscheck, progress=progress)
+    screens.alarms(found.warnings, found.crosscheck)
+    show(
+        found,
+        as_json,
+        screens.analysis,
+        exit_code=UNVERIFIED if found.crosscheck and not found.crosscheck.agrees else 0,
+    )

@@ -1,0 +1,56 @@
+"""All that the open report may know. It has no arm and no outcome value, so it cannot leak either."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.patients import Patient
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Amendment, Look
+from monitor.protocol.schedule import Upcoming
+
+
+class BlindedPatient(NamedTuple):
+    subtrial: str | None
+    randomised: bool
+    has_outcome: bool
+    withdrawn: bool
+    enrolled_on: date | None
+    outcome_on: date | None
+    first_recorded: date
+    outcome_recorded: date | None
+    baseline: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class BlindedLook:
+    protocol: Protocol
+    number: int
+    look: Look
+    head: str
+    accrual: tuple[Accrual, ...]
+    patients: list[BlindedPatient]
+    upcoming: list[Upcoming]
+    amendments: list[Amendment]
+
+
+def blind(
+    patients: Iterable[Patient], first_recorded: Mapping[str, date], outcome_recorded: Mapping[str, date]
+) -> list[BlindedPatient]:
+    return [
+        BlindedPatient(
+            subtrial=patient.subtrial,
+            randomised=patient.arm is not None,
+            has_outcome=patient.outcome is not None,
+            withdrawn=patient.withdrawn_on is not None,
+            enrolled_on=patient.enrolled_on,
+            outcome_on=patient.outcome_on,
+            first_recorded=first_recorded[patient.id],
+            outcome_recorded=None if patient.outcome is None else outcome_recorded[patient.id],
+            baseline=patient.baseline,
+        )
+        for patient in patients
+        if patient.enrolled
+    ]

@@ -1,0 +1,56 @@
+"""Who borrowed from whom."""
+
+from collections.abc import Callable
+
+from monitor.protocol.results import SubtrialResult
+from monitor.protocol.vocabulary import Method
+from monitor.reports import wording
+from monitor.reports.blocks import Block, Paragraph, Section, Table
+from monitor.reports.closed.dossier import Dossier
+
+_WIDEST_MATRIX = 7
+
+
+def by_lender(dossier: Dossier, caption: str, cell: Callable[[SubtrialResult, str], str], note: str) -> Table:
+    """A matrix where it fits a page; otherwise a list for each subtrial, its heaviest lenders first."""
+    results = dossier.evaluable
+    if len(results) <= _WIDEST_MATRIX:
+        rows = [
+            [one.id, *(wording.NOTHING if other is one else cell(one, other.id) for other in results)]
+            for one in results
+        ]
+        return Table(caption, ["Borrower \\ lender", *(result.id for result in results)], rows, note)
+    rows = [
+        [one.id, "; ".join(f"{name}: {cell(one, name)}" for name in sorted(one.weights, key=lambda k: -one.weights[k]))]
+        for one in results
+    ]
+    return Table(caption, ["Borrower", "Lenders, heaviest first"], rows, note, "text")
+
+
+def borrowing(dossier: Dossier) -> Section:
+    if len(dossier.evaluable) < 2:
+        return Section("Borrowing", [Paragraph("Nothing was borrowed: that takes at least two evaluable subtrials.")])
+    blocks: list[Block] = [
+        Paragraph(
+            "The distance between two subtrials runs from 0, where their own results agree fully, to 1, where they do "
+            "not overlap at all. Each subtrial gives most weight to its nearest neighbours, but takes little from a "
+            "distant one, even if that has all the weight."
+        )
+    ]
+    if dossier.analysis.method is not Method.DISCREPANCY:
+        name = wording.METHOD_NAMES[dossier.analysis.method]
+        blocks.append(Paragraph(f"This trial's deciding method is {name}; the weights are those of Discrepancy."))
+    blocks.append(
+        by_lender(
+            dossier,
+            "Weight (and distance)",
+            lambda result, lender: f"{result.weights[lender]:.2f} ({result.distances[lender]:.2f})",
+            "Each borrower's weights add up to 1.",
+        )
+    )
+    rows = [
+        [result.id, f"{result.n_treatment + result.n_control:,}", wording.number(result.patients_borrowed or 0, 0)]
+        for result in dossier.evaluable
+    ]
+    note = "The gain in precision, as a number of extra patients. It is negative where disagreement adds doubt."
+    return Section("Borrowing", [*blocks, Table("Patients borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note)])

@@ -1,0 +1,156 @@
+"""The first page: for each subtrial the recommendation and why, with whatever should give the reader pause."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+from monitor.protocol.labels import counted
+from monitor.protocol.results import SubtrialResult
+from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.reports import wording
+from monitor.reports.closed.dossier import Dossier
+
+_LATE = timedelta(days=1)
+_ROOMY_SUBTRIALS = 5
+_SYMBOLS = {
+    Recommendation.GO: "▲",
+    Recommendation.NO_GO: "▼",
+    Recommendation.CONTINUE: "→",
+    Recommendation.STOPPED: "■",
+    Recommendation.NOT_EVALUABLE: "○",
+}
+
+
+@dataclass(frozen=True)
+class Card:
+    subtrial: str
+    kind: str
+    symbol: str
+    recommendation: str
+    why: str
+    probability: str
+    effect: str
+    patients: str
+    change: str
+    flags: list[str]
+
+
+@dataclass(frozen=True)
+class DecisionPage:
+    question: str
+    rule: str
+    effect_name: str
+    flags: list[str]
+    cards: list[Card]
+    safety: str
+    density: str
+
+
+def decision_page(dossier: Dossier, safety: str) -> DecisionPage:
+    scale, results = dossier.scale, dossier.analysis.subtrials
+    return DecisionPage(
+        question=f"For each subtrial: how probable is it that {scale.claim}?",
+        rule=_rule(dossier),
+        effect_name=f"{scale.name}, with 95% interval",
+        flags=list(_trial_flags(dossier)),
+        cards=[_card(dossier, result) for result in results],
+        safety=safety,
+        density="roomy" if len(results) <= _ROOMY_SUBTRIALS else "compact",
+    )
+
+
+def _rule(dossier: Dossier) -> str:
+    rule = dossier.analysis.thresholds
+    parts = [f"Go above {wording.threshold(rule.go)}"] if rule.go else []
+    parts += [f"No-go below {wording.threshold(rule.no_go)}"] if rule.no_go else []
+    if not parts:
+        return "This look has no thresholds, so the rule recommends neither Go nor No-go."
+    return f"The rule at this look: {', '.join(parts)}, otherwise {'No-go' if rule.final else 'Continue'}."
+
+
+def _card(dossier: Dossier, result: SubtrialResult) -> Card:
+    return Card(
+        subtrial=result.id,
+        kind=result.recommendation,
+        symbol=_SYMBOLS[result.recommendation],
+        recommendation=wording.advice(result.recommendation),
+        why=_why(dossier, result),
+        probability=dossier.probability(result.probability),
+        effect=dossier.scale.estimate(result),
+        patients=f"{result.n_treatment:,} / {result.n_control:,}",
+        change=_change(dossier, result),
+        flags=list(_subtrial_flags(dossier, result)),
+    )
+
+
+def _why(dossier: Dossier, result: SubtrialResult) -> str:
+    rule, advice = dossier.analysis.thresholds, result.recommendation
+    if advice is Recommendation.STOPPED:
+        decision = [decision for decision in dossier.decisions if decision.subtrial == result.id][-1]
+        lends = "; its patients still inform the others" if dossier.borrows and result.methods else ""
+        return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
+    if result.probability is None:
+        return f"It needs {counted(dossier.protocol.decision.min_per_arm, 'patient')} with an outcome in each arm."
+    chance = "The probability of " + ("benefit beyond the margin" if dossier.analysis.margin else "benefit")
+    go, no_go = (value and wording.threshold(value) for value in (rule.go, rule.no_go))
+    if advice is Recommendation.GO:
+        return f"{chance} is above the {go} needed for Go."
+    if rule.go and result.probability > rule.go:
+        return "All its outcomes are identical, so a Go would rest on borrowed data alone."
+    if advice is Recommendation.NO_GO:
+        return f"{chance} is " + (f"not above the {go} needed for Go." if rule.final else f"below the {no_go} limit.")
+    sides = [text for value, text in ((go, f"short of the {go} for Go"), (no_go, f"not below {no_go}")) if value]
+    return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
+
+
+def _change(dossier: Dossier, result: SubtrialResult) -> str:
+    if not dossier.earlier:
+        return ""
+    last = dossier.earlier[-1]
+    before = next((other for other in last.analysis.subtrials if other.id == result.id), None)
+    if before is None:
+        return f"Added since look {last.number}."
+    more = result.n_treatment + result.n_control - before.n_treatment - before.n_control
+    was = wording.advice(before.recommendation)
+    if before.probability is not None:
+        was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
+    return f"Look {last.number}: {was}, with {counted(abs(more), 'patient') + (' fewer' if more > 0 else ' more') if more else 'as many patients'}."
+
+
+def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
+    differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
+    if alone := differing.pop(Method.NONE, None):
+        yield (
+            f"Borrowing changes the recommendation: on its own data it would be {wording.advice(alone.recommendation)} "
+            f"({dossier.probability(alone.probability)})."
+        )
+    if differing:
+        others = (
+            f"{wording.METHOD_NAMES[method]} {wording.advice(one.recommendation)}" for method, one in differing.items()
+        )
+        yield f"Another model would differ: {', '.join(others)}."
+
+
+def _trial_flags(dossier: Dossier) -> Iterator[str]:
+    analysis, look = dossier.analysis, dossier.completed.look
+    if analysis.crosscheck and not analysis.crosscheck.agrees:
+        yield f"{analysis.crosscheck.message} Ask the statistician before acting on these numbers."
+    yield from analysis.warnings
+    for amendment in dossier.amendments:
+        if amendment.rules_changed and amendment.after_look:
+            yield (
+                f"Rules changed after unblinding: protocol version {amendment.version}, made after look "
+                f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
+            )
+    if not look.planned:
+        what = (
+            "This final look was called early or by request" if analysis.thresholds.final else "This look was unplanned"
+        )
+        yield f"{what} ({look.trigger})."
+    if (delay := dossier.completed.completed_at - look.due_at) >= _LATE:
+        yield f"This look ran {counted(delay.days, 'day')} late."
+    state = dossier.protocol.calibration_state
+    if state == "uncalibrated":
+        yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be well above what they suggest."
+    elif state == "stale":
+        yield "The calibration is stale: the design was edited after it, so the thresholds are in effect uncalibrated."

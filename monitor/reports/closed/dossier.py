@@ -1,0 +1,69 @@
+"""Everything that a closed report is written from, as it stood at the look."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from monitor.protocol.patients import DataCut, Patient, Record
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Amendment, Analysis, AuditEvent, CompletedLook, Decision, SubtrialResult
+from monitor.protocol.vocabulary import Arm, Method
+from monitor.reports import wording
+
+ARMS = (Arm.TREATMENT, Arm.CONTROL)
+
+
+@dataclass(frozen=True)
+class Dossier:
+    """`events` and `corrections` are those since the last look."""
+
+    protocol: Protocol
+    completed: CompletedLook
+    earlier: list[CompletedLook]
+    cut: DataCut
+    adverse_events_supplied: bool
+    decisions: list[Decision]
+    amendments: list[Amendment]
+    corrections: list[tuple[AuditEvent, Record]]
+    events: list[AuditEvent]
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.completed.analysis
+
+    @property
+    def evaluable(self) -> list[SubtrialResult]:
+        return [result for result in self.analysis.subtrials if result.methods]
+
+    @property
+    def borrows(self) -> bool:
+        return self.analysis.method is not Method.NONE and len(self.evaluable) > 1
+
+    @cached_property
+    def scale(self) -> wording.EffectScale:
+        return wording.EffectScale(**vars(wording.EffectFormat.of(self.analysis)), protocol=self.protocol)
+
+    @cached_property
+    def _groups(self) -> dict[tuple[str | None, Arm | None], list[Patient]]:
+        groups = defaultdict(list)
+        for patient in self.cut.patients:
+            groups[patient.subtrial, patient.arm].append(patient)
+        return groups
+
+    def patients(self, subtrial: str | None, arm: Arm | None) -> list[Patient]:
+        """Of one subtrial, or with None of all of them."""
+        subtrials = self.protocol.ids if subtrial is None else (subtrial,)
+        return [patient for one in subtrials for patient in self._groups.get((one, arm), ())]
+
+    def groupings(self) -> Iterator[tuple[str, list[Patient], list[Patient]]]:
+        """Each subtrial's name with its treated and its control patients; then, if there are several, all together."""
+        for subtrial in (*self.protocol.ids, None) if len(self.protocol.ids) > 1 else self.protocol.ids:
+            yield (
+                subtrial or "All subtrials",
+                self.patients(subtrial, Arm.TREATMENT),
+                self.patients(subtrial, Arm.CONTROL),
+            )
+
+    def probability(self, value: float | None) -> str:
+        return wording.probability(value, self.analysis.thresholds)

@@ -1,0 +1,127 @@
+"""Adverse events by arm. Patients are counted, not events."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
+
+from monitor.protocol.labels import counted
+from monitor.protocol.patients import AdverseEvent
+from monitor.protocol.vocabulary import Arm
+from monitor.reports.blocks import Block, Figures, Paragraph, Section, Table
+from monitor.reports.charts.intervals import interval_chart
+from monitor.reports.closed.dossier import Dossier
+from monitor.reports.closed.risks import Counts, describe_difference, risk_difference
+from monitor.reports.wording import NOTHING, share
+
+_MOST_FREQUENT, _MOST_FREQUENT_EACH, _MOST_SERIOUS = 10, 3, 40
+_NOT_SUPPLIED = "No adverse-event data were supplied for this look. That does not mean that there were no events."
+_HEAD = ("Treatment", "Control", "Risk difference")
+
+
+class _Safety:
+    def __init__(self, dossier: Dossier) -> None:
+        self.groups = {
+            name: ({patient.id for patient in treated}, {patient.id for patient in controls})
+            for name, treated, controls in dossier.groupings()
+        }
+        self.whole = list(self.groups)[-1]
+        randomised = set().union(*self.groups[self.whole])
+        self.events = [event for event in dossier.cut.adverse_events if event.patient in randomised]
+        self.serious = [event for event in self.events if event.serious]
+        self.ungraded = sum(event.serious is None for event in self.events)
+        mapping = dossier.protocol.adverse_events
+        self.graded = bool(mapping and mapping.serious) and (self.ungraded < len(self.events) or not self.events)
+        other = {patient.id for patient in dossier.cut.patients if patient.arm is Arm.OTHER}
+        self.unplaced = len({event.patient for event in dossier.cut.adverse_events} - randomised - other)
+
+    def counts(self, patients: set[str], group: str | None = None) -> tuple[Counts, Counts]:
+        treated, controls = self.groups[group or self.whole]
+        return (len(patients & treated), len(treated)), (len(patients & controls), len(controls))
+
+    def row(self, label: str, patients: set[str], group: str | None = None) -> list[str]:
+        treated, controls = self.counts(patients, group)
+        return [label, share(*treated), share(*controls), describe_difference(treated, controls)]
+
+
+def _patients(events: Iterable[AdverseEvent]) -> set[str]:
+    return {event.patient for event in events}
+
+
+def _ranked(events: Iterable[AdverseEvent], label: Callable[[AdverseEvent], str | None]) -> list[tuple[str, set[str]]]:
+    """Each label with its patients, the commonest first. Spellings that differ only in case are one label."""
+    patients, spellings = defaultdict(set), dict[str, str]()
+    for event in events:
+        if text := label(event):
+            patients[spellings.setdefault(text.casefold(), text)].add(event.patient)
+    return sorted(patients.items(), key=lambda pair: (-len(pair[1]), pair[0]))
+
+
+def safety(dossier: Dossier) -> tuple[Section, str]:
+    """The section, and its one sentence for the decision page."""
+    if not dossier.adverse_events_supplied:
+        return Section("Safety", [Paragraph(_NOT_SUPPLIED)]), _NOT_SUPPLIED
+    found = _Safety(dossier)
+    summary = "Any adverse event was reported for {1} treated patients and {2} controls".format(
+        *found.row("", _patients(found.events))
+    )
+    serious = "; a serious one for {1} and {2}.".format(*found.row("", _patients(found.serious)))
+    summary += serious if found.graded else "; seriousness was not supplied."
+    summary += (
+        f" Events of {counted(found.unplaced, 'patient')} with no known arm are not counted." if found.unplaced else ""
+    )
+    return Section("Safety", list(_blocks(found))), summary
+
+
+def _blocks(found: _Safety) -> Iterator[Block]:
+    yield Paragraph(
+        "Counts are of patients with at least one reported event, out of all randomised to the arm. Risk differences "
+        "are treatment minus control, in percentage points, with 95% intervals that make no allowance for their number."
+    )
+    if found.unplaced:
+        yield Paragraph(
+            f"{counted(found.unplaced, 'patient')} with events had no known subtrial or arm, and cannot be counted."
+        )
+    overall = {"Any adverse event": _patients(found.events)}
+    overall |= {"Any serious event": _patients(found.serious)} if found.graded else {}
+    for caption, patients in overall.items():
+        yield Table(caption, ("Subtrial", *_HEAD), [found.row(group, patients, group) for group in found.groups])
+    if not found.graded:
+        yield Paragraph("Seriousness was not supplied. That does not mean that no event was serious.")
+    elif found.ungraded:
+        yield Paragraph(f"Seriousness is unknown for {counted(found.ungraded, 'event')}.")
+    if not found.events:
+        return
+    frequent = _ranked(found.events, attrgetter("term"))[:_MOST_FREQUENT]
+    plotted = [*overall.items(), *frequent]
+    plot = interval_chart(
+        [label for label, _ in plotted],
+        {"Risk difference": [risk_difference(*found.counts(patients)) for _, patients in plotted]},
+        "Risk difference (percentage points)",
+        "Risk differences for adverse events. The tables of this section have its numbers.",
+    )
+    yield Figures(
+        "Risk differences, all subtrials together", [("", plot)], "Further right is commoner on treatment.", "wide"
+    )
+    for caption, title, ranked, most in (
+        ("Most frequent events", "Event", frequent, _MOST_FREQUENT),
+        ("Serious events", "Event", _ranked(found.serious, attrgetter("term")), _MOST_SERIOUS),
+        ("Events by severity", "Severity", _ranked(found.events, attrgetter("severity")), _MOST_FREQUENT),
+        ("Most affected body systems", "Body system", _ranked(found.events, attrgetter("body_system")), _MOST_FREQUENT),
+    ):
+        if ranked:
+            note = f"The {most} commonest of {len(ranked)}." if len(ranked) > most else ""
+            yield Table(caption, (title, *_HEAD), [found.row(*pair) for pair in ranked[:most]], note)
+    if len(found.groups) > 1:
+        yield _by_subtrial(found)
+
+
+def _by_subtrial(found: _Safety) -> Table:
+    rows, terms = [], dict(_ranked(found.events, attrgetter("term")))
+    for group, arms in list(found.groups.items())[:-1]:
+        members = set().union(*arms)
+        commonest = (+Counter({term: len(patients & members) for term, patients in terms.items()})).most_common(
+            _MOST_FREQUENT_EACH
+        )
+        rows += [found.row(f"{group}: {term}", terms[term], group) for term, _ in commonest]
+        rows += [] if commonest else [[f"{group}: none reported", *[NOTHING] * len(_HEAD)]]
+    return Table("Most frequent events in each subtrial", ("Subtrial and event", *_HEAD), rows)

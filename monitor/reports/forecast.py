@@ -1,0 +1,43 @@
+"""When the looks still to come are likely to fall, from the recent pace of accrual."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from monitor.protocol.schedule import Upcoming
+from monitor.reports.blinded import BlindedLook, BlindedPatient
+
+WINDOW_DAYS, _SHORTEST_DAYS, _FURTHEST_DAYS = 180, 14, 36500
+
+
+def enrolment_day(patient: BlindedPatient) -> date:
+    return patient.enrolled_on or patient.first_recorded
+
+
+def outcome_day(patient: BlindedPatient) -> date | None:
+    return (patient.outcome_on or patient.outcome_recorded) if patient.has_outcome else None
+
+
+def forecast(blinded: BlindedLook, look: Upcoming, today: date) -> date | None:
+    """The first of the look's triggers to be met at that pace; None where there is no pace to go by."""
+    days = [_days_until(blinded, look, trigger, today) for trigger in look.needs]
+    expected = [today + timedelta(round(wait)) for wait in days if wait < _FURTHEST_DAYS]
+    return min(expected + ([look.on.date()] if look.on else []), default=None)
+
+
+def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date) -> float:
+    when = enrolment_day if trigger == "enrolled" else outcome_day
+    running = {subtrial.id: subtrial for subtrial in blinded.accrual if not subtrial.finished}
+    dated = [(patient.subtrial, day) for patient in blinded.patients if (day := when(patient))]
+
+    def wait(needed: int, subtrials: Sequence[str]) -> float:
+        days = [day for subtrial, day in dated if subtrial in subtrials and day <= today]
+        window = min(WINDOW_DAYS, (today - min(days, default=today)).days)
+        recent = sum((today - day).days <= window for day in days)
+        return 0 if needed <= 0 else needed * window / recent if window >= _SHORTEST_DAYS and recent else _FURTHEST_DAYS
+
+    # These wait for the slowest subtrial, not for the total.
+    if look.final:
+        return max((wait(one.outstanding, [name]) for name, one in running.items()), default=0)
+    if trigger == "outcomes_each":
+        return max((wait(look.outcomes_each - one.outcomes, [name]) for name, one in running.items()), default=0)
+    return wait(look.needs[trigger], list(running))

@@ -1,0 +1,184 @@
+"""The open report: how the trial is going, with nothing by arm and nothing from outcome values."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from statistics import median
+
+from monitor.protocol.plan import Protocol, Subtrial
+from monitor.protocol.vocabulary import DAYS_PER_MONTH
+from monitor.reports import wording
+from monitor.reports.baseline import baseline_rows
+from monitor.reports.blinded import BlindedLook, BlindedPatient
+from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, Table, render
+from monitor.reports.charts.accrual import accrual_chart
+from monitor.reports.forecast import WINDOW_DAYS, enrolment_day, forecast, outcome_day
+
+_CHART_POINTS = 120
+_Groups = dict[str, list[BlindedPatient]]
+
+
+def open_report(blinded: BlindedLook) -> str:
+    protocol, today = blinded.protocol, wording.cut_off(blinded.look, blinded.protocol)
+    groups: _Groups = {name: [] for name in protocol.ids}
+    for patient in blinded.patients:
+        groups[str(patient.subtrial)].append(patient)
+    if len(groups) > 1:
+        groups["All subtrials"] = blinded.patients
+    outcomes = sum(subtrial.outcomes for subtrial in blinded.accrual)
+    page = Page(
+        trial=protocol.trial.title,
+        heading=f"{wording.look_title(blinded.number, blinded.look)}: progress",
+        marking="Open report: blinded",
+        dateline=f"Data cut-off {wording.day(today)}",
+        lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
+        "have been analysed. This report says nothing of the results.",
+        sections=[
+            Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
+            Section("Patient flow", [_flow(blinded)]),
+            Section("Baseline", [_baseline(protocol, groups)]),
+            Section("Data quality", [_completeness(protocol, groups), _timeliness(groups, today)]),
+            Section("Amendments", [_amendments(blinded)]),
+            Section("Provenance", [_provenance(blinded)]),
+        ],
+    )
+    return render(page)
+
+
+def _expected(protocol: Protocol, subtrial: Subtrial, day: date) -> float | None:
+    if protocol.trial.start is None or subtrial.per_month is None:
+        return None
+    return min(subtrial.size, max(0, (day - protocol.trial.start).days) * subtrial.per_month / DAYS_PER_MONTH)
+
+
+def _against_plan(blinded: BlindedLook, today: date) -> Table:
+    expected = [_expected(blinded.protocol, subtrial, today) for subtrial in blinded.protocol.subtrials]
+    rows = [
+        [
+            one.id,
+            wording.share(one.enrolled, one.size),
+            *([] if planned is None else [f"{planned:,.0f}"]),
+            "ended" if one.stopped else "full" if one.enrolled >= one.size else "recruiting",
+        ]
+        for one, planned in zip(blinded.accrual, expected, strict=True)
+    ]
+    head = ["Subtrial", "Enrolled, of planned size", *([] if None in expected else ["Planned by now"]), "Enrolment"]
+    return Table("Accrual against plan", head, rows)
+
+
+def _chart(blinded: BlindedLook, today: date) -> Iterator[Block]:
+    protocol, enrolled = blinded.protocol, sorted(map(enrolment_day, blinded.patients))
+    first, last = min([*enrolled[:1], protocol.trial.start or today]), max([*enrolled[-1:], today])
+    if not enrolled or first >= last:
+        return
+    days = sorted(
+        {first + timedelta(round((last - first).days * step / _CHART_POINTS)) for step in range(_CHART_POINTS + 1)}
+    )
+    outcomes = sorted(day for day in map(outcome_day, blinded.patients) if day)
+    counts: dict[str, Sequence[float]] = {
+        "Enrolled": [bisect_right(enrolled, day) for day in days],
+        "With an outcome": [bisect_right(outcomes, day) for day in days],
+    }
+    if _expected(protocol, protocol.subtrials[0], today) is not None:
+        counts["Planned"] = [sum(_expected(protocol, one, day) or 0 for one in protocol.subtrials) for day in days]
+    description = f"Enrolment rose to {len(enrolled):,} patients between {wording.day(first)} and {wording.day(last)}."
+    note = (
+        ""
+        if all(p.enrolled_on for p in blinded.patients)
+        else "Undated patients count from the day they were recorded."
+    )
+    yield Figures("Accrual over time", [("", accrual_chart(days, counts, description))], note, "wide")
+
+
+def _next_looks(blinded: BlindedLook, today: date) -> Block:
+    if not blinded.upcoming:
+        return Paragraph("No planned look follows the final one.")
+    dated = sorted(
+        ((forecast(blinded, look, today) or date.max, look) for look in blinded.upcoming), key=lambda pair: pair[0]
+    )
+    rows = [
+        [
+            "Final" if look.final else "Interim",
+            look.trigger,
+            "no pace to judge by yet" if day is date.max else wording.day(day),
+        ]
+        for day, look in dated
+    ]
+    note = f"Forecasts assume the pace of the last {WINDOW_DAYS} days, and are rough."
+    return Table("Next looks", ["Look", "Comes with", "Forecast"], rows, note, "text")
+
+
+def _flow(blinded: BlindedLook) -> Table:
+    counts = {one.id: (one.enrolled, one.outcomes, one.pending, one.withdrawn) for one in blinded.accrual}
+    rows = [[name, *(f"{count:,}" for count in row)] for name, row in counts.items()]
+    if len(rows) > 1:
+        rows.append(["All subtrials", *(f"{sum(column):,}" for column in zip(*counts.values(), strict=True))])
+    return Table(
+        "Where enrolled patients stand", ["Subtrial", "Enrolled", "Analysed", "Awaited", "Withdrew unanalysed"], rows
+    )
+
+
+def _baseline(protocol: Protocol, groups: _Groups) -> Block:
+    rows = [
+        [f"{name}, {label}", cell]
+        for name, patients in groups.items()
+        for label, cell in baseline_rows(protocol, [[patient.baseline for patient in patients]])
+    ]
+    if not rows:
+        return Paragraph("There are no baseline measures to show.")
+    return Table("All patients together", ["Subtrial and measure", "Value"], rows)
+
+
+def _completeness(protocol: Protocol, groups: _Groups) -> Table:
+    rows = []
+    for name, patients in groups.items():
+        measured = [patient for patient in patients if patient.has_outcome]
+        rows.append(
+            [
+                name,
+                wording.share(sum(patient.randomised for patient in patients), len(patients)),
+                wording.share(sum(None not in patient.baseline.values() for patient in patients), len(patients)),
+                wording.share(sum(patient.enrolled_on is not None for patient in patients), len(patients)),
+                wording.share(sum(patient.outcome_on is not None for patient in measured), len(measured)),
+            ]
+        )
+    return Table("Completeness", ["Subtrial", "Randomisation", "Baseline", "Enrolment date", "Outcome date"], rows)
+
+
+def _timeliness(groups: _Groups, today: date) -> Table:
+    def summary(spans: list[tuple[date | None, date | None]]) -> str:
+        days = [(end - start).days for start, end in spans if start and end]
+        return f"{median(days):,.0f} ({max(days):,})" if days else wording.NOTHING
+
+    rows = [
+        [
+            name,
+            summary([(patient.enrolled_on, patient.outcome_on) for patient in patients]),
+            summary([(patient.outcome_on, patient.outcome_recorded) for patient in patients]),
+            summary([(p.enrolled_on, today) for p in patients if not (p.has_outcome or p.withdrawn)]),
+        ]
+        for name, patients in groups.items()
+    ]
+    head = ["Subtrial", "Enrolment to outcome", "Outcome to its recording", "Wait so far for awaited outcomes"]
+    return Table("Timeliness, in days: median (longest)", head, rows, "A dash means that there are no such dates.")
+
+
+def _amendments(blinded: BlindedLook) -> Block:
+    rows = [
+        [str(one.version), wording.moment(one.at, blinded.protocol), ", ".join(one.sections), one.reason]
+        for one in blinded.amendments
+    ]
+    if not rows:
+        return Paragraph("The protocol has not been amended.")
+    return Table("Protocol versions", ["Version", "Recorded", "Sections changed", "Reason"], rows, style="text")
+
+
+def _provenance(blinded: BlindedLook) -> Table:
+    look = blinded.look
+    facts = {
+        "Trigger": look.trigger if look.planned else "a request",
+        "Data cut": f"the log up to event {look.position}, at {wording.moment(look.cut_at, blinded.protocol)}",
+        "Protocol version": str(look.protocol_version),
+        "Chain head": blinded.head,
+    }
+    return Table("This look", (), list(facts.items()), style="text")

@@ -1,0 +1,1 @@
+"""The API: one use case a file. `monitor` exports the public names."""

@@ -1,0 +1,117 @@
+"""Recording a new version of the protocol."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from monitor.intake.cells import MissingCodes
+from monitor.protocol.differences import differences, rule_changes
+from monitor.protocol.errors import Problem, refusal, refuse_any
+from monitor.protocol.files import PathLike
+from monitor.protocol.labels import counted, quoted
+from monitor.protocol.parse import parse_protocol, read_protocol_text
+from monitor.protocol.patients import Facts, accrual_of, patients_of
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Amendment, as_json
+from monitor.protocol.vocabulary import Act
+from monitor.trial.folder import Trial, reading, refusals_recorded, required_reason, writing
+from monitor.trial.runner import Work, finish_work
+from monitor.trial.triggers import record_due_look
+
+
+@dataclass(frozen=True)
+class Amended(Amendment):
+    calibration: str
+    work: Work
+
+
+def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False) -> Amended:
+    """Record a new protocol version. Past looks keep theirs.
+
+    One that contradicts the stored data is refused. `recode` confirms that codes in use really change their meaning,
+    as when a data dictionary had the arms the wrong way round.
+    """
+    with refusals_recorded(trial, "amend", reason):
+        reason, text = required_reason(reason), read_protocol_text(protocol)
+        new = parse_protocol(text, str(protocol))
+        with writing(trial) as log:
+            old, facts, version = log.protocol(), log.facts(), log.protocol_version() + 1
+            if not (changes := differences(old, new)):
+                raise refusal(protocol, f"has the same settings as version {version - 1}. There is nothing to record.")
+            decided = {event.details["subtrial"] for event in log.events(Act.DECISION)}
+            conflicts = (
+                *_subtrials(old, new, facts, decided),
+                *_codes(old, new, facts, recode),
+                *_values(old, new, facts),
+            )
+            refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
+            content = {
+                "version": version,
+                "differences": as_json(changes),
+                "rules_changed": rule_changes(old, new),
+                "after_look": len(log.look_summaries()),
+            }
+            log.add_protocol(text, content, reason)
+            amendment = log.amendments()[-1]
+            record_due_look(log, patients_of(new, facts))
+    return Amended(**vars(amendment), calibration=new.calibration_state, work=finish_work(trial))
+
+
+def protocol_text(trial: Trial, version: int | None = None) -> str:
+    """A recorded version of the protocol, by default the current one, as its file was written."""
+    with reading(trial) as log:
+        if version is not None and not 1 <= version <= log.protocol_version():
+            raise refusal(f"protocol version {version}", f"does not exist. Choose from 1 to {log.protocol_version()}.")
+        return log.protocol_text(version)
+
+
+def _stored(facts: Facts, field: str) -> set[object]:
+    return {values.get(field) for values in facts.patients.values()} - {None}
+
+
+def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
+    sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), _stored(facts, "subtrial") | decided
+    for one in accrual_of(old, patients_of(old, facts)):
+        if one.id not in sizes:
+            if one.id in in_use:
+                yield Problem("subtrials", f"lacks {quoted(one.id)}, which has records. Keep it; `decide` stops one.")
+        elif sizes[one.id] < min(one.size, one.enrolled):
+            yield Problem(
+                "subtrials", f"{quoted(one.id)} already has {counted(one.enrolled, 'patient')}. Raise its size."
+            )
+
+
+def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    tables = [("arms", "arm", old.arms.by_code, new.arms.by_code)]
+    if new.endpoint.binary:
+        tables.append(("endpoint", "outcome", old.endpoint.outcome_by_code, new.endpoint.outcome_by_code))  # type: ignore[arg-type]
+    for key, field, before, after in tables:
+        for code in sorted(before.keys() & _stored(facts, field)):
+            if code not in after:
+                yield Problem(
+                    key, f"lacks the code {quoted(code)}, which stored records use. Keep it, spelled the same."
+                )
+            elif before[code] != after[code] and not recode:
+                message = (
+                    f"changes the meaning of {quoted(code)}, which stored records use. If that is meant, add --recode."
+                )
+                yield Problem(key, message)
+
+
+def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
+    if old.endpoint.type != new.endpoint.type and _stored(facts, "outcome"):
+        yield Problem("endpoint.type", f"cannot change: {old.endpoint.type} outcomes are stored.")
+        return
+    missing = MissingCodes(new.files.missing)
+    for name in ("outcome", *new.endpoint.adjusted_for):
+        stored = _stored(facts, name)
+        numeric = name in new.endpoint.covariates or (name == "outcome" and not new.endpoint.binary)
+        if any(isinstance(value, str) == numeric for value in stored):
+            yield Problem("endpoint", f"changes the kind of {name}, whose values are stored. Use a new name for it.")
+        elif any(str(value) in missing or value in missing.numbers for value in stored):
+            yield Problem("files.missing", f"lists a value that is stored as {name}. Retract those values first.")
+    if limits := new.endpoint.range:
+        outcomes = (values.get("outcome") for values in facts.patients.values())
+        if outside := sum(value is not None and not limits[0] <= value <= limits[1] for value in outcomes):
+            yield Problem(
+                "endpoint.range", f"excludes {counted(outside, 'stored outcome')}. Widen it, or correct them first."
+            )

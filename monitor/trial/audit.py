@@ -1,0 +1,96 @@
+"""Reading, exporting and checking the audit trail."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+from monitor.protocol.errors import Problem, Unavailable, VerificationFailed, refusal
+from monitor.protocol.labels import quoted
+from monitor.protocol.results import AuditEvent
+from monitor.protocol.vocabulary import Act, ExportFormat, chosen
+from monitor.store.reader import Reader
+from monitor.store.verify import missing_guards, trail_problems
+from monitor.trial.folder import Trial, reading, writing
+from monitor.trial.publish import file_digest
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`head` is the last event's hash. Keep it outside the trial, and give it as the `anchor` of a later check."""
+
+    ok: bool
+    events: int
+    head: str
+    problems: tuple[Problem, ...]
+    notices: tuple[str, ...] = ()
+
+
+def audit_events(trial: Trial, *, closed: bool = False) -> list[AuditEvent]:
+    """The whole trail. With `closed` it unblinds, and that viewing is recorded first."""
+    if closed:
+        with writing(trial) as log:
+            log.append(Act.VIEWING, {"what": "the closed audit trail"})
+    with reading(trial) as log:
+        return log.events(closed=closed)
+
+
+def audit_export(trial: Trial, *, format: str = "csv", closed: bool = False) -> str:
+    """The trail as "csv", which is safe to open in a spreadsheet, or as "jsonl", which is exact."""
+    kind = chosen(ExportFormat, format, "--format")
+    rows = [
+        {name: value for name, value in asdict(event).items() if value is not None}
+        for event in audit_events(trial, closed=closed)
+    ]
+    if kind is ExportFormat.JSONL:
+        return "".join(json.dumps(row) + "\n" for row in rows)
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerows(rows[:1])
+    writer.writerows(map(_inert, row.values()) for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: object) -> str:
+    text = str(value)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:
+    """Check that the chain is whole, and that the stored rows and report files are those it recorded."""
+    if anchor is not None:
+        anchor = anchor.strip().lower()
+        if not re.fullmatch("[0-9a-f]{12,64}", anchor):
+            raise refusal(
+                "--anchor", f"found {quoted(anchor)}. Give a report's chain head, or its first 12 characters."
+            )
+    try:
+        with reading(trial) as log:
+            problems, (events, head) = trail_problems(log.connection, anchor), log.head()
+            files, guards = list(_file_problems(trial, log)), missing_guards(log.connection)
+    except VerificationFailed as damage:
+        return Verification(False, 0, "", (Problem("database", str(damage)),))
+    if files:
+        # A runner may be between replacing an index page and recording it; the write lock waits for that.
+        with suppress(Unavailable), writing(trial) as log:
+            files = list(_file_problems(trial, log))
+    notices = (f"Guards against change have been removed from the database: {', '.join(guards)}.",) if guards else ()
+    return Verification(not problems and not files, events, str(head), (*problems, *files), notices)
+
+
+def _file_problems(trial: Trial, log: Reader) -> Iterator[Problem]:
+    for page in log.issued_pages():
+        try:
+            digest = file_digest(trial.folder / str(page.path))
+        except (OSError, ValueError):
+            yield Problem(page.path, "cannot be read, so it cannot be checked. Run this as the file's owner.")
+            continue
+        if digest is None:
+            yield Problem(page.path, "is missing. `basket-monitor report` brings it back.")
+        elif digest != page.sha256:
+            yield Problem(page.path, "was altered. Move it away; `basket-monitor report` brings back the issued one.")

@@ -1,0 +1,47 @@
+"""Gathering, from the log as it stood at a look, what each of its two reports is written from."""
+
+from monitor.protocol.patients import accrual_of
+from monitor.protocol.schedule import spent_triggers, upcoming_looks
+from monitor.protocol.vocabulary import Act
+from monitor.reports.blinded import BlindedLook, blind
+from monitor.reports.closed.dossier import Dossier
+from monitor.store.reader import Reader
+from monitor.trial.compute import frozen_at
+
+
+def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
+    completed, earlier = log.completed_look(number), [log.completed_look(n) for n in range(1, number)]
+    look, frozen = completed.look, frozen_at(log, completed.look)
+    protocol, position = frozen.protocol, look.position
+    events = {event.number: event for event in log.events(position=completed.event)}
+    loads = [event for event in events.values() if event.kind == Act.LOAD and event.number <= position]
+    last_cut, last_event = (earlier[-1].look.position, earlier[-1].event) if earlier else (0, 0)
+    dossier = Dossier(
+        protocol=protocol,
+        completed=completed,
+        earlier=earlier,
+        cut=frozen.cut,
+        adverse_events_supplied=any(event.details.get("adverse_events_supplied") for event in loads),
+        decisions=log.decisions(position),
+        amendments=log.amendments(position),
+        corrections=[(events[event], record) for event, record in log.corrected_records(last_cut, position)],
+        events=[event for event in events.values() if event.number > last_event],
+    )
+
+    days = {event.number: event.time.astimezone(protocol.zone).date() for event in events.values()}
+    first_recorded, outcome_recorded = (
+        {patient: days[event] for patient, event in log.first_events(position, field=field).items()}
+        for field in (None, "outcome")
+    )
+    accrual = accrual_of(protocol, frozen.cut.patients, frozen.stopped)
+    blinded = BlindedLook(
+        protocol=protocol,
+        number=number,
+        look=look,
+        head=completed.head,
+        accrual=accrual,
+        patients=blind(frozen.cut.patients, first_recorded, outcome_recorded),
+        upcoming=upcoming_looks(protocol, accrual, spent_triggers(log.keys_spent_by(look)), look.cut_at),
+        amendments=dossier.amendments,
+    )
+    return blinded, dossier

@@ -1,0 +1,38 @@
+"""Recording the committee's decision."""
+
+from monitor.protocol.errors import refusal
+from monitor.protocol.labels import label_key, quoted, suggestion
+from monitor.protocol.vocabulary import Verdict, chosen
+from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
+from monitor.trial.runner import Work, finish_work
+from monitor.trial.triggers import record_due_look
+
+
+def decide(
+    trial: Trial, subtrial: str, decision: str, *, reason: str, look: int | None = None, supersede: bool = False
+) -> Work:
+    """Record "go", "no-go" or "continue" in answer to a look, by default the latest. The first two stop the subtrial.
+
+    A stopped subtrial takes a further decision only with `supersede`, which is how a mistaken entry is put right.
+    """
+    with refusals_recorded(trial, "decide"), writing(trial) as log:
+        reason, verdict, ids = required_reason(reason), chosen(Verdict, decision, "decision"), log.protocol().ids
+        name = next((one for one in ids if label_key(one) == label_key(subtrial)), None)
+        if name is None:
+            raise refusal(
+                "subtrial", f"found {quoted(subtrial)}, which is not in the protocol. {suggestion(subtrial, ids)}"
+            )
+        if not log.look_summaries():
+            raise refusal(
+                "decide", "a decision answers a look, and there is none yet. Run `basket-monitor look` first."
+            )
+        answered = log.completed_look(look)
+        if name not in log.protocol(answered.look.protocol_version).ids:
+            raise refusal(name, f"was not part of look {answered.number}. Run `basket-monitor look` first.")
+        if (earlier := log.stopped().get(name)) and not supersede:
+            raise refusal(
+                name, f"was already stopped after look {earlier.look}. If that was a mistake, add --supersede."
+            )
+        log.add_decision(answered.number, name, verdict, reason)
+        record_due_look(log)
+    return finish_work(trial)

@@ -1,0 +1,91 @@
+"""Files dropped in inbox/: each is loaded once it has stopped growing, then filed as accepted or refused."""
+
+import stat
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain, count
+from pathlib import Path
+
+from monitor.protocol.errors import MonitorError, Refused, describe_failure, refusal
+from monitor.protocol.files import OWNER_ONLY, write_whole
+from monitor.protocol.labels import printable
+from monitor.protocol.progress import no_progress
+from monitor.trial.folder import Trial, make_folders, refusals_recorded, sole_worker
+from monitor.trial.loading import Reconciliation, record_files
+
+_UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
+_GLANCE_SECONDS = 0.1
+_LONGEST_STEM = 50  # characters, which leaves room for the reasons' suffix even in four-byte ones
+
+
+@dataclass
+class Delivery:
+    """Where the inbox's files now are, and what their loads said aloud."""
+
+    accepted: list[str] = field(default_factory=list)
+    refused: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool]) -> Delivery:
+    """A crash between a load and its filing does no harm: loading the file again changes no record."""
+    delivery, inbox = Delivery(), trial.folder / "inbox"
+    make_folders(trial)
+    with sole_worker(trial, "inbox"):
+        for path, signature in _settled(inbox, settle_seconds):
+            if stopping() or _signature(path) != signature:
+                continue
+            try:
+                loaded = _load(trial, path)
+            except Refused as refused:
+                if _signature(path) == signature:
+                    filed = _free_name(inbox / "refused", path)
+                    write_whole(
+                        filed.with_name(f"{filed.name}.reasons.txt"), f"{printable_lines(refused)}\n", OWNER_ONLY
+                    )
+                    delivery.refused.append(str(path.rename(filed)))
+                continue
+            delivery.notices += loaded.notices
+            if _signature(path) == signature:
+                delivery.accepted.append(str(path.rename(_free_name(inbox / "accepted", path))))
+    return delivery
+
+
+def printable_lines(refused: Refused) -> str:
+    return "\n".join(printable(str(problem)) for problem in refused.problems)
+
+
+def _load(trial: Trial, path: Path) -> Reconciliation:
+    with refusals_recorded(trial, "load", files=[printable(path.name)], inbox=True):
+        try:
+            return record_files(trial, [path], "", False, no_progress)
+        except (MonitorError, OSError):  # A refusal, or trouble that is not this file's.
+            raise
+        except Exception as error:  # One bad file must never stop the service.
+            raise refusal(path, describe_failure(error)) from None
+
+
+def _signature(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        found = path.lstat()
+        return (found.st_mtime_ns, found.st_size) if stat.S_ISREG(found.st_mode) else None
+    return None
+
+
+def _settled(inbox: Path, seconds: float) -> list[tuple[Path, tuple[int, int]]]:
+    """The files, oldest first, after waiting until each would have been unchanged for `seconds`."""
+    finished = (path for path in inbox.iterdir() if path.name[0] not in ".~" and path.suffix.lower() not in _UNFINISHED)
+    seen = sorted((signature, path) for path in finished if (signature := _signature(path)))
+    if seen:
+        youngest = time.time() - seen[-1][0][0] / 1e9
+        time.sleep(max(_GLANCE_SECONDS, min(seconds, seconds - youngest)))
+    return [(path, signature) for signature, path in seen]
+
+
+def _free_name(folder: Path, path: Path) -> Path:
+    stem, suffix = path.stem[:_LONGEST_STEM], path.suffix[:9]
+    whole = [path.name] if len(path.name.encode(errors="replace")) < 200 else []
+    names = chain(whole, (f"{stem}-{number}{suffix}" for number in count(2)))
+    return next(folder / name for name in names if not (folder / name).exists())

@@ -1,0 +1,45 @@
+"""One final analysis of some files, with no database."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+
+from monitor.intake.changes import merge
+from monitor.intake.export import read_exports
+from monitor.intake.supply import never_supplied
+from monitor.model.analysis import analyse_patients
+from monitor.protocol.errors import Problem, refuse_any
+from monitor.protocol.files import PathLike, as_paths
+from monitor.protocol.parse import read_protocol
+from monitor.protocol.patients import Facts, absent_covariates, data_cut
+from monitor.protocol.progress import Progress, no_progress
+from monitor.protocol.results import Analysis
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import DATE_FIELDS, Method, chosen
+from monitor.trial.compute import with_crosscheck
+from monitor.trial.queries import patient_queries
+
+
+def analyse(
+    protocol: PathLike,
+    files: PathLike | Iterable[PathLike],
+    *,
+    method: str | None = None,
+    crosscheck: bool = False,
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Apply the final rule to the files' patients. This unblinds, and leaves no trail."""
+    plan, facts = read_protocol(protocol), Facts()
+    plan = plan.with_method(chosen(Method, method, "--method")) if method else plan
+    exports, problems = read_exports(plan, as_paths(files), progress)
+    refuse_any(problems + merge(plan, facts, exports).problems)
+    notices, unsupplied = [notice for export in exports for notice in export.notices], never_supplied(plan, facts)
+    if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
+        refuse_any([*(Problem("files", notice) for notice in notices), *needed])
+    patients = data_cut(plan, facts).patients
+    refuse_any(Problem(name, "no analysed patient has it. Supply it.") for name in absent_covariates(plan, patients))
+
+    analysis = analyse_patients(plan, patients, Thresholds.at_final(plan))
+    doubts = [query.message for query in patient_queries(plan, facts, patients, date.max)]
+    analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
+    return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

@@ -1,0 +1,150 @@
+"""Issuing pages. A file is complete on disk before its record commits, and an issued one is never replaced."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from monitor.protocol.files import OWNER_ONLY, remove_partial_files, write_whole
+from monitor.protocol.vocabulary import Act
+from monitor.store.chain import sha256
+from monitor.store.reader import IssuedPage, Reader
+from monitor.store.writer import Writer
+from monitor.trial.folder import Trial, make_folders, reading, writing
+
+_AUDIENCES = ("open", "closed")
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Where a look's reports are."""
+
+    look: int
+    final: bool
+    open: str
+    closed: str
+
+
+def report(trial: Trial, look: int | None = None) -> Reports:
+    """Write a look's reports again from its stored results; by default the latest look's.
+
+    Deleted files come back. Where the text now differs from an issued file, it is issued beside it as a new version.
+    """
+    with reading(trial) as log:
+        number = log.completed_look(look).number
+    return issue_reports(trial, number, again=True)
+
+
+def looks_without_reports(log: Reader) -> list[int]:
+    issued = {page.subject for page in log.issued_pages()}
+    return [summary.look for summary in log.look_summaries() if _subject(summary.look, "closed") not in issued]
+
+
+def letter_is_owed(log: Reader) -> bool:
+    latest = log.decisions()[-1:]
+    return bool(latest) and not any(
+        "letter" in event.details for event in log.events(Act.REPORT, after=latest[0].event)
+    )
+
+
+def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
+    from monitor.reports.closed.report import closed_report
+    from monitor.reports.open_report import open_report
+    from monitor.trial.briefing import briefing
+
+    with reading(trial) as log:
+        blinded, dossier = briefing(log, number)
+    texts = {"open": open_report(blinded), "closed": closed_report(dossier)}
+    with writing(trial) as log:
+        first, shelf = number in looks_without_reports(log), _Shelf(trial, log)
+        paths = [
+            shelf.issue(_subject(number, audience), f"reports/{audience}/look-{number:02}-{audience}", texts[audience])
+            for audience in _AUDIENCES
+        ]
+        shelf.update_indexes()
+        if again or shelf.added:
+            log.add_reports(shelf.added, {"look": number, "first": first, "restored": shelf.restored})
+    return Reports(number, dossier.analysis.thresholds.final, *(str(trial.folder / path) for path in paths))
+
+
+def issue_letter(trial: Trial) -> str:
+    from monitor.reports.letter import sponsor_letter
+
+    with writing(trial) as log:
+        decisions, shelf = log.decisions(), _Shelf(trial, log)
+        number = decisions[-1].look
+        text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
+        path = shelf.issue(f"letter {number}", f"reports/sponsor/letter-look-{number:02}", text)
+        log.add_reports(shelf.added, {"letter": number, "restored": shelf.restored})
+    return str(trial.folder / path)
+
+
+def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
+    make_folders(trial)
+    missing = [page for page in log.issued_pages() if not (trial.folder / page.path).exists()]
+    for page in missing:
+        _write(trial, page.path, log.page_text(page))
+    return [page.path for page in missing]
+
+
+def file_digest(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except FileNotFoundError:
+        return None
+
+
+def _subject(number: int, audience: str) -> str:
+    return f"look {number} {audience}"
+
+
+def _write(trial: Trial, path: str, text: str) -> None:
+    write_whole(trial.folder / path, text, OWNER_ONLY if path.startswith("reports/closed/") else 0o666)
+
+
+class _Shelf:
+    """The report folders, while the write lock keeps other issuers out."""
+
+    def __init__(self, trial: Trial, log: Writer) -> None:
+        self._trial, self._log, self._issued = trial, log, log.issued_pages()
+        self.added: list[tuple[str, str, str]] = []
+        for folder in (trial.folder / "reports").glob("*/"):
+            remove_partial_files(folder)
+        self.restored = restore_missing_pages(trial, log)
+
+    def issue(self, subject: str, stem: str, text: str) -> str:
+        digest, recorded = sha256(text), {page.path: page.sha256 for page in self._issued}
+        for path in _versions(stem):
+            # An unrecorded file with this very text is what a crash left just before its record.
+            if recorded.get(path, digest) == digest and file_digest(self._trial.folder / path) in (None, digest):
+                break
+        if path not in recorded:
+            self._add(subject, path, text)
+        return path
+
+    def update_indexes(self) -> None:
+        from monitor.reports.index import index_page
+
+        looks = [self._log.completed_look(summary.look) for summary in self._log.look_summaries()]
+        for audience in _AUDIENCES:
+            issues = [
+                (completed.number, completed.look, Path(page.path).name)
+                for completed in looks
+                for page in self._issued
+                if page.subject == _subject(completed.number, audience)
+            ]
+            path, text = f"reports/{audience}/index.html", index_page(self._log.protocol(), audience, issues)
+            recorded = next((page.sha256 for page in self._issued if page.path == path), None)
+            if not recorded == file_digest(self._trial.folder / path) == sha256(text):
+                self._add(f"index {audience}", path, text)
+
+    def _add(self, subject: str, path: str, text: str) -> None:
+        _write(self._trial, path, text)
+        self.added.append((subject, path, text))
+        self._issued.append(IssuedPage(0, subject, path, sha256(text)))
+
+
+def _versions(stem: str) -> Iterator[str]:
+    yield f"{stem}.html"
+    yield from (f"{stem}-v{version}.html" for version in count(2))

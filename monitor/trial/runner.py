@@ -1,0 +1,117 @@
+"""Completing the looks that are due, each exactly once, and issuing what they owe.
+
+Nothing is remembered between calls: what is still to do is whatever the database shows to be undone.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import partial
+
+from monitor.protocol.errors import MonitorError, describe_failure
+from monitor.protocol.results import Look
+from monitor.protocol.vocabulary import Act
+from monitor.store.verify import trail_problems
+from monitor.trial.compute import compute_look, frozen_at, software_versions
+from monitor.trial.folder import Trial, now, reading, sole_worker, writing
+from monitor.trial.notices import send_notices
+from monitor.trial.publish import Reports, issue_letter, issue_reports, letter_is_owed, looks_without_reports
+from monitor.trial.triggers import a_date_has_come, record_due_look
+
+_FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=15), timedelta(hours=1)
+_BROKEN_TRAIL = (
+    "The audit trail did not verify when this look ran, so its data may have been altered. Ask the statistician to "
+    "run `basket-monitor audit verify` before acting on these numbers."
+)
+
+
+@dataclass
+class Work:
+    """What was done after a command's own record was safely made. It holds no result."""
+
+    looks: list[Reports] = field(default_factory=list)
+    letter: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def finish_work(trial: Trial, *, back_off: bool = False) -> Work:
+    """With `back_off`, a job that has just failed is left until its wait is over."""
+    work = Work()
+    try:
+        with sole_worker(trial, "looks"):
+            _Runner(trial, work, back_off).run()
+        work.warnings += send_notices(trial, back_off=back_off)
+    except (MonitorError, OSError) as error:
+        work.failures.append(f"Due work was left for the next run. {describe_failure(error)}")
+    return work
+
+
+@dataclass(frozen=True)
+class _Runner:
+    trial: Trial
+    work: Work
+    back_off: bool
+
+    def run(self) -> None:
+        with reading(self.trial) as log:
+            dated = a_date_has_come(log, now(self.trial))
+        if dated:
+            with writing(self.trial) as log:
+                record_due_look(log)
+        with reading(self.trial) as log:
+            waiting = log.waiting_looks()
+        for look in waiting:
+            self._attempt(
+                look.key,
+                f"The look for {look.trigger}" if look.planned else "The requested look",
+                partial(self._complete, look),
+            )
+        with reading(self.trial) as log:
+            unreported, letter = looks_without_reports(log), letter_is_owed(log)
+        for number in unreported:
+            self._attempt(f"reports {number}", f"Writing the reports of look {number}", partial(self._report, number))
+        if letter:
+            self._attempt("letter", "Writing the sponsor's letter", self._letter)
+
+    def _attempt(self, job: str, name: str, action: Callable[[], None]) -> None:
+        with reading(self.trial) as log:
+            failures = [event for event in log.events(Act.FAILURE) if event.details["job"] == job]
+        wait = min(_LONGEST_WAIT, _FIRST_WAIT * 2 ** min(len(failures) - 1, 20))
+        if self.back_off and failures and timedelta(0) <= now(self.trial) - failures[-1].time < wait:
+            return
+        try:
+            action()
+        except Exception as error:  # One job's fault must not stop the others, nor the service.
+            message = describe_failure(error)
+            self.work.failures.append(f"{name} failed, and `basket-monitor run` will retry it. {message}")
+            with suppress(MonitorError), writing(self.trial) as log:
+                log.append(Act.FAILURE, {"job": job, "attempt": len(failures) + 1, "message": message})
+
+    def _complete(self, look: Look) -> None:
+        with reading(self.trial) as log:
+            frozen, broken = frozen_at(log, look), bool(trail_problems(log.connection))
+        analysis = compute_look(look, frozen, crosscheck=frozen.protocol.model.crosscheck)
+        warnings = [_BROKEN_TRAIL] if broken else []
+        analysis = replace(analysis, warnings=(*warnings, *analysis.warnings))
+        if analysis.crosscheck and not analysis.crosscheck.agrees:
+            warnings.append(analysis.crosscheck.message)
+        with writing(self.trial) as log:
+            waiting = [other.key for other in log.waiting_looks()]
+            if look.key not in waiting:  # A runner in another folder was first.
+                return
+            # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
+            for key in waiting[: waiting.index(look.key)]:
+                log.supersede(key, by=look.key)
+            for warning in warnings:
+                log.append(Act.WARNING, {"look": look.key, "message": warning})
+            outcomes = sum(result.n_treatment + result.n_control for result in analysis.subtrials)
+            log.add_results(look, analysis, outcomes, software_versions())
+        self.work.warnings += warnings
+
+    def _report(self, number: int) -> None:
+        self.work.looks.append(issue_reports(self.trial, number))
+
+    def _letter(self) -> None:
+        self.work.letter = issue_letter(self.trial)

@@ -1,0 +1,72 @@
+"""Where a trial stands, for blinded eyes."""
+
+from dataclasses import dataclass
+
+from monitor.intake.supply import never_supplied
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.patients import accrual_of, patients_of
+from monitor.protocol.results import LookSummary
+from monitor.protocol.schedule import Upcoming, spent_triggers, upcoming_looks
+from monitor.protocol.vocabulary import Act
+from monitor.store.reader import Reader
+from monitor.trial.folder import Trial, now, reading
+from monitor.trial.notices import unsent_notices
+from monitor.trial.publish import looks_without_reports
+from monitor.trial.queries import Query, enrolment_queries, held_looks, patient_queries
+
+
+@dataclass(frozen=True)
+class Status:
+    """`looks` are the completed ones; `waiting` describes work that is due and undone."""
+
+    title: str
+    protocol_version: int
+    calibration: str
+    enrolled: int
+    outcomes: int
+    pending: int
+    subtrials: tuple[Accrual, ...]
+    looks: tuple[LookSummary, ...]
+    superseded: tuple[str, ...]
+    waiting: tuple[str, ...]
+    upcoming: tuple[Upcoming, ...]
+    queries: tuple[Query, ...]
+
+
+def status(trial: Trial) -> Status:
+    """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in."""
+    with reading(trial) as log:
+        protocol, facts, moment = log.protocol(), log.facts(), now(trial)
+        patients = patients_of(protocol, facts)
+        accrual = accrual_of(protocol, patients, log.stopped())
+        queries = (
+            *held_looks(protocol, patients),
+            *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
+            *enrolment_queries(log, protocol, patients),
+            *patient_queries(protocol, facts, patients, moment.astimezone(protocol.zone).date()),
+        )
+        return Status(
+            title=protocol.trial.title,
+            protocol_version=log.protocol_version(),
+            calibration=protocol.calibration_state,
+            enrolled=sum(subtrial.enrolled for subtrial in accrual),
+            outcomes=sum(subtrial.outcomes for subtrial in accrual),
+            pending=sum(subtrial.pending for subtrial in accrual),
+            subtrials=accrual,
+            looks=tuple(log.look_summaries()),
+            superseded=tuple(log.superseded_keys()),
+            waiting=tuple(_waiting(log)),
+            upcoming=tuple(upcoming_looks(protocol, accrual, spent_triggers(log.look_keys()), moment)),
+            queries=queries,
+        )
+
+
+def _waiting(log: Reader) -> list[str]:
+    failures = {event.details["job"]: event.details for event in log.events(Act.FAILURE)}
+    jobs = {look.key: f"The look for {look.trigger}" for look in log.waiting_looks()}
+    jobs |= {f"reports {number}": f"The reports of look {number}" for number in looks_without_reports(log)}
+    waiting = [
+        f"{name}: " + ("attempt {attempt} failed. {message}".format(**failures[job]) if job in failures else "due.")
+        for job, name in jobs.items()
+    ]
+    return waiting + [f"The notice that {subject}: not yet sent." for _, subject, _ in unsent_notices(log)]

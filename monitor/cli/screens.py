@@ -11,7 +11,7 @@ from monitor.protocol.labels import counted
 from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
-    from monitor.protocol.results import Analysis, AuditEvent, CrossCheck
+    from monitor.protocol.results import Analysis, AuditEvent, CrossCheck, LookSummary
     from monitor.protocol.schedule import Upcoming
     from monitor.reports.blocks import Table
     from monitor.trial.amending import Amended
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from monitor.trial.correcting import History
     from monitor.trial.loading import Reconciliation
     from monitor.trial.publish import Reports
+    from monitor.trial.queries import Query
     from monitor.trial.reproduction import Reproduction
     from monitor.trial.runner import Work
     from monitor.trial.service import Round
@@ -92,16 +93,20 @@ def status(found: Status) -> None:
     table(
         ("Subtrial", "State", "Size", "Enrolled", "Outcomes", "Pending", "Withdrawn"), [*rows, totals], numbers_from=2
     )
-    _list("Looks so far", [
-        f"{one.look}{' (final)' if one.final else ''}, on {one.at:%Y-%m-%d %H:%M} UTC, with {counted(one.outcomes, 'outcome')}: {one.trigger}"
-        for one in found.looks
-    ] + [f"superseded: {key}" for key in found.superseded])  # fmt: skip
+    _list("Looks so far", [*map(_completed, found.looks), *(f"superseded: {key}" for key in found.superseded)])
     _list("Waiting for `basket-monitor run`", list(found.waiting))
     _list("Looks to come", list(map(_upcoming, found.upcoming)))
-    _list("Data queries", [
-        " ".join([query.message, ", ".join(query.patients[:_MOST_IDS]), "..." * (len(query.patients) > _MOST_IDS)]).strip()
-        for query in found.queries
-    ])  # fmt: skip
+    _list("Data queries", list(map(_query, found.queries)))
+
+
+def _completed(look: LookSummary) -> str:
+    name = f"{look.look} (final)" if look.final else str(look.look)
+    return f"{name}, on {look.at:%Y-%m-%d %H:%M} UTC, with {counted(look.outcomes, 'outcome')}: {look.trigger}"
+
+
+def _query(query: Query) -> str:
+    ids = [*query.patients[:_MOST_IDS], *(["..."] if len(query.patients) > _MOST_IDS else [])]
+    return f"{query.message} {', '.join(ids)}".strip()
 
 
 def _list(title: str, lines: list[str]) -> None:
@@ -127,9 +132,7 @@ def analysis(found: Analysis) -> None:
         for name, value in (("Go above", rule.go), ("No-go below", rule.no_go))
         if value
     ]
-    say(
-        f"Method {found.method}; probability of a benefit above {found.margin:g}; {', '.join(limits) or 'no thresholds'}."
-    )
+    say(f"Method {found.method}, margin {found.margin:g}; {', '.join(limits) or 'no thresholds'}.")
     rows = [
         (
             one.id,

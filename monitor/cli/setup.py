@@ -43,9 +43,7 @@ def init(protocol: ProtocolFile, trial: Folder = HERE, database: Url = None, as_
     done = {"trial": str(trial), "title": plan.trial.title, "calibration": plan.calibration_state}
     show(done, as_json, lambda _: say(f"Created the trial in {trial.resolve()}. Next: `basket-monitor load FILE`."))
     if plan.calibration_state != "calibrated":
-        warn(
-            f"Note: the thresholds are {plan.calibration_state}, and reports will say so. See `basket-monitor calibrate`."
-        )
+        warn(f"Note: the thresholds are {plan.calibration_state}, and reports will say so. See `calibrate`.")
 
 
 def amend(

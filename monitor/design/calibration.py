@@ -171,7 +171,7 @@ class _Search:
     def _lowest_safe(self, paths: list[Array], shape: Array) -> tuple[float, ...]:
         def boundary(level: float) -> Array:
             steps = np.ceil([_NORMAL.cdf(level * factor) * 10**_DECIMALS for factor in shape])
-            return np.divide(np.clip(steps, 1, 10**_DECIMALS - 1), 10**_DECIMALS)
+            return np.asarray(np.clip(steps, 1, 10**_DECIMALS - 1) / 10**_DECIMALS)
 
         def holds(level: float) -> bool:
             go = boundary(level)[:, None]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from monitor.protocol.errors import Problem
 from monitor.protocol.limits import MAGNITUDE, TRIALS
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
+
+_MEASURES = ("go", "no_go", "undecided", "mean_size", "bias", "mse", "interval_width", "coverage")
 
 
 def rate_error(rate: float, trials: int) -> float:
@@ -52,7 +55,7 @@ class _Mean:
 
     def at(self, *index: int) -> tuple[float, float]:
         """The mean and its standard error; NaN where nothing was known."""
-        count, total, squares = (0, 0, 0) if self._sums is None else self._sums[:, *index].tolist()
+        count, total, squares = (0, 0, 0) if self._sums is None else [float(sums[index]) for sums in self._sums]
         if not count:
             return math.nan, math.nan
         return total / count, math.sqrt(max(0.0, squares / count - (total / count) ** 2) / count)
@@ -91,14 +94,15 @@ class Tally:
         )
 
     def _subtrial(self, k: int) -> SubtrialCharacteristics:
-        go, no_go, undecided, size, *estimation = (self._by_subtrial.at(k, measure) for measure in range(8))
-        known = [None if math.isnan(value) else value for pair in estimation for value in pair]
+        values: dict[str, Any] = {}
+        for index, name in enumerate(_MEASURES):
+            pair = (None if math.isnan(value) else value for value in self._by_subtrial.at(k, index))
+            values[name], values[f"{name}_error"] = pair
         looks = tuple(
             LookRates(name, *self._by_look.at(k, index, 0), *self._by_look.at(k, index, 1))
             for index, name in enumerate(look_names(self._protocol))
         )
-        name, benefit = self._protocol.ids[k], float(self._benefits[k])
-        return SubtrialCharacteristics(name, benefit, *go, *no_go, undecided[0], *size, *known, looks=looks)  # type: ignore[arg-type, misc]
+        return SubtrialCharacteristics(id=self._protocol.ids[k], effect=float(self._benefits[k]), looks=looks, **values)
 
 
 def characterise(

@@ -125,7 +125,7 @@ def _dates_out_of_order(facts: Facts, exports: Sequence[Export]) -> Iterator[Pro
 
 
 def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Problem]:
-    """A spreadsheet turns 007 into 7, which would count one patient twice. Only a file with both shows them distinct."""
+    """A spreadsheet turns 007 into 7, which would count one patient twice. A file with both shows them distinct."""
     known = set(known)
     for export in exports:
         named = {key if type(key) is str else key[0] for column in export.statements for key in column.keys}

@@ -107,7 +107,9 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         used |= stated
         notices += reader.notices
         for field, mapped in reader.mapping.items():
-            columns[f"adverse event {field}" if adverse else field] = " + ".join(map(table.titles.get, mapped.column))  # type: ignore[arg-type]
+            columns[f"adverse event {field}" if adverse else field] = " + ".join(
+                table.titles[name] for name in mapped.column
+            )
     ignored = table.ignored + Counter(
         {"picked by no `where`": len(table.numbers) - len(picked), "no value in a mapped column": len(picked - used)}
     )

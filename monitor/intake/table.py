@@ -104,11 +104,11 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         if not any(map(text_of, cells)):
             ignored["empty"] += 1
             continue
-        if header.sheet.delimiter and (len(cells) < named_width or any(map(text_of, cells[named_width:]))):
-            # Under unnamed columns at the right, notes are told from shifted cells by the row's width.
-            if len(cells) != width:
-                problems.append(_misaligned(header, number, len(cells)))
-                continue
+        # Under unnamed columns at the right, notes are told from shifted cells by the row's width.
+        odd_width = header.sheet.delimiter and len(cells) != width
+        if odd_width and (len(cells) < named_width or any(map(text_of, cells[named_width:]))):
+            problems.append(_misaligned(header, number, len(cells)))
+            continue
         numbers.append(number)
         widths.append(len(cells))
         picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))

@@ -80,14 +80,14 @@ def _with_estimates(
     deciding, stage = fit.protocol.model.method, fit.stage
     weights = borrowing_weights(fit.distances, fit.protocol.model.s0)
     summaries = {
-        method: np.column_stack((posterior.mean, posterior.sd, posterior.interval, posterior.probability)).tolist()
+        method: np.column_stack((posterior.summary, posterior.sd, posterior.probability)).tolist()
         for method, posterior in posteriors.items()
     }
     completed = []
     for k, result in enumerate(results):
         methods = {}
         for method, summary in summaries.items():
-            mean, sd, lower, upper, probability = summary[k]
+            mean, lower, upper, sd, probability = summary[k]
             advice = thresholds.recommend(probability, varied=bool(data.varied[k]), stopped=result.id in stopped)
             methods[method] = Estimate(mean, sd, lower, upper, probability, advice)
         others = [(j, other.id) for j, other in enumerate(results) if j != k]

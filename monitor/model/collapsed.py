@@ -11,34 +11,35 @@ _BATCH = 128
 
 
 @kernel
-def _subtract_product(target: Array, left: Array, right: Array) -> None:
-    for b in range(target.size):
-        target[b] -= left[b] * right[b]
-
-
-@kernel
 def _eliminate(matrix: Array, pivots: int, log_density: Array) -> None:
     """Cholesky steps on the upper triangle: integrates out the first variables, leaving the rest's Schur complement."""
+    running = np.ones(log_density.size)
     for j in range(pivots):
         pivot = matrix[j, j]
         for b in range(pivot.size):
-            log_density[b] -= 0.5 * np.log(pivot[b])
-        for b in range(pivot.size):
             pivot[b] = 1 / np.sqrt(pivot[b])
+            running[b] *= pivot[b]
+        if j % 16 == 15 or j == pivots - 1:  # Few logarithms, yet no overflow.
+            for b in range(pivot.size):
+                log_density[b] += np.log(running[b])
+                running[b] = 1.0
         for column in range(j + 1, matrix.shape[1]):
             entry = matrix[j, column]
             for b in range(pivot.size):
                 entry[b] *= pivot[b]
         for row in range(j + 1, matrix.shape[0]):
             for column in range(row, matrix.shape[1]):
-                _subtract_product(matrix[row, column], matrix[j, row], matrix[j, column])
+                for b in range(pivot.size):
+                    matrix[row, column, b] -= matrix[j, row, b] * matrix[j, column, b]
 
 
 @kernel
 def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Array, log_density: Array) -> None:
     """Leave in the lower right of `matrix` one subtrial's quadratic form in (effect, shared means, outcome)."""
     q = spread.shape[0]
-    matrix[:] = 0.0
+    entries = matrix.reshape(-1)
+    for i in range(entries.size):
+        entries[i] = 0.0
     for row in range(q):
         for b in range(noise.size):
             matrix[row, row, b] = noise[b]
@@ -47,9 +48,10 @@ def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Ar
                 entry, product = matrix[row, column], factor[row, j] * factor[column, j]
                 for b in range(noise.size):
                     entry[b] += product * spread[j, b]
-            matrix[row, q + 1 + column] = factor[row, column]
-        matrix[row, q] = factor[row, q]
-        matrix[row, 2 * q + 1] = factor[row, q + 1]
+            for b in range(noise.size):
+                matrix[row, q + 1 + column, b] = factor[row, column]
+        for b in range(noise.size):
+            matrix[row, q, b], matrix[row, 2 * q + 1, b] = factor[row, q], factor[row, q + 1]
     _eliminate(matrix, q, log_density)
     for row in range(q, 2 * q + 2):
         for column in range(row, 2 * q + 2):
@@ -77,7 +79,7 @@ def given_scales(
         for j in range(q):
             shared[j, j] = coefficient_sd**-2
         for k in range(subtrials):
-            _subtrial_information(factors[k], spread, noises[k, first : first + size], work, logs)
+            _subtrial_information(factors[k], spread, noises[k, first : first + size].copy(), work, logs)
             for row in range(q + 2):
                 for column in range(row, q + 2):
                     for b in range(size):
@@ -101,7 +103,8 @@ def given_scales(
                     effect[j + 1, b] *= shared[j, j, b]
                     inflation[b] += effect[j + 1, b] ** 2
                 for later in range(j + 1, q + 1):
-                    _subtract_product(effect[later + 1], effect[j + 1], shared[j, later])
+                    for b in range(size):
+                        effect[later + 1, b] -= effect[j + 1, b] * shared[j, later, b]
             for b in range(size):
                 mean[k, first + b] = effect[q + 1, b] * effect[0, b]
                 variance[k, first + b] = inflation[b] * effect[0, b] ** 2

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from monitor.model.compiled import Array, floats, kernel
+from monitor.model.compiled import Array, decay, floats, kernel
 from monitor.model.curves import NODES, ORDER, TO_SERIES, panel_nodes
 from monitor.model.mixtures import Mixtures
 from monitor.protocol.plan import Model
@@ -76,12 +76,23 @@ def _noise_transforms(nodes: Array, lower: float, upper: float, spike: float) ->
 
 
 @kernel
-def _rotation(angle: float) -> tuple[float, float]:
-    if abs(angle) > 0.1:
-        return np.cos(angle), np.sin(angle)
-    square = angle * angle
-    cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720 - square / 40320)))
-    return cosine, angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040 - square / 362880))))
+def _add_component(
+    real: Array, imaginary: Array, nodes: Array, log_weight: float, offset: float, variance: float
+) -> None:
+    """Add one normal's transform wherever it matters. Its phase is mostly small enough for a series."""
+    reach, live, slow = np.sqrt(2 * (_DEPTH + log_weight) / variance), 0, 0
+    for i in range(nodes.size):
+        live += nodes[i] < reach
+        slow += nodes[i] < min(reach, 0.25 / abs(offset))
+    for i in range(slow):
+        size, angle = decay(log_weight - 0.5 * variance * nodes[i] ** 2), offset * nodes[i]
+        x = angle * angle
+        real[i] += size * (1 - x * (1 / 2 - x * (1 / 24 - x * (1 / 720 - x * (1 / 40320 - x / 3628800)))))
+        imaginary[i] += size * angle * (1 - x * (1 / 6 - x * (1 / 120 - x * (1 / 5040 - x / 362880))))
+    for i in range(slow, live):
+        size = np.exp(log_weight - 0.5 * variance * nodes[i] ** 2)
+        real[i] += size * np.cos(offset * nodes[i])
+        imaginary[i] += size * np.sin(offset * nodes[i])
 
 
 @kernel
@@ -91,27 +102,25 @@ def _lender_tables(
     """Each lender's centred transform as power series by panel: real and imaginary, times the spike and the slab."""
     lenders, panels = log_weight.shape[0], nodes.size // ORDER
     tables, used = np.zeros((lenders, panels, 4, ORDER)), np.zeros(lenders, np.int64)
+    parts = np.empty((4, ORDER))
     for k in range(lenders):
         real, imaginary = np.zeros(nodes.size), np.zeros(nodes.size)
         for j in range(log_weight.shape[1]):
-            for i in range(nodes.size):
-                exponent = log_weight[k, j] - 0.5 * variance[k, j] * nodes[i] ** 2
-                if exponent < -_DEPTH:
-                    break
-                size = np.exp(exponent)
-                cosine, sine = _rotation(offset[k, j] * nodes[i])
-                real[i] += size * cosine
-                imaginary[i] += size * sine
+            if log_weight[k, j] > -_DEPTH:
+                _add_component(real, imaginary, nodes, log_weight[k, j], offset[k, j], variance[k, j])
         for p in range(panels):
             largest = 0.0
             for i in range(ORDER):
                 node = p * ORDER + i
+                parts[0, i], parts[1, i] = real[node] * spike[node], imaginary[node] * spike[node]
+                parts[2, i], parts[3, i] = real[node] * slab[node], imaginary[node] * slab[node]
                 largest = max(largest, (abs(real[node]) + abs(imaginary[node])) * max(spike[node], slab[node]))
+            for part in range(4):
                 for n in range(ORDER):
-                    tables[k, p, 0, n] += _TO_POWERS[n, i] * real[node] * spike[node]
-                    tables[k, p, 1, n] += _TO_POWERS[n, i] * imaginary[node] * spike[node]
-                    tables[k, p, 2, n] += _TO_POWERS[n, i] * real[node] * slab[node]
-                    tables[k, p, 3, n] += _TO_POWERS[n, i] * imaginary[node] * slab[node]
+                    term = 0.0
+                    for i in range(ORDER):
+                        term += _TO_POWERS[n, i] * parts[part, i]
+                    tables[k, p, part, n] = term
             if largest < _NEGLIGIBLE:
                 break
             used[k] = p + 1

@@ -1,6 +1,7 @@
 """Compiling numerical kernels with Numba.
 
-Numba's cache notices a change only in a kernel's own file, so a kernel never calls one from another file.
+Numba's cache notices a change only in a kernel's own file, so a kernel calls none from another file but `decay`.
+After changing this file, delete the __pycache__ folders.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,23 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No writable cache folder: compile in each process instead.
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+@kernel
+def decay(x: float) -> float:
+    """exp(x) for x from -700 to 100, in plain arithmetic so that loops vectorise, which the C library's stops.
+
+    The relative error is below 1e-12 within 100 of zero, and 1e-5 at -700.
+    """
+    y = x / 1024
+    y *= 1 + y * (
+        1 / 2
+        + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y / 362880))))))
+    )
+    y += 1
+    for _ in range(10):
+        y *= y
+    return y
 
 
 def floats(values: Any) -> Array:

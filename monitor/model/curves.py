@@ -47,15 +47,18 @@ class Curves:
 def tabulate(density_at: Callable[[Array], Array], centres: Array, widths: Array, low: float, high: float) -> Curves:
     """Tabulate unnormalised densities, starting from panels that are finest around `centres`."""
     edges = _graded_edges(centres, widths, low, high)
+    nodes, weights = panel_nodes(edges)
+    values = density_at(nodes)
     for _ in range(_MOST_ROUNDS):
-        nodes, weights = panel_nodes(edges)
-        density = density_at(nodes)
+        density = values.copy()
         series, moments, better_edges = _expand(edges, nodes, weights, density)
         if better_edges.size == edges.size:
             return Curves(edges, weights, density, series, *moments)
         if not 0 < better_edges.size <= _MOST_PANELS:
             break
-        edges = better_edges
+        values, unknown = _carried_over(edges, values, better_edges)
+        edges, (nodes, weights) = better_edges, panel_nodes(better_edges)
+        values[:, unknown] = density_at(nodes[unknown])
     raise inaccurate("a posterior density")
 
 
@@ -86,7 +89,7 @@ def _graded_edges(centres: Array, widths: Array, low: float, high: float) -> Arr
         step = np.inf
         for k in range(centres.size):
             gap = edges[count - 1] - centres[k]
-            step = min(step, max(4.0 * widths[k], 2.0 * gap, -gap * 2.0 / 3.0))
+            step = min(step, max(3.0 * widths[k], 1.2 * gap, -gap * 1.2 / 2.2))
         edges[count] = edges[count - 1] + step
         count += 1
     return edges[:count].copy()
@@ -134,6 +137,22 @@ def _expand(edges: Array, nodes: Array, weights: Array, density: Array) -> tuple
         better[count] = edges[panels] + span
         count += 1
     return series, moments, better[:count].copy()
+
+
+@kernel
+def _carried_over(edges: Array, values: Array, new_edges: Array) -> tuple[Array, Array]:
+    """The values of the panels that stay as they were, in their new places, and which nodes still lack one."""
+    carried = np.empty((values.shape[0], (new_edges.size - 1) * ORDER))
+    unknown, old = np.ones(carried.shape[1], np.bool_), 0
+    for p in range(new_edges.size - 1):
+        while old < edges.size - 2 and edges[old] < new_edges[p]:
+            old += 1
+        if edges[old] == new_edges[p] and edges[old + 1] == new_edges[p + 1]:
+            for i in range(ORDER):
+                unknown[p * ORDER + i] = False
+                for k in range(values.shape[0]):
+                    carried[k, p * ORDER + i] = values[k, old * ORDER + i]
+    return carried, unknown
 
 
 @kernel

@@ -37,9 +37,10 @@ class Posteriors:
     def sd(self) -> Array:
         return self.curves.sd * self.unit
 
-    @property
-    def interval(self) -> Array:
-        return self.quantiles(_INTERVAL)
+    @cached_property
+    def summary(self) -> Array:
+        """One row a subtrial: the mean, and the ends of the 95% interval."""
+        return np.concatenate((self.mean[:, None], self.quantiles(_INTERVAL)), axis=1)
 
     @property
     def probability(self) -> Array:

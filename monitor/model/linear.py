@@ -15,14 +15,12 @@ _MOST_NODES = 200_000
 def fit_separate(protocol: Protocol, data: WorkingData) -> FirstStage:
     factors = triangular_factors(data.table, data.starts)
     patients = data.starts[1:] - data.starts[:-1]
-    # Rotated to the nuisance columns' singular vectors, the covariance given sigma is diagonal.
-    rotations, singular_values, _ = np.linalg.svd(factors[:, :-2, :-2])
-    rotated = rotations.transpose(0, 2, 1) @ factors[:, :-2, -2:]
+    rotated, squared_lengths = _rotate(factors)
     model = protocol.model
     log_weight, mean, variance = _likelihoods(
         factors,
         rotated,
-        (singular_values * protocol.coefficient_sd) ** 2,
+        squared_lengths * protocol.coefficient_sd**2,
         patients,
         protocol.effect_sd,
         model.precision_shape,
@@ -77,6 +75,38 @@ def triangular_factors(table: Array, starts: Array) -> Array:
                 for i in range(patients):
                     block[later, i] -= overlap / length * block[j, i]
     return factors
+
+
+@kernel
+def _rotate(factors: Array) -> tuple[Array, Array]:
+    """Rotate the nuisance rows until they are orthogonal (Jacobi), which makes the covariance given sigma diagonal.
+
+    Returns their treatment and outcome entries, and their squared lengths. LAPACK's overhead would be most of a fit.
+    """
+    q = factors.shape[1] - 2
+    rows, squared_lengths = factors[:, :q].copy(), np.zeros((factors.shape[0], q))
+    for k in range(factors.shape[0]):
+        for _ in range(60):
+            settled = True
+            for a in range(q):
+                for b in range(a):
+                    first = second = overlap = 0.0
+                    for j in range(q):
+                        first += rows[k, a, j] ** 2
+                        second += rows[k, b, j] ** 2
+                        overlap += rows[k, a, j] * rows[k, b, j]
+                    if overlap**2 > 1e-28 * first * second:
+                        settled, angle = False, 0.5 * np.arctan(2 * overlap / (first - second))
+                        cosine, sine = np.cos(angle), np.sin(angle)
+                        for j in range(q + 2):
+                            x, y = rows[k, a, j], rows[k, b, j]
+                            rows[k, a, j], rows[k, b, j] = cosine * x + sine * y, cosine * y - sine * x
+            if settled:
+                break
+        for a in range(q):
+            for j in range(q):
+                squared_lengths[k, a] += rows[k, a, j] ** 2
+    return rows[:, :, q:].copy(), squared_lengths
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.model.collapsed import given_scales
-from monitor.model.compiled import Array, floats, kernel
+from monitor.model.compiled import Array, decay, floats, kernel
 from monitor.model.curves import inaccurate
 from monitor.model.linear import residual_sds, triangular_factors
 from monitor.model.mixtures import FirstStage, Mixtures
@@ -12,10 +12,10 @@ from monitor.model.quasi_random import sobol_points
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol
 
-_REPLICATES = 8
-_FIRST_POINTS, _MOST_VALUES = 256, 4_000_000
+_BLOCKS = 8
+_FIRST_POINTS, _MOST_VALUES = 2048, 4_000_000
 # Standard errors of a probability: sampling goes on to the first, and beyond the second there is no result.
-_AIMED_ERROR, _WORST_ERROR = 0.001, 0.0025
+_AIMED_ERROR, _WORST_ERROR = 0.002, 0.003
 _TAIL_NODES = 30
 _VARIANCE_BINS, _MEAN_BINS = 160, 25
 
@@ -40,15 +40,31 @@ class _ScalePosterior:
         self.high = np.concatenate((top, log_sigma + reach + 12 / freedom))
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        model, log_sigma = self.protocol.model, points[self.q :]
-        sinh_squared, noises = np.sinh(points[: self.q]) ** 2, np.exp(2 * log_sigma)
-        spreads = sinh_squared * self.bend[:, None] ** 2
+        model = self.protocol.model
+        spreads, noises, log_prior = _scales(
+            points, self.bend, self.exponent, model.coefficient_spread, model.precision_rate
+        )
         log_density, mean, variance = given_scales(
             self.factors, spreads, noises, self.protocol.effect_sd, self.protocol.coefficient_sd
         )
-        log_density += 0.5 * (np.log(1 + sinh_squared) - spreads / model.coefficient_spread**2).sum(axis=0)
-        log_density -= (self.exponent[:, None] * log_sigma + model.precision_rate / noises).sum(axis=0)
-        return np.where(np.isnan(log_density), -np.inf, log_density), mean, variance
+        return np.fmax(log_density + log_prior, -np.inf), mean, variance  # NaN, from absurd scales, becomes -inf
+
+
+@kernel
+def _scales(points: Array, bend: Array, exponent: Array, spread: float, rate: float) -> tuple[Array, Array, Array]:
+    """eps^2 and sigma^2 at each point, and the log of their priors, their Jacobians and sigma's power."""
+    count = points.shape[1]
+    spreads, noises, log_prior = np.empty((bend.size, count)), np.empty((exponent.size, count)), np.zeros(count)
+    for j in range(bend.size):
+        for n in range(count):
+            small = np.exp(-points[j, n])
+            spreads[j, n] = (0.5 * bend[j] * (1 / small - small)) ** 2
+            log_prior[n] += np.log(1 / small + small) - 0.5 * spreads[j, n] / spread**2
+    for k in range(exponent.size):
+        for n in range(count):
+            noises[k, n] = decay(2 * points[bend.size + k, n])
+            log_prior[n] -= exponent[k] * points[bend.size + k, n] + rate / noises[k, n]
+    return spreads, noises, log_prior
 
 
 def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
@@ -59,15 +75,21 @@ def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
     proposal = fit_proposal(
         lambda points: posterior(points)[0], posterior.start, posterior.low, posterior.high, posterior.floor
     )
-    count, dimensions = _FIRST_POINTS, len(posterior.start)
+    count, drawn = _FIRST_POINTS, np.empty((3, len(order), 0))
+    log_weight = np.empty(0)
     while True:
-        points, log_proposal = proposal.draw(sobol_points(dimensions, count, _REPLICATES, protocol.model.seed))
+        uniforms = sobol_points(len(posterior.start), count, protocol.model.seed)
+        points, log_proposal = proposal.draw(floats(uniforms[:, log_weight.size :]))
         log_density, mean, variance = posterior(points)
-        weight = np.exp(log_density - log_proposal - (log_density - log_proposal).max())
-        drawn = np.stack((np.broadcast_to(weight / weight.sum(), mean.shape), mean, variance))
+        earlier, drawn = drawn, np.empty((3, len(order), count))
+        drawn[:, :, : log_weight.size] = earlier
+        drawn[1, :, log_weight.size :], drawn[2, :, log_weight.size :] = mean, variance
+        log_weight = np.append(log_weight, log_density - log_proposal)
+        weight = np.exp(log_weight - log_weight.max())
+        drawn[0] = weight / weight.sum()
         flat = _without_prior(drawn, protocol.effect_sd, drawn)
         error = np.maximum(_standard_errors(drawn), _standard_errors(flat))
-        if error.max() < _AIMED_ERROR or 2 * points.size > _MOST_VALUES:
+        if error.max() < _AIMED_ERROR or 2 * uniforms.size > _MOST_VALUES:
             break
         count *= 2
     if not error.max() < _WORST_ERROR:
@@ -110,12 +132,15 @@ def _without_prior(components: Array, effect_sd: float, reference: Array) -> Arr
 
 @kernel
 def _standard_errors(components: Array) -> Array:
-    """By subtrial, the standard error of a probability that follows from the replicates' centres and widths."""
-    errors, count = np.empty(components.shape[1]), components.shape[2] // _REPLICATES
-    centres, widths = np.empty(_REPLICATES), np.empty(_REPLICATES)
+    """By subtrial, a probability's standard error, from the centres and widths that blocks of the points give.
+
+    It errs high: a whole Sobol sequence is more even than its blocks taken as independent.
+    """
+    errors, count = np.empty(components.shape[1]), components.shape[2] // _BLOCKS
+    centres, widths = np.empty(_BLOCKS), np.empty(_BLOCKS)
     for k in range(errors.size):
         centre = width = centre_squares = width_squares = 0.0
-        for r in range(_REPLICATES):
+        for r in range(_BLOCKS):
             total = height = moment = 0.0
             for n in range(r * count, (r + 1) * count):
                 if components[0, k, n] > 0:
@@ -124,13 +149,13 @@ def _standard_errors(components: Array) -> Array:
                     height += share
                     moment += share * components[1, k, n]
             centres[r], widths[r] = moment / height, total / height
-            centre += centres[r] / _REPLICATES
-            width += widths[r] / _REPLICATES
-        for r in range(_REPLICATES):
+            centre += centres[r] / _BLOCKS
+            width += widths[r] / _BLOCKS
+        for r in range(_BLOCKS):
             centre_squares += (centres[r] - centre) ** 2
             width_squares += (widths[r] - width) ** 2
         # At most, a normal probability moves 0.4 per SD of shift and 0.24 per relative change of SD.
-        errors[k] = np.sqrt((0.16 * centre_squares + 0.06 * width_squares) / (_REPLICATES * (_REPLICATES - 1))) / width
+        errors[k] = np.sqrt((0.16 * centre_squares + 0.06 * width_squares) / (_BLOCKS * (_BLOCKS - 1))) / width
     return errors
 
 
@@ -139,7 +164,7 @@ def _merged(components: Array) -> Array:
     """(log weight, mean, variance) after merging like components into one with the same first two moments."""
     subtrials, longest = components.shape[1], 0
     merged = np.empty((3, subtrials, _VARIANCE_BINS * _MEAN_BINS))
-    used = np.zeros(subtrials, np.int64)
+    used, sums = np.zeros(subtrials, np.int64), np.zeros((_VARIANCE_BINS * _MEAN_BINS, 3))
     for k in range(subtrials):
         total = centre = 0.0
         narrowest = np.inf
@@ -149,7 +174,6 @@ def _merged(components: Array) -> Array:
                 centre += components[0, k, n] / components[2, k, n] * components[1, k, n]
                 narrowest = min(narrowest, components[2, k, n])
         centre /= total
-        sums = np.zeros((_VARIANCE_BINS * _MEAN_BINS, 3))
         for n in range(components.shape[2]):
             weight, gap, variance = components[0, k, n], components[1, k, n] - centre, components[2, k, n]
             if weight > 1e-290:
@@ -164,6 +188,7 @@ def _merged(components: Array) -> Array:
                 gap = sums[cell, 1] / sums[cell, 0]
                 merged[0, k, used[k]], merged[1, k, used[k]] = np.log(sums[cell, 0]), centre + gap
                 merged[2, k, used[k]] = sums[cell, 2] / sums[cell, 0] - gap**2
+                sums[cell, 0] = sums[cell, 1] = sums[cell, 2] = 0.0
                 used[k] += 1
         longest = max(longest, used[k])
     for k in range(subtrials):

@@ -82,7 +82,7 @@ def _rule(dimensions: int, level: int) -> tuple[Array, Array] | None:
 
     # Student's t, because a separated covariate leaves tails as wide as its prior; mirrored, to cancel the skew.
     freedom = 6 + dimensions
-    half = stdtrit(freedom, sobol_points(dimensions, counts[level - len(orders)] // 2, 1, 0).T)
+    half = stdtrit(freedom, sobol_points(dimensions, counts[level - len(orders)] // 2, 0).T)
     nodes = np.concatenate((half, -half))
     return floats(nodes), floats((freedom + 1) / 2 * np.log1p(nodes**2 / freedom).sum(axis=1))
 

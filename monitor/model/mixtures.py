@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.model.compiled import Array, floats, kernel
+from monitor.model.compiled import Array, decay, floats, kernel
 
 LOG_SQRT_2PI = 0.9189385332046727
 # A density this many nats below its peak changes no digit that is reported, unless subtrials conflict.
@@ -99,6 +99,16 @@ def _normalised(log_weight: Array) -> Array:
 
 
 @kernel
+def _position(ascending: Array, value: float) -> int:
+    first, size = 0, ascending.size
+    while size > 0:
+        half = size // 2
+        first += (size - half) * (ascending[first + half] < value)
+        size = half
+    return first
+
+
+@kernel
 def _density(log_weight: Array, mean: Array, variance: Array, at: Array, depth: float) -> Array:
     """`at` is in ascending order, so each component visits only the points within its reach."""
     density = np.zeros((log_weight.shape[0], at.size))
@@ -107,15 +117,11 @@ def _density(log_weight: Array, mean: Array, variance: Array, at: Array, depth: 
             if log_weight[k, j] > -depth:
                 centre, half_precision = mean[k, j], 0.5 / variance[k, j]
                 reach = np.sqrt((depth + log_weight[k, j]) / half_precision)
-                log_height = log_weight[k, j] - 0.5 * np.log(variance[k, j]) - LOG_SQRT_2PI
-                first, beyond = 0, at.size
-                while first < beyond:
-                    middle = (first + beyond) // 2
-                    first, beyond = (middle + 1, beyond) if at[middle] < centre - reach else (first, middle)
-                for i in range(first, at.size):
-                    if at[i] > centre + reach:
-                        break
-                    density[k, i] += np.exp(log_height - half_precision * (at[i] - centre) ** 2)
+                height = np.exp(log_weight[k, j] - LOG_SQRT_2PI) / np.sqrt(variance[k, j])
+                first, beyond = _position(at, centre - reach), _position(at, centre + reach)
+                points, row = at[first:beyond], density[k, first:beyond]
+                for i in range(points.size):
+                    row[i] += height * decay(-half_precision * (points[i] - centre) ** 2)
     return density
 
 

@@ -15,7 +15,7 @@ class Nuisance:
         if protocol.endpoint.binary:
             self._groups = grouped(block)
         else:
-            self._factor = np.linalg.qr(block, mode="r")
+            self._factor = np.asarray(np.linalg.qr(block, mode="r"))
             self._freedom = len(block) - np.linalg.matrix_rank(block[:, :-2])
             self._fitted = np.linalg.pinv(self._factor[:, :-2])
 

@@ -10,9 +10,11 @@ from monitor.model.curves import inaccurate
 from monitor.model.quasi_random import sobol_points
 
 NODES = 20
-_TEMPERING = 0.85  # Heavier tails than the target's keep the weights bounded.
+# Heavier tails than the target's keep the weights bounded. Dimensions with a floor lean on each other, and need more.
+_TEMPERING, _TEMPERING_WITH_FLOOR = 0.95, 0.75
 _LEAST_DEPTH, _AIMED_DEPTH = 10.0, 14.0
 _MOST_ROUNDS = 40
+_PILOT_POINTS, _STATES = 256, 4
 
 
 @dataclass(frozen=True)
@@ -35,22 +37,30 @@ class Proposal:
 def fit_proposal(
     log_density: Callable[[Array], Array], start: Array, low: Array, high: Array, floor: Array
 ) -> Proposal:
-    """Move and zoom each table until it frames its conditional; then average that over scattered states."""
-    states = start[:, None]
+    """Move and zoom each table until it frames its conditional; then average that over typical states."""
+    states, tempering = start[:, None], np.where(np.isfinite(floor), _TEMPERING_WITH_FLOOR, _TEMPERING)[:, None]
     for _ in range(_MOST_ROUNDS):
         values = log_density(along_axes(states, np.linspace(low, high, NODES, axis=1)))
         log_heights, new_low, new_high, framed = _reframe(values.reshape(len(low), -1, NODES), low, high, floor)
-        proposal = Proposal(low, high, _TEMPERING * log_heights)
+        proposal = Proposal(low, high, tempering * log_heights)
         if not np.isfinite(log_heights).all():
             break
         if framed and states.shape[1] > 1:
             return proposal
         if framed:
-            states = proposal.draw(sobol_points(len(low), 4, 1, 0))[0]
+            states = _typical_states(log_density, proposal)
         elif states.shape[1] == 1:
             states = proposal.median
         low, high = new_low, new_high
     raise inaccurate("the posterior of the shared coefficients")
+
+
+def _typical_states(log_density: Callable[[Array], Array], proposal: Proposal) -> Array:
+    """A few states of the target, resampled from a pilot so as to span its range."""
+    points, log_proposal = proposal.draw(sobol_points(len(proposal.low), _PILOT_POINTS, 0))
+    log_weight, order = log_density(points) - log_proposal, points.sum(axis=0).argsort()
+    running = np.cumsum(np.exp(log_weight - log_weight.max())[order])
+    return points[:, order[np.searchsorted(running, running[-1] * (np.arange(_STATES) + 0.5) / _STATES)]]
 
 
 def along_axes(states: Array, nodes: Array) -> Array:
@@ -101,10 +111,13 @@ def _draw(low: Array, high: Array, log_heights: Array, uniforms: Array) -> tuple
             growth[i] = np.expm1(slopes[i])
             areas[i + 1] = areas[i] + np.exp(log_heights[d, i]) * growth[i] / slopes[i]
         log_total = np.log(areas[NODES - 1] * step)
-        for n in range(uniforms.shape[1]):
-            area, i = uniforms[d, n] * areas[NODES - 1], 0
-            for node in range(1, NODES - 1):
-                i += areas[node] <= area
+        cells = np.zeros(uniforms.shape[1], np.int64)
+        for node in range(1, NODES - 1):
+            passed = areas[node] / areas[NODES - 1]
+            for n in range(cells.size):
+                cells[n] += passed <= uniforms[d, n]
+        for n in range(cells.size):
+            area, i = uniforms[d, n] * areas[NODES - 1], cells[n]
             rise = np.log(1 + growth[i] * (area - areas[i]) / (areas[i + 1] - areas[i]))
             points[d, n] = low[d] + step * (i + rise / slopes[i])
             log_density[n] += log_heights[d, i] + rise - log_total

@@ -8,10 +8,8 @@ from monitor.model.compiled import Array, floats
 
 
 @lru_cache(maxsize=8)
-def sobol_points(dimensions: int, count: int, replicates: int, seed: int) -> Array:
-    """(dimensions, replicates * count): independently scrambled Sobol sets, one after another. Do not modify it."""
+def sobol_points(dimensions: int, count: int, seed: int) -> Array:
+    """(dimensions, count): the start of one scrambled Sobol sequence. It is cached, so do not modify it."""
     from scipy.stats import qmc  # a second to import, and only some models need it
 
-    streams = np.random.default_rng(seed).spawn(replicates)
-    points = np.concatenate([qmc.Sobol(dimensions, rng=stream).random(count) for stream in streams])
-    return floats(np.clip(points.T, 1e-10, 1 - 1e-10))
+    return floats(np.clip(qmc.Sobol(dimensions, rng=seed).random(count).T, 1e-10, 1 - 1e-10))

@@ -34,7 +34,7 @@ def probabilities_without_each(fit: Fit, ids: list[str]) -> list[dict[str, float
 def tipping_point(
     fit: Fit, position: int, result: SubtrialResult, lost_treated: int, lost_controls: int, thresholds: Thresholds
 ) -> TippingPoint | None:
-    """Delta adjustment: the lost treated patients do `shift` better than their arm, and the lost controls as much worse."""
+    """Delta adjustment: lost treated patients do `shift` better than their arm, and lost controls that much worse."""
     interim_no_go = result.recommendation is Recommendation.NO_GO and not thresholds.final
     threshold = thresholds.no_go if interim_no_go else thresholds.go or thresholds.no_go
     stopped = result.recommendation is Recommendation.STOPPED

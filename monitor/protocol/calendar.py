@@ -9,6 +9,12 @@ from dateutil.relativedelta import relativedelta
 from monitor.protocol.plan import PlannedLook
 from monitor.protocol.values import interval_parts
 
+_CALENDAR_UNITS = {
+    "days": relativedelta(days=1),
+    "weeks": relativedelta(weeks=1),
+    "months": relativedelta(months=1),
+    "years": relativedelta(years=1),
+}
 _NEVER = datetime(9000, 1, 1, tzinfo=UTC)
 
 
@@ -27,10 +33,10 @@ def due_at(look: PlannedLook, repeat: int, zone: ZoneInfo) -> datetime | None:
     count, unit = interval_parts(look.every)
     first = look.on.astimezone(zone) if isinstance(look.on, datetime) and look.on.tzinfo else look.on
     try:
-        if unit in ("minutes", "hours"):
+        if unit not in _CALENDAR_UNITS:
             return in_utc(first, zone) + timedelta(**{unit: count * repeat})
         # Counted from the first date on the local clock, so the 31st returns after a short month.
-        return in_utc(first + relativedelta(**{unit: count * repeat}), zone)  # type: ignore[arg-type]
+        return in_utc(first + _CALENDAR_UNITS[unit] * (count * repeat), zone)
     except (OverflowError, ValueError):
         return None
 

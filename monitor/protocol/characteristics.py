@@ -27,6 +27,7 @@ class SubtrialCharacteristics:
     no_go: float
     no_go_error: float
     undecided: float
+    undecided_error: float
     mean_size: float
     mean_size_error: float
     bias: float | None

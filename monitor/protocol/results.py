@@ -1,6 +1,7 @@
 """What an analysis yields. These are stored as JSON, so a field may be added with a default but never removed."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache
@@ -16,7 +17,7 @@ from monitor.protocol.vocabulary import Method, Recommendation, Verdict
 PLAUSIBLE_SHIFT = 5.0
 
 _Result = TypeVar("_Result")
-_adapter = cache(TypeAdapter)
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def as_json(result: object) -> Any:

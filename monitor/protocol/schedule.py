@@ -65,8 +65,12 @@ def due_looks(protocol: Protocol, accrual: Sequence[Accrual], spent: Collection[
         if (trigger := trigger_met(look, accrual)) and awaits_count(protocol, look, spent, now):
             due.append(Due(index, _key(protocol, look, 0), describe_count(look, trigger), Thresholds.at(look)))
     if final_is_due(accrual):
-        due.append(Due(len(protocol.looks), FINAL_KEY, _FINAL_TRIGGER, Thresholds.at_final(protocol)))
+        due.append(final_look(protocol))
     return sorted(due, key=lambda look: look.index)
+
+
+def final_look(protocol: Protocol) -> Due:
+    return Due(len(protocol.looks), FINAL_KEY, _FINAL_TRIGGER, Thresholds.at_final(protocol))
 
 
 def due_by_date(protocol: Protocol, spent: Collection[str], now: datetime) -> list[Due]:

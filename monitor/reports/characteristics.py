@@ -74,7 +74,7 @@ def calibration_tables(found: Calibration) -> list[Table]:
         for one in found.power
     ]
     note = (
-        f"The aim was {wording.threshold(found.alpha)} per {found.error}, with No-go rules ignored. Other scenarios are "
+        f"The aim was {wording.threshold(found.alpha)} per {found.error}, ignoring No-go rules. Other scenarios are "
         f"not covered. {counted(found.trials, 'trial')} each; {counted(found.failed_fits, 'failed fit')}."
     )
     return [

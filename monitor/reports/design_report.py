@@ -28,7 +28,7 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
             heading="Operating characteristics",
             marking="Design report: open, simulated patients only",
             dateline=f"Design {protocol.fingerprint}",
-            lead="Simulated committees follow every recommendation. Estimates are taken at the look that ends a subtrial.",
+            lead="Simulated committees follow every recommendation. Estimates are from the look that ends a subtrial.",
             sections=sections,
         )
     )

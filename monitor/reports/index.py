@@ -10,11 +10,11 @@ from monitor.reports.blocks import Link, Page, Section, Table, render
 
 def index_page(protocol: Protocol, audience: str, issues: Sequence[tuple[int, Look, str]]) -> str:
     """`issues` are (look number, look, file name), oldest first; `audience` is "open" or "closed"."""
-    rows = [
+    rows: list[list[str | Link]] = [
         [wording.look_title(number, look), wording.day(wording.cut_off(look, protocol)), Link(name, name)]
         for number, look, name in reversed(issues)
     ]
-    table = Table("Newest first", ["Look", "Data cut-off", "Report"], rows, style="text")  # type: ignore[arg-type]
+    table = Table("Newest first", ["Look", "Data cut-off", "Report"], rows, style="text")
     return render(
         Page(
             trial=protocol.trial.title,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Decision, Look
 from monitor.reports import wording
-from monitor.reports.blocks import Page, Paragraph, Section, Table, render
+from monitor.reports.blocks import Block, Page, Paragraph, Section, Table, render
 
 
 def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: Look) -> str:
@@ -15,7 +15,7 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
         [one.subtrial, wording.advice(one.decision), f"Look {one.look}", wording.day(one.at.astimezone(protocol.zone))]
         for one in (standing[subtrial] for subtrial in protocol.ids if subtrial in standing)
     ]
-    blocks = [
+    blocks: list[Block] = [
         Table("Standing decisions", ["Subtrial", "Decision", "After", "Recorded"], rows, style="text"),
         Paragraph(
             "A decision other than to continue ends enrolment into that subtrial. For a subtrial that is not listed, "
@@ -29,6 +29,6 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
             marking="Letter to the sponsor: open, with no results",
             dateline=f"Data cut-off {wording.day(wording.cut_off(answered, protocol))}",
             lead="The committee has reviewed the accumulating data in closed session, and has decided as follows.",
-            sections=[Section("Decisions", blocks)],  # type: ignore[arg-type]
+            sections=[Section("Decisions", blocks)],
         )
     )

@@ -63,7 +63,18 @@ class Reader:
         query = query.where(events.c.kind.in_(list(map(str, kinds)))) if kinds else query
         query = query if position is None else query.where(events.c.id <= position)
         return [
-            AuditEvent(*row[:6], sha256(row.closed), row.previous, row.hash, row.closed if closed else None)
+            AuditEvent(
+                row.id,
+                row.at,
+                row.actor,
+                row.kind,
+                row.reason,
+                row.content,
+                sha256(row.closed),
+                row.previous,
+                row.hash,
+                row.closed if closed else None,
+            )
             for row in self.connection.execute(query)
         ]
 

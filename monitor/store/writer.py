@@ -37,7 +37,7 @@ class Writer(Reader):
         rows: Iterable[Sequence[Any]] = (),
     ) -> int:
         last, previous = self.head()
-        number, stored = last + 1, []
+        number, stored = last + 1, list[tuple[Any, ...]]()
         if table is not None:
             first = (self.connection.scalar(select(func.max(table.c.id))) or 0) + 1
             numbered = ((row_id, number, *row) for row_id, row in enumerate(rows, first))
@@ -108,6 +108,6 @@ class Writer(Reader):
         )
 
     def add_reports(self, pages: Sequence[tuple[str, str, str]], content: Content) -> None:
-        """`pages` are (subject, path, HTML). The text is kept so that a backup is one file and a lost page can return."""
+        """`pages` are (subject, path, HTML). The text is kept, so a backup is one file and a lost page returns."""
         rows = [(subject, path, sha256(html), html) for subject, path, html in pages]
         self.append(Act.REPORT, {**content, "files": [path for _, path, _ in pages]}, table=tables.reports, rows=rows)

@@ -1,6 +1,6 @@
 """Recording a new version of the protocol."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from monitor.intake.cells import MissingCodes
@@ -81,9 +81,11 @@ def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) ->
 
 
 def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
-    tables = [("arms", "arm", old.arms.by_code, new.arms.by_code)]
+    tables: list[tuple[str, str, Mapping[str, object], Mapping[str, object]]] = [
+        ("arms", "arm", old.arms.by_code, new.arms.by_code)
+    ]
     if new.endpoint.binary:
-        tables.append(("endpoint", "outcome", old.endpoint.outcome_by_code, new.endpoint.outcome_by_code))  # type: ignore[arg-type]
+        tables.append(("endpoint", "outcome", old.endpoint.outcome_by_code, new.endpoint.outcome_by_code))
     for key, field, before, after in tables:
         for code in sorted(before.keys() & _stored(facts, field)):
             if code not in after:

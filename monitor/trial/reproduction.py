@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from monitor.protocol.results import CrossCheck, SubtrialResult
+from monitor.protocol.results import CrossCheck, Estimate, SubtrialResult
 from monitor.protocol.vocabulary import Act
 from monitor.store.verify import trail_problems
 from monitor.trial.compute import compute_look, frozen_at, software_versions
@@ -57,9 +57,12 @@ def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, i
     yield from (
         name for name in ("n_treatment", "n_control", "recommendation") if getattr(stored, name) != getattr(fresh, name)
     )
-    estimates = [("", stored, fresh), *((f" ({m})", one, fresh.methods.get(m)) for m, one in stored.methods.items())]
+    estimates: list[tuple[str, Estimate | SubtrialResult, Estimate | SubtrialResult | None]] = [
+        ("", stored, fresh),
+        *((f" ({m})", one, fresh.methods.get(m)) for m, one in stored.methods.items()),
+    ]
     for label, one, other in estimates:
-        effect = in_sds * (one.sd or 0)  # type: ignore[attr-defined]
+        effect = in_sds * (one.sd or 0)
         tolerances = {"mean": effect, "sd": effect, "lower": 2 * effect, "upper": 2 * effect, "probability": absolute}
         for name, tolerance in tolerances.items():
             if apart(getattr(one, name), getattr(other, name, None), tolerance):

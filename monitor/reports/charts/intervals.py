@@ -45,7 +45,7 @@ def interval_chart(
             offset = (index + 0.5) / len(series) * 0.5 - 0.17
             drawn = [(row + offset, *interval) for row, interval in enumerate(intervals) if interval]
             rows, estimates, lowers, uppers = zip(*drawn, strict=True) if drawn else ((),) * 4
-            axes.hlines(rows, lowers, uppers, color=colour, linestyle=line, linewidth=1.5)  # type: ignore[arg-type]
+            axes.hlines(rows, lowers, uppers, color=colour, linestyle=line, linewidth=1.5)
             axes.plot(estimates, rows, marker, color=colour, markerfacecolor=fill, markersize=5, label=name)
         axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)
         if margin is not None:

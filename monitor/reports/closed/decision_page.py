@@ -114,7 +114,8 @@ def _change(dossier: Dossier, result: SubtrialResult) -> str:
     was = wording.advice(before.recommendation)
     if before.probability is not None:
         was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
-    return f"Look {last.number}: {was}, with {counted(abs(more), 'patient') + (' fewer' if more > 0 else ' more') if more else 'as many patients'}."
+    patients = counted(abs(more), "fewer patient" if more > 0 else "more patient") if more else "as many patients"
+    return f"At look {last.number}: {was}, with {patients}."
 
 
 def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
@@ -151,6 +152,6 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
         yield f"This look ran {counted(delay.days, 'day')} late."
     state = dossier.protocol.calibration_state
     if state == "uncalibrated":
-        yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be well above what they suggest."
+        yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be higher than it seems."
     elif state == "stale":
         yield "The calibration is stale: the design was edited after it, so the thresholds are in effect uncalibrated."

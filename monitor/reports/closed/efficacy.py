@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from markupsafe import Markup
+
 from monitor.protocol.results import Estimate, SubtrialResult
 from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
@@ -61,13 +63,13 @@ def _estimates(dossier: Dossier) -> Table:
 
 
 def _densities(dossier: Dossier) -> Figures:
-    def draw(result: SubtrialResult) -> tuple[str, ...]:
+    def draw(result: SubtrialResult) -> tuple[str, Markup]:
         densities = {name: result.densities[method] for name, method in _shown(dossier).items()}
         description = f"Posterior density of the effect in {result.id}: {dossier.scale.estimate(result)}."
         return result.id, density_chart(densities, dossier.scale, description)
 
     note = "The higher the curve, the more plausible that effect. The dotted line is the margin."
-    return Figures("Posterior densities", list(map(draw, dossier.evaluable)), note)  # type: ignore[arg-type]
+    return Figures("Posterior densities", list(map(draw, dossier.evaluable)), note)
 
 
 def _history(dossier: Dossier) -> Figures:
@@ -101,7 +103,7 @@ def _outcomes(dossier: Dossier) -> Table:
             rows.append([name, *(text for values in outcomes for text in (f"{len(values):,}", mean_and_sd(values)))])
     if binary:
         head = ["Subtrial", "Treatment", "Control", "Risk difference"]
-        note = "Events over patients with an outcome. Differences are in percentage points, unadjusted, with 95% intervals."
+        note = "Of patients with an outcome. Differences are in percentage points, unadjusted, with 95% intervals."
         return Table(f"Patients with {dossier.scale.outcome}, by arm", head, rows, note)
     head = ["Subtrial", "Treated", "Mean (SD)", "Controls", "Mean (SD)"]
     return Table("Outcomes by arm", head, rows, "As observed, with no adjustment or borrowing.")

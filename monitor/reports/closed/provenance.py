@@ -26,7 +26,7 @@ def provenance(dossier: Dossier) -> Section:
         "Arm codes": "; ".join(codes),
         "Outcome": outcome,
         "Protocol version": str(look.protocol_version),
-        "Model": f"{wording.METHOD_NAMES[dossier.analysis.method]}, {protocol.model.coefficients} coefficients, {adjusted}",
+        "Model": f"{dossier.analysis.method}, {protocol.model.coefficients} coefficients, {adjusted}",
         "Software": ", ".join(f"{name} {version}" for name, version in completed.software.items()),
         "Seed": str(dossier.analysis.seed),
         "Chain head": completed.head,

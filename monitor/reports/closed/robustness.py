@@ -102,7 +102,7 @@ def _design(dossier: Dossier) -> Iterator[Block]:
     whose = "in any subtrial" if evidence.error is ErrorRate.FAMILY else "in a subtrial"
     units = " on the log odds scale" if dossier.scale.ratio else dossier.scale.units
     yield Paragraph(
-        f"The thresholds were calibrated to hold the chance of a wrong Go {whose} at {wording.threshold(evidence.alpha)}, "
+        f"The thresholds are calibrated to hold the risk of a wrong Go {whose} at {wording.threshold(evidence.alpha)}, "
         f"where a Go is wrong if the true benefit is {evidence.null:g}{units} or less. Each figure below is from "
         f"{evidence.trials:,} simulated trials."
     )

@@ -4,6 +4,7 @@ Numba's cache notices a change only in a kernel's own file, so a kernel calls no
 After changing this file, delete the __pycache__ folders.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,6 +16,7 @@ Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning, so checks still see them.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
 
 
 def kernel(function: _Function) -> _Function:
@@ -30,12 +32,9 @@ def decay(x: float) -> float:
 
     The relative error is below 1e-12 within 100 of zero, and 1e-5 at -700.
     """
-    y = x / 1024
-    y *= 1 + y * (
-        1 / 2
-        + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y / 362880))))))
-    )
-    y += 1
+    small, y = x / 1024, 0.0
+    for coefficient in _TAYLOR:
+        y = y * small + coefficient
     for _ in range(10):
         y *= y
     return y

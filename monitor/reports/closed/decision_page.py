@@ -40,6 +40,7 @@ class DecisionPage:
     question: str
     rule: str
     effect_name: str
+    short_effect_name: str
     flags: list[str]
     cards: list[Card]
     safety: str
@@ -52,6 +53,7 @@ def decision_page(dossier: Dossier, safety: str) -> DecisionPage:
         question=f"For each subtrial: how probable is it that {scale.claim}?",
         rule=_rule(dossier),
         effect_name=f"{scale.name}, with 95% interval",
+        short_effect_name=f"{scale.short_name} (95%)",
         flags=list(_trial_flags(dossier)),
         cards=[_card(dossier, result) for result in results],
         safety=safety,
@@ -127,9 +129,10 @@ def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
         )
     if differing:
         others = (
-            f"{wording.METHOD_NAMES[method]} {wording.advice(one.recommendation)}" for method, one in differing.items()
+            f"{wording.METHOD_NAMES[method]} gives {wording.advice(one.recommendation)}"
+            for method, one in differing.items()
         )
-        yield f"Another model would differ: {', '.join(others)}."
+        yield f"Another model would differ: {'; '.join(others)}."
 
 
 def _trial_flags(dossier: Dossier) -> Iterator[str]:

@@ -47,18 +47,14 @@ def _forest(dossier: Dossier) -> Figures:
 
 
 def _estimates(dossier: Dossier) -> Table:
-    shown = _shown(dossier)
     rows = [
-        [result.id]
-        + [
-            text
-            for estimate in (result.methods[method] for method in shown.values())
-            for text in (dossier.scale.estimate(estimate), dossier.probability(estimate.probability))
-        ]
+        [f"{result.id}, {name.lower()}", dossier.scale.estimate(estimate), dossier.probability(estimate.probability)]
         for result in dossier.evaluable
+        for name, method in _shown(dossier).items()
+        for estimate in [result.methods[method]]
     ]
     note = "Borrowed intervals are narrower, and miss the truth somewhat more often, than stand-alone ones."
-    head = ["Subtrial", *(title for name in shown for title in (name, "Probability"))]
+    head = ["Subtrial", "Estimate", "Probability"]
     return Table(f"{dossier.scale.name}, with 95% interval", head, rows, note if dossier.borrows else "")
 
 

@@ -1,0 +1,46 @@
+from decimal import Decimal
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.protocol.rule import Thresholds
+from monitor.reports import wording
+from monitor.reports.closed.risks import risk_difference
+
+
+@pytest.mark.parametrize(
+    ("value", "go", "expected"),
+    [
+        (0.5, 0.975, "50.0%"),
+        (1.0, 0.975, ">99.9%"),
+        (0.0, 0.975, "<0.1%"),
+        (0.97496, 0.975, "97.496%"),
+        (0.97504, 0.975, "97.504%"),
+        (0.99995, 0.999983, "99.995%"),
+        (1.0, 0.999983, ">99.999%"),
+    ],
+)
+def test_probabilities(value, go, expected):
+    assert wording.probability(value, Thresholds(go)) == expected
+
+
+@given(st.sampled_from([0.0001, 0.05, 0.975, 0.999, 0.999983]), st.floats(-1, 1), st.integers(0, 12))
+def test_a_probability_is_never_certain_nor_rounded_across_its_threshold(limit, offset, smallness):
+    value = min(1.0, max(0.0, limit + offset / 10**smallness))
+    text = wording.probability(value, Thresholds(limit))
+    shown = Decimal(text.strip("<>%")) / 100 + {">": 1, "<": -1}.get(text[0], 0) * Decimal("1e-20")
+    assert 0 < shown < 1
+    assert (shown > Decimal(repr(limit)), shown < Decimal(repr(limit))) == (value > limit, value < limit)
+
+
+@pytest.mark.parametrize(
+    ("treated", "controls", "expected"),
+    [
+        ((56, 70), (48, 80), (20, 5.24, 33.39)),
+        ((0, 10), (0, 20), (0, -16.11, 27.75)),
+        ((10, 10), (0, 20), (100, 67.91, 100)),
+    ],
+)
+def test_risk_differences_match_newcombes_examples(treated, controls, expected):
+    assert risk_difference(treated, controls) == pytest.approx(expected, abs=0.01)

@@ -1,0 +1,67 @@
+import pytest
+
+import monitor
+from tests.builders import patients, refusal_of
+from tests.model.test_twin import BINARY
+
+
+def test_a_new_subtrial_and_look_leave_past_looks_alone(either):
+    either.init(looks=[{"outcomes": 12}])
+    either.load(patients()[:12])
+    amended = either.protocol((12, 12, 12), looks=[{"outcomes": 12, "go": 0.9}, {"outcomes": 18}])
+    done = monitor.amend(either.trial, amended, reason="A third cohort")
+    changes = {change.key: (change.old, change.new) for change in done.differences}
+    assert (changes["subtrials[3].id"], changes["looks[1].go"]) == ((None, "C"), (None, 0.9))
+    assert len(either.looks()) == 1
+    either.load(patients((12, 12, 12), (0.5, 0.5, 0.5))[:18])
+    monitor.look(either.trial, reason="One more")
+    assert [len(monitor.results(either.trial, n).subtrials) for n in (1, 2)] == [2, 3]
+    assert ["Rules changed after unblinding" in either.page(n) for n in (1, 2, 3)] == [False, True, True]
+    assert "A third cohort" in either.page(2, "open")
+    assert monitor.reproduce(either.trial, 1).ok
+    assert monitor.protocol_text(either.trial) == amended.read_text()
+
+
+def test_only_a_change_of_rules_after_a_look_is_flagged(bench):
+    bench.init()
+    monitor.amend(bench.trial, bench.protocol(decision={"margin": 0.3}), reason="Before any look")
+    monitor.look(bench.trial, reason="First")
+    monitor.amend(
+        bench.trial, bench.protocol(decision={"margin": 0.3}, trial={"title": "Renamed"}), reason="A new name"
+    )
+    monitor.look(bench.trial, reason="Second")
+    assert "Rules changed" not in bench.page(2)
+
+
+@pytest.mark.parametrize(
+    ("sections", "expected"),
+    [
+        ({"sizes": (12,)}, 'lacks "B"'),
+        ({"sizes": (6, 12)}, "already has 10 patients"),
+        ({"arms": {"treatment": ["drug"]}}, 'lacks the code "active"'),
+        ({"arms": {"treatment": ["placebo"], "control": ["active"]}}, "--recode"),
+        ({"endpoint": BINARY}, "endpoint.type"),
+        ({"endpoint": {"covariates": ["baseline"], "range": [0, 5]}}, "endpoint.range: excludes"),
+        ({"endpoint": {"factors": ["baseline"]}}, "changes the kind of baseline"),
+        ({"files": {"missing": [patients()[0]["outcome"]]}}, "files.missing"),
+        ({"endpoint": {"covariates": ["baseline"]}}, "nothing to record"),
+    ],
+)
+def test_an_amendment_that_contradicts_stored_data_is_refused(bench, sections, expected):
+    bench.init(endpoint={"covariates": ["baseline"]})
+    bench.load(patients()[:20])
+    assert expected in refusal_of(monitor.amend, bench.trial, bench.protocol(**sections), reason="Try")
+    assert monitor.status(bench.trial).protocol_version == 1
+
+
+def test_arm_codes_the_wrong_way_round_can_be_recoded(bench):
+    bench.init()
+    bench.load(patients())
+    swapped = bench.protocol(arms={"treatment": ["placebo"], "control": ["active"]})
+    assert monitor.amend(bench.trial, swapped, reason="The dictionary was wrong", recode=True).rules_changed == (
+        "arms",
+    )
+    monitor.look(bench.trial, reason="Recoded")
+    before, after = (monitor.results(bench.trial, n).subtrials[0].mean for n in (1, 2))
+    assert after == pytest.approx(-before, abs=0.002)
+    assert "treatment: placebo; control: active" in bench.page(2)

@@ -1,0 +1,162 @@
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from email import message_from_bytes
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+import monitor
+from monitor.trial import inbox, runner
+from tests.builders import COMMAND, Bench, patients
+from tests.postgres import PASSWORD, free_port
+
+
+def drop(bench, name, content):
+    path = bench.trial.folder / "inbox" / name
+    path.write_bytes(content if isinstance(content, bytes) else bench.csv(content).read_bytes())
+    return path
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+@contextmanager
+def service(bench):
+    log = bench.folder / "service.log"
+    with log.open("w") as stream:
+        process = subprocess.Popen(
+            [*COMMAND, "run", "--interval", "0.2", "--settle", "0.2", *bench.options], stderr=stream
+        )
+    try:
+        wait_until(lambda: "Watching" in log.read_text())
+        yield log
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
+    assert log.read_text().endswith("Stopped\n")
+    assert "Traceback" not in log.read_text()
+
+
+def test_the_inbox_files_each_delivery_and_a_bad_one_stops_nothing(either, monkeypatch):
+    real = inbox.record_files
+    monkeypatch.setattr(
+        inbox,
+        "record_files",
+        lambda trial, paths, *rest: 1 / 0 if paths[0].name == "bug.csv" else real(trial, paths, *rest),
+    )
+    either.init()
+    for name, content in {
+        "bad.csv": b"patient,outcome\n1,<5\n",
+        "bug.csv": b"",
+        "good.csv": patients(),
+        "x.csv.part": b"",
+    }.items():
+        drop(either, name, content)
+    monitor.run_once(either.trial, settle=0)
+    drop(either, "good.csv", patients())
+    monitor.run_once(either.trial, settle=0)
+    folder = either.trial.folder / "inbox"
+    assert sorted(str(path.relative_to(folder)) for path in folder.rglob("*.*")) == [
+        *("accepted/good-2.csv", "accepted/good.csv", "refused/bad.csv", "refused/bad.csv.reasons.txt"),
+        *("refused/bug.csv", "refused/bug.csv.reasons.txt", "x.csv.part"),
+    ]
+    assert "row 2, column outcome" in (folder / "refused/bad.csv.reasons.txt").read_text()
+    assert either.looks() == [(1, True, 24)]
+
+
+def test_a_file_that_is_still_growing_is_left(bench, monkeypatch):
+    bench.init()
+    path = drop(bench, "growing.csv", patients()[:4])
+    with monkeypatch.context() as during_the_wait:
+        during_the_wait.setattr(inbox.time, "sleep", lambda _: drop(bench, "growing.csv", patients()[:8]))
+        monitor.run_once(bench.trial)
+    assert path.exists()
+    assert monitor.status(bench.trial).enrolled == 0
+
+
+def test_the_real_scheduler_and_clock_run_a_dated_look(either):
+    either.now = datetime.now(UTC)
+    due = either.now.replace(microsecond=0) + timedelta(seconds=4)
+    either.init(looks=[{"on": due}])
+    with service(either) as log:
+        wait_until(lambda: "Look 1 is complete" in log.read_text())
+    (look,) = monitor.status(either.trial).looks
+    assert look.at >= due
+
+
+def test_the_service_survives_a_postgresql_restart(cluster, tmp_path):
+    bench = Bench(tmp_path, cluster.new_database())
+    bench.init()
+    with service(bench) as log:
+        cluster.control("stop")
+        try:
+            drop(bench, "during.csv", patients())
+            wait_until(lambda: "cannot be used" in log.read_text())
+        finally:
+            cluster.control("start")
+        wait_until(lambda: "Look 1 is complete" in log.read_text())
+    assert bench.looks() == [(1, True, 24)]
+    assert monitor.audit_verify(bench.trial).ok
+    assert PASSWORD not in log.read_text()
+
+
+class Mailbox:
+    def __init__(self):
+        self.messages = []
+
+    async def handle_DATA(self, server, session, envelope):
+        self.messages.append(message_from_bytes(envelope.content))
+        return "250 OK"
+
+
+@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
+def test_notices_wait_out_a_mail_outage_and_carry_no_result(either, monkeypatch):
+    port, mailbox = free_port(), Mailbox()
+    monkeypatch.setenv("BASKET_MONITOR_SMTP_USER", "unit")
+    monkeypatch.setenv("BASKET_MONITOR_SMTP_PASSWORD", PASSWORD)
+    either.init(
+        notices={
+            "host": "127.0.0.1",
+            "port": port,
+            "security": "none",
+            "sender": "a@example.org",
+            "to": "b@example.org",
+        }
+    )
+    drop(either, "bad.csv", b"patient,outcome\n1,<5\n")
+    drop(either, "good.csv", patients())
+    with monkeypatch.context() as broken:
+        broken.setattr(runner, "compute_look", None)
+        monitor.run_once(either.trial, settle=0)
+    assert "could not be sent" in monitor.run_once(either.trial).work.warnings[0]
+
+    def check(server, session, envelope, mechanism, given):
+        return AuthResult(success=(given.login, given.password) == (b"unit", PASSWORD.encode()))
+
+    server = Controller(
+        mailbox,
+        "127.0.0.1",
+        port,
+        server_hostname="localhost",
+        authenticator=check,
+        auth_required=True,
+        auth_require_tls=False,
+    )
+    server.start()
+    try:
+        assert not any(monitor.run_once(either.trial).work.warnings for _ in range(2))
+    finally:
+        server.stop()
+    subjects = ["Test: a file was refused", "Test: a look failed", "Test: the reports of look 1 are ready"]
+    assert [message["Subject"] for message in mailbox.messages] == subjects
+    words = " ".join(message.get_payload() for message in mailbox.messages).lower().split()
+    assert not {"go", "no-go", "continue", "active", "placebo", "<5", "probability"} & set(words)

@@ -80,6 +80,9 @@ def due_by_date(protocol: Protocol, spent: Collection[str], now: datetime) -> li
         at = due_at(look, latest, protocol.zone) if latest >= 0 else None
         if at is None or not _unspent(_key(protocol, look, latest), spent):
             continue
+        # A clock that was set back must not revive a date that a later one stood in for.
+        if look.every and any(_date_key(protocol, at) < key for key in spent if key.startswith("on=")):
+            continue
         earlier = range(latest - 1, max(-1, latest - 1 - _MOST_MISSED), -1)
         missed = next((n for n, r in enumerate(earlier) if not _unspent(_key(protocol, look, r), spent)), len(earlier))
         day = at.astimezone(protocol.zone).date()
@@ -91,9 +94,14 @@ def due_by_date(protocol: Protocol, spent: Collection[str], now: datetime) -> li
 def _key(protocol: Protocol, look: PlannedLook, repeat: int) -> str:
     triggers = [f"{name}={count}" for name in COUNT_TRIGGERS if not repeat and (count := getattr(look, name))]
     if at := due_at(look, repeat, protocol.zone):
-        local = at.astimezone(protocol.zone)
-        triggers.append(f"on={local:%Y-%m-%dT%H:%M:%S}{'+' * local.fold}")
+        triggers.append(_date_key(protocol, at))
     return _SEPARATOR.join(triggers)
+
+
+def _date_key(protocol: Protocol, at: datetime) -> str:
+    """On the local clock, so that amending the time zone does not make a past date new."""
+    local = at.astimezone(protocol.zone)
+    return f"on={local:%Y-%m-%dT%H:%M:%S}{'+' * local.fold}"
 
 
 def _unspent(key: str, spent: Collection[str]) -> bool:

@@ -53,6 +53,7 @@ class _Runner:
     trial: Trial
     work: Work
     back_off: bool
+    failed: dict[str, str] = field(default_factory=dict)
 
     def run(self) -> None:
         with reading(self.trial) as log:
@@ -85,7 +86,8 @@ class _Runner:
             action()
         except Exception as error:  # One job's fault must not stop the others, nor the service.
             message = describe_failure(error)
-            self.work.failures.append(f"{name} failed, and `basket-monitor run` will retry it. {message}")
+            self.failed[job] = f"{name} failed, and `basket-monitor run` will retry it. {message}"
+            self.work.failures.append(self.failed[job])
             with suppress(MonitorError), writing(self.trial) as log:
                 log.append(Act.FAILURE, {"job": job, "attempt": len(failures) + 1, "message": message})
 
@@ -102,12 +104,16 @@ class _Runner:
             if look.key not in waiting:  # A runner in another folder was first.
                 return
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
-            for key in waiting[: waiting.index(look.key)]:
+            stale = waiting[: waiting.index(look.key)]
+            for key in stale:
                 log.supersede(key, by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})
             outcomes = sum(result.n_treatment + result.n_control for result in analysis.subtrials)
             log.add_results(look, analysis, outcomes, software_versions())
+        for key in self.failed.keys() & stale:
+            self.work.failures.remove(self.failed[key])
+            warnings.append("An earlier look failed, and this one has superseded it.")
         self.work.warnings += warnings
 
     def _report(self, number: int) -> None:

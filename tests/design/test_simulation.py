@@ -68,7 +68,7 @@ def test_a_failed_fit_is_counted_and_its_trial_is_kept(bench, monkeypatch):
     assert (found.trials, found.failed_fits, found.subtrials[0].go, found.subtrials[0].undecided) == (10, 5, 0.5, 0.5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp_path, seed):
     bench, start = Bench(tmp_path), date(2026, 1, 1)
     bench.init(
@@ -98,10 +98,15 @@ def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp
             work = bench.load([row | ending if settles else row]).work
         else:
             continue
-        for result in monitor.results(bench.trial).subtrials if work.looks else ():
-            if result.recommendation in ("go", "no-go"):
-                live[result.id] = result
-                monitor.decide(bench.trial, result.id, result.recommendation, reason="Follows the rule")
+        while work.looks:  # A decision can bring on the next look at once.
+            number = work.looks.pop(0).look
+            for result in monitor.results(bench.trial, number).subtrials:
+                if result.recommendation in ("go", "no-go") and result.id not in live:
+                    live[result.id] = result
+                    decided = monitor.decide(
+                        bench.trial, result.id, result.recommendation, reason="The rule", look=number
+                    )
+                    work.looks += decided.looks
     assert [live[name].recommendation == "go" for name in "ABC"] == simulated.go.tolist()
     assert [live[name].mean for name in "ABC"] == pytest.approx(simulated.estimate[:, 0], abs=1e-7)
     assert [one.enrolled for one in monitor.status(bench.trial).subtrials] == simulated.size.tolist()

@@ -76,12 +76,14 @@ def exchangeable(grid, likelihood, chance):
 
 
 def summary(effects, weights, margin):
-    """Mean, SD, P(effect > margin), and the effective number of draws."""
-    mean = np.average(effects, weights=weights)
-    sd = np.sqrt(np.average((effects - mean) ** 2, weights=weights))
-    return mean, sd, np.average(effects > margin, weights=weights), weights.sum() ** 2 / (weights**2).sum()
+    """The mean, the SD and P(effect > margin) of weighted draws, then the Monte Carlo standard error of each."""
+    weights = weights / weights.sum()
+    terms = np.array([effects, (effects - weights @ effects) ** 2, effects > margin])
+    mean, variance, probability = averages = terms @ weights
+    errors = np.sqrt((terms - averages[:, None]) ** 2 @ weights**2)
+    return (mean, np.sqrt(variance), probability), errors / [1, 2 * np.sqrt(variance), 1]
 
 
 def grid_summary(grid, masses, margin):
     below = CubicSpline(grid, masses / masses.sum() / (grid[1] - grid[0])).integrate(grid[0], margin)
-    return *summary(grid, masses, margin)[:2], 1 - below
+    return *summary(grid, masses, margin)[0][:2], 1 - below

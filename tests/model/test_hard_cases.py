@@ -43,11 +43,10 @@ def test_agrees_with_brute_force(bench, case):
         distances = np.delete(brute_force.hellinger(grid, likelihood)[k], k)
         assert list(ours[k].distances.values()) == pytest.approx(distances, abs=0.002)
         draws, weights = brute_force.discrepancy(grid, likelihood, k, 6_000_000 // len(sizes), rng)
-        mean, spread, probability, effective = brute_force.summary(draws * unit, weights, 0.25)
-        assert effective > 500
-        error = 4 / np.sqrt(effective)
-        assert (ours[k].mean, ours[k].sd) == pytest.approx((mean, spread), abs=(0.01 + error) * spread)
-        assert ours[k].probability == pytest.approx(probability, abs=0.002 + error / 2)
+        expected, errors = brute_force.summary(draws * unit, weights, 0.25)
+        assert errors[0] < 0.05 * expected[1]
+        allowed = 4 * errors + [0.01 * expected[1], 0.01 * expected[1], 0.002]
+        assert (abs(np.subtract((ours[k].mean, ours[k].sd, ours[k].probability), expected)) < allowed).all()
 
 
 def test_one_subtrial_is_its_operational_posterior_under_every_method(bench):

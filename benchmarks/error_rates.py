@@ -1,0 +1,59 @@
+"""What looks and borrowing do to the wrong-Go rate, and what calibration gives back."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import monitor
+
+TRIALS = 10_000
+CONTINUOUS = 'endpoint = { better = "higher", sd = 0.4 }'
+BINARY = 'endpoint = { type = "binary", better = "higher", event = "y", no_event = "n", control_rate = 0.3 }'
+
+
+def design(folder, sizes, looks, margin, method="discrepancy", endpoint=CONTINUOUS):
+    lines = ['trial.title = "Error rates"', 'arms = { treatment = "T", control = "C" }', endpoint]
+    lines += [f'model.method = "{method}"', f"decision = {{ margin = {margin}, go = 0.975 }}"]
+    lines += [f'[[subtrials]]\nid = "S{k}"\nsize = {size}' for k, size in enumerate(sizes)]
+    lines += [f"[[looks]]\noutcomes_each = {count}\ngo = 0.975" for count in looks]
+    (path := folder / "design.toml").write_text("\n".join(lines))
+    return path
+
+
+def show(name, rate, error):
+    print(f"{name:<64}{100 * rate:5.1f}% ± {100 * error:.2f}", flush=True)
+
+
+def main(folder):
+    print("Three subtrials of 40, one at the margin and two at 0.6: the first one's wrong-Go rate")
+    for name, method, looks in (
+        ("alone", "none", ()),
+        ("borrowing", "discrepancy", ()),
+        ("borrowing", "discrepancy", (16, 28)),
+    ):
+        protocol = design(folder, (40,) * 3, looks, 0.25, method)
+        found = monitor.simulate(protocol, [[0.25, 0.6, 0.6]], null=0.25, trials=TRIALS)
+        show(f"  {name}, {len(looks) + 1} look(s), Go at 0.975", found.any_wrong_go, found.any_wrong_go_error)
+    found = monitor.calibrate(protocol, alpha=0.025, null=0.25, target=0.6, trials=TRIALS)
+    show("  calibrated: worst scenario, fresh seeds", found.worst_wrong_go, found.worst_wrong_go_error)
+    print(
+        f"  thresholds {found.go}; power {found.power[0].power:.3f}, without borrowing {found.power[0].without_borrowing:.3f}"
+    )
+
+    for shape, classical in (("pocock", "2.289 2.289 2.289"), ("obrien-fleming", "3.471 2.454 2.004")):
+        found = monitor.calibrate(
+            design(folder, (600,), (200, 400), 0, "none"), alpha=0.025, shape=shape, trials=TRIALS
+        )
+        print(
+            f"One subtrial of 600, {shape}: z = {' '.join(f'{z:.3f}' for z in found.z)}; classical {classical}",
+            flush=True,
+        )
+
+    found = monitor.calibrate(
+        design(folder, (60, 60), (30,), 0, endpoint=BINARY), alpha=0.025, target=1.2, trials=TRIALS // 2
+    )
+    show("Binary, two subtrials of 60, two looks: worst, fresh seeds", found.worst_wrong_go, found.worst_wrong_go_error)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        main(Path(scratch))

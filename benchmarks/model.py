@@ -1,0 +1,53 @@
+"""One analysis beside a warm PyMC fit, and how it scales. `--profile` shows where the time goes instead."""
+
+import cProfile
+import statistics
+import sys
+
+from benchmarks.measure import announce_unit, in_new_process, pymc_seconds, seconds, simulated_sample, verdict
+from benchmarks.paper_design import SIZES, paper_protocol
+from monitor.model.fit import fit_model
+from monitor.protocol.parse import parse_protocol
+from monitor.protocol.vocabulary import Method
+
+BINARY = """
+trial = { title = "Binary" }
+arms = { treatment = "active", control = "placebo" }
+endpoint = { type = "binary", better = "higher", event = "y", no_event = "n", control_rate = 0.3, covariates = "z" }
+decision = { margin = 0 }
+""" + "".join(f'[[subtrials]]\nid = "S{k}"\nsize = {size}\n' for k, size in enumerate(SIZES))
+
+
+def analysis(protocol, sample):
+    """From patients as arrays to means, SDs, intervals, probabilities and distances."""
+    posteriors = fit_model(protocol, sample)[1].posteriors(Method.DISCREPANCY)
+    return posteriors.summary, posteriors.sd, posteriors.probability
+
+
+def analysis_seconds(text, datasets=20):
+    """The mean over simulated datasets, since some need finer grids than others."""
+    protocol = parse_protocol(text)
+    samples = [simulated_sample(protocol, seed) for seed in range(datasets)]
+    return statistics.mean(seconds(lambda sample=sample: analysis(protocol, sample), repeats=7) for sample in samples)
+
+
+def main():
+    unit = announce_unit()
+    for coefficients, target in (("separate", 5000), ("shared", 1000)):
+        one = analysis_seconds(paper_protocol(coefficients=coefficients))
+        verdict(f"{coefficients}: times faster than the unit", unit / one, at_least=target, note=f"{1000 * one:.2f} ms")
+        larger = analysis_seconds(paper_protocol([10 * size for size in SIZES], coefficients))
+        verdict(f"{coefficients}: cost of ten times the patients", larger / one, at_most=2)
+        wider, memory = in_new_process(analysis_seconds, paper_protocol(SIZES * 10, coefficients), 3)
+        verdict(f"{coefficients}: cost of ten times the subtrials", wider / one, at_most=100)
+        verdict(f"{coefficients}: its peak memory, MB", memory, at_most=500)
+    twin, one = pymc_seconds(parse_protocol(BINARY)), analysis_seconds(BINARY)
+    verdict("binary: times faster than its twin", twin / one, at_least=300, note=f"{1000 * one:.1f} ms, {twin:.1f} s")
+
+
+if __name__ == "__main__":
+    if "--profile" in sys.argv:
+        analysis_seconds(paper_protocol(), 1)
+        cProfile.run("analysis_seconds(paper_protocol(), 100)", sort="tottime")
+    else:
+        main()

@@ -35,9 +35,7 @@ def main(folder):
         show(f"  {name}, {len(looks) + 1} look(s), Go at 0.975", found.any_wrong_go, found.any_wrong_go_error)
     found = monitor.calibrate(protocol, alpha=0.025, null=0.25, target=0.6, trials=TRIALS)
     show("  calibrated: worst scenario, fresh seeds", found.worst_wrong_go, found.worst_wrong_go_error)
-    print(
-        f"  thresholds {found.go}; power {found.power[0].power:.3f}, without borrowing {found.power[0].without_borrowing:.3f}"
-    )
+    print(f"  thresholds {found.go}; power {found.power[0].power:.3f}, alone {found.power[0].without_borrowing:.3f}")
 
     for shape, classical in (("pocock", "2.289 2.289 2.289"), ("obrien-fleming", "3.471 2.454 2.004")):
         found = monitor.calibrate(

@@ -39,10 +39,11 @@ def simulated_sample(protocol, seed=0):
 
 
 def as_patients(protocol, sample):
+    names = protocol.endpoint.covariates
     return [
         Patient(
-            str(i), protocol.ids[sample.subtrial[i]], Arm.TREATMENT if sample.treated[i] else Arm.CONTROL, sample.outcome[i],
-            None, None, None, dict(zip(protocol.endpoint.covariates, sample.covariates[i], strict=True)),
+            str(i), protocol.ids[sample.subtrial[i]], Arm.TREATMENT if sample.treated[i] else Arm.CONTROL,
+            sample.outcome[i], None, None, None, dict(zip(names, sample.covariates[i], strict=True)),
         )
         for i in range(len(sample.outcome))
     ]  # fmt: skip

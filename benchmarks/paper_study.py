@@ -61,9 +61,7 @@ def beside_the_reference(file, runs_by_coefficients):
                 (getattr(ours, name) - float(row[name])) / (both * error or math.inf) for name, error in errors.items()
             ]
     typical = math.sqrt(sum(score**2 for score in scores) / len(scores))
-    print(
-        f"\n{len(scores)} reference values: differences of {typical:.2f} standard errors (RMS), at most {max(map(abs, scores)):.1f}"
-    )
+    print(f"\n{len(scores)} reference values differ by {typical:.2f} SEs (RMS), at most {max(map(abs, scores)):.1f}")
 
 
 def main(reference=None):

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from monitor.intake.export import Export, Statements
@@ -12,6 +13,8 @@ from monitor.protocol.labels import label_key, loose_key, quoted
 from monitor.protocol.limits import FACTOR_LEVELS
 from monitor.protocol.patients import Facts, Record, Values
 from monitor.protocol.plan import Protocol
+
+_ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
 
 
 @dataclass
@@ -31,18 +34,18 @@ class Changes:
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
     """Bring `facts` up to date in place, and return the records that say how."""
     changes, before = Changes(), set(facts.patients)
-    earlier: dict[tuple[bool, str], dict[Any, tuple[Statements, int]]] = defaultdict(dict)
+    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes))
     for export in exports:
-        added: dict[Any, Values] = defaultdict(dict)
-        corrected: dict[Any, Values] = defaultdict(dict)
+        added: _ByKey = defaultdict(dict)
+        corrected: _ByKey = defaultdict(dict)
         for column in export.statements:
-            known: dict[Any, Values] = facts.adverse_events if column.adverse else facts.patients
-            _merge_column(protocol, column, known, earlier[column.adverse, column.field], added, corrected, changes)
+            known: _ByKey = facts.adverse_events if column.adverse else facts.patients
+            mergers[column.adverse, column.field].merge(column, known, added, corrected)
         changes.added += _records(added, export.name)
         changes.corrected += _records(corrected, export.name)
     records = changes.added + changes.corrected
     facts.apply(records)
-    named = set().union(*(keys for (adverse, _), keys in earlier.items() if not adverse))
+    named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
     changed = {record.patient for record in records if not record.item}
     changes.new, changes.updated, changes.unchanged = len(changed - before), len(changed & before), len(named - changed)
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
@@ -52,41 +55,58 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     return changes
 
 
-def _records(values_by_key: dict[Any, Values], source: str) -> Iterator[Record]:
+def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
     for key, values in values_by_key.items():
         yield Record(key, "", source, values) if type(key) is str else Record(key[0], key[1], source, values)
 
 
-def _merge_column(
-    protocol: Protocol,
-    column: Statements,
-    known: dict[Any, Values],
-    earlier: dict[Any, tuple[Statements, int]],
-    added: dict[Any, Values],
-    corrected: dict[Any, Values],
-    changes: Changes,
-) -> None:
-    name, nothing = column.field, Values()
-    for index, (key, value) in enumerate(zip(column.keys, column.values, strict=True)):
-        if key in earlier:
-            first, at = earlier[key]
-            if not _same(protocol, name, first.values[at], value):
-                message = (
-                    f"gives {_whose(key)} a second {name}{_contrast(name, first.values[at], value)}; the first is at "
-                    f"{first.place(at)}. Keep one, or pick rows with `where`; if ids repeat across sites, list both "
-                    "columns in columns.patient."
-                )
-                changes.problems.append(Problem(column.place(index), message))
-            continue
-        earlier[key] = (column, index)
-        stored = known.get(key, nothing)
-        if name not in stored:
-            added[key][name] = value
-        elif not _same(protocol, name, stored[name], value):
-            corrected[key][name] = value
-            what = "restores the retracted" if stored[name] is None else "corrects the"
-            message = f"{what} {name} of {_whose(key)}{_contrast(name, stored[name], value)}."
-            changes.corrections.append(Problem(column.place(index), message))
+class _FieldMerger:
+    """One field through all the files of a load. `said` is the first value that the load gives for each key."""
+
+    def __init__(self, protocol: Protocol, changes: Changes) -> None:
+        self._protocol, self._changes = protocol, changes
+        self._columns: list[Statements] = []
+        self._first_places: dict[Any, tuple[Statements, int]] = {}
+        self.said: dict[Any, Any] = {}
+
+    def merge(self, column: Statements, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
+        name, nothing = column.field, Values()
+        for index, key, value in self._first_statements(column):
+            stored = known.get(key, nothing)
+            if name not in stored:
+                added[key][name] = value
+            elif stored[name] != value and not _same(self._protocol, name, stored[name], value):
+                corrected[key][name] = value
+                what = "restores the retracted" if stored[name] is None else "corrects the"
+                message = f"{what} {name} of {_whose(key)}{_contrast(name, stored[name], value)}."
+                self._changes.corrections.append(Problem(column.place(index), message))
+
+    def _first_statements(self, column: Statements) -> Iterable[tuple[int, Any, Any]]:
+        """Those about keys that the load has not yet spoken of. A repeat must agree with the first."""
+        self._columns.append(column)
+        statements, firsts = zip(count(), column.keys, column.values), []
+        if not self.said and len(said := dict(zip(column.keys, column.values, strict=True))) == len(column.keys):
+            self.said = said
+            return statements
+        for index, key, value in statements:
+            if key not in self.said:
+                self.said[key] = value
+                firsts.append((index, key, value))
+            elif not _same(self._protocol, column.field, self.said[key], value):
+                self._changes.problems.append(Problem(column.place(index), self._conflict(column.field, key, value)))
+        return firsts
+
+    def _conflict(self, name: str, key: Any, value: Any) -> str:
+        while self._columns:  # Places are indexed only now: a sound load never needs them.
+            column = self._columns.pop(0)
+            for index, other in enumerate(column.keys):
+                self._first_places.setdefault(other, (column, index))
+        first, at = self._first_places[key]
+        return (
+            f"gives {_whose(key)} a second {name}{_contrast(name, self.said[key], value)}; the first is at "
+            f"{first.place(at)}. Keep one, or pick rows with `where`; if ids repeat across sites, list both "
+            "columns in columns.patient."
+        )
 
 
 def _same(protocol: Protocol, name: str, old: Any, new: Any) -> bool:
@@ -126,9 +146,12 @@ def _dates_out_of_order(facts: Facts, exports: Sequence[Export]) -> Iterator[Pro
 
 def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Problem]:
     """A spreadsheet turns 007 into 7, which would count one patient twice. A file with both shows them distinct."""
+    if not known and len(exports) == 1:
+        return
     known = set(known)
     for export in exports:
-        named = {key if type(key) is str else key[0] for column in export.statements for key in column.keys}
+        keys = set().union(*(column.keys for column in export.statements))
+        named = {key if type(key) is str else key[0] for key in keys}
         if known and named - known:
             spellings = {_loose_id(patient): patient for patient in known - named}
             alike = {new: spellings[_loose_id(new)] for new in named - known if _loose_id(new) in spellings}

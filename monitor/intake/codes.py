@@ -9,6 +9,7 @@ from monitor.intake.formats.sheet import Cell, Unreadable
 from monitor.protocol.labels import label_key, loose_key, printable, without_zero_decimals
 from monitor.protocol.limits import LABEL_CHARACTERS
 
+_PLAIN_ID = re.compile(r"[A-Za-z_-]{0,50}[0-9][A-Za-z0-9_-]{0,50}")
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]+[eE]\+?[0-9]+|[0-9][eE]\+[0-9]+")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+)")
 _SUMMARY = re.compile(
@@ -56,6 +57,8 @@ def read_label(cell: Cell, missing: MissingCodes, encoding_guessed: bool) -> str
 
 
 def read_id(cell: Cell, encoding_guessed: bool) -> str | None:
+    if type(cell) is str and _PLAIN_ID.fullmatch(cell):  # Nearly all are, and need none of the checks below.
+        return cell
     text = read_label(cell, _NO_ID, encoding_guessed)
     if text is None:
         return None

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ class Statements:
     field: str
     adverse: bool
     keys: list[Any]
-    rows: list[int]
+    rows: Sequence[int]
     values: list[Any]
 
     def place(self, index: int) -> str:
@@ -83,25 +84,22 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         ids = reader.ids()
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
         keys = _event_keys(ids, fields, reader) if adverse else ids
-        stated = set[int]()
+        stated, nameless = set[int](), {row for row, patient in enumerate(ids) if type(patient) is not str}
         for field, (rows, values) in fields.items():
-            known = [row for row, value in zip(rows, values, strict=True) if value is not None]
-            stated.update(known)
             picked.update(rows)
-            kept = [
-                index
-                for index, (row, value) in enumerate(zip(rows, values, strict=True))
-                if value is not None and value is not UNREAD and type(ids[row]) is str
-            ]
-            kept_rows, kept_values = [rows[index] for index in kept], [values[index] for index in kept]
-            column = reader.mapping[field].column[0]
+            if None in values:
+                rows, values = _where([value is not None for value in values], rows, values)
+            stated.update(rows)
+            if nameless or UNREAD in values:
+                usable = [row not in nameless and value is not UNREAD for row, value in zip(rows, values, strict=True)]
+                rows, values = _where(usable, rows, values)
             if not (adverse and field == "id"):
-                kept_keys = [keys[row] for row in kept_rows]
-                statements.append(Statements(table, column, field, adverse, kept_keys, kept_rows, kept_values))
+                column, own_keys = reader.mapping[field].column[0], list(map(keys.__getitem__, rows))
+                statements.append(Statements(table, column, field, adverse, own_keys, rows, values))
         problems += reader.problems
         problems += [
             Problem(table.place(row, *reader.mapping["patient"].column), "is blank in a row with data. Fill in the id.")
-            for row in sorted(stated)
+            for row in sorted(stated & nameless)
             if ids[row] is None
         ]
         used |= stated
@@ -115,6 +113,10 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
     )
     summary = FileSummary(table.header.source, len(used) + ignored.total(), len(used), dict(ignored), columns)
     return Export(name, digest, summary, statements, any(adverse for _, adverse in readers), notices)
+
+
+def _where(wanted: list[bool], rows: Sequence[int], values: list[Any]) -> tuple[list[int], list[Any]]:
+    return list(compress(rows, wanted)), list(compress(values, wanted))
 
 
 def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[tuple[FieldReader, bool]]:

@@ -117,7 +117,9 @@ class FieldReader:
     def _convert(self, name: str, rows: Sequence[int], read: _Reader) -> list[Any]:
         column = self.table.columns[name]
         # TRUE equals 1 as a key, so flags become text before cells are looked up by value.
-        cells = [str(cell) if type(cell) is bool else cell for cell in map(column.__getitem__, rows)]
+        cells = list(map(column.__getitem__, rows))
+        if not self._sheet.delimiter:
+            cells = [str(cell) if type(cell) is bool else cell for cell in cells]
         values, refused = {}, {}
         for cell in set(cells):
             try:

@@ -11,7 +11,7 @@ from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
 from monitor.protocol import limits
 from monitor.protocol.errors import Problem, refusal
-from monitor.protocol.labels import label_key, quoted, suggestion, tidy
+from monitor.protocol.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.protocol.plan import Protocol
 from monitor.protocol.progress import Progress
 
@@ -114,7 +114,7 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
     if header.sheet.delimiter and len(set(widths)) > 1:
         problems += [_misaligned(header, n, cells) for n, cells in zip(numbers, widths, strict=True) if cells > width]
-    columns = {name: [row[index] for row in picked] for index, name in enumerate(positions)}
+    columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
     return Table(header, numbers, dict(columns), titles, +ignored, problems)
 
@@ -131,6 +131,6 @@ def _position(header: Header, name: str) -> int | None:
 def _misaligned(header: Header, number: int, cells: int) -> Problem:
     return Problem(
         f"{header.source}, row {number}",
-        f"has {cells} cells where the header has {len(header.names)}, so its columns are in doubt. Look for an "
+        f"has {counted(cells, 'cell')} where the header has {len(header.names)}, so its columns are in doubt. Look for an "
         "unquoted separator or decimal comma, a note, or a file that was cut off.",
     )

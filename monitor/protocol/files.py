@@ -58,6 +58,13 @@ def marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def is_mostly_utf8(content: bytes) -> bool:
+    """True also with a few stray bytes, since text in a code page hardly ever forms UTF-8's sequences."""
+    text = content.decode(errors="replace")
+    stray = text.count("\ufffd")
+    return not stray or len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray
+
+
 def shipped(name: str) -> Path:
     """A folder that a wheel holds inside the package and a checkout holds beside it."""
     package = Path(__file__).resolve().parent.parent

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from monitor.protocol import limits
 from monitor.protocol.contradictions import contradictions
 from monitor.protocol.errors import Problem, Refused, refusal, refuse_any
-from monitor.protocol.files import PathLike, marked_encoding, read_bytes, shipped
+from monitor.protocol.files import PathLike, is_mostly_utf8, marked_encoding, read_bytes, shipped
 from monitor.protocol.labels import quoted, suggestion
 from monitor.protocol.plan import Protocol, Section
 
@@ -43,15 +43,14 @@ def read_protocol(path: PathLike) -> Protocol:
 
 def read_protocol_text(path: PathLike) -> str:
     content = read_bytes(Path(path), limits.PROTOCOL_BYTES)
-    marked = marked_encoding(content)
     # Older Notepads write the Windows code page. A wrong reading cannot pass: the labels would match no data file.
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeError:
-            continue
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise refusal(path, "is not readable text. Save it as UTF-8.")
+    encoding = marked_encoding(content) or ("utf-8" if is_mostly_utf8(content) else "cp1252")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise refusal(f"{path}, line {line}", f"is not valid {encoding} text. Retype it, and save as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def parse_protocol(text: str, source: str = "protocol") -> Protocol:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from monitor.protocol.accrual import Accrual
@@ -12,6 +13,7 @@ from monitor.protocol.vocabulary import Arm
 
 # A field's stored value: a number, a code as the protocol spells it, or an ISO date. None marks a retraction.
 Values = dict[str, Any]
+_OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attributes are slow
 
 
 class Record(NamedTuple):
@@ -50,7 +52,7 @@ class Patient(NamedTuple):
 
     @property
     def enrolled(self) -> bool:
-        return self.subtrial is not None and self.arm is not Arm.OTHER
+        return self.subtrial is not None and self.arm is not _OTHER
 
     @property
     def analysed(self) -> bool:
@@ -109,10 +111,9 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None) -> li
                 outcome = outcome_on = None
             if _is_after(withdrawn_on, day):
                 withdrawn_on = None
-        baseline = {name: get(name) for name in adjusted_for}
-        arm = arms.get(get("arm", ""))
+        arm, baseline = arms.get(get("arm", "")), {name: get(name) for name in adjusted_for}
         patients.append(
-            Patient(patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline)
+            Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))
         )
     return patients
 
@@ -147,6 +148,7 @@ def absent_covariates(protocol: Protocol, patients: Collection[Patient]) -> list
     ]
 
 
+@lru_cache(maxsize=20_000)
 def _date(stored: str | None) -> date | None:
     return date.fromisoformat(stored) if stored else None
 

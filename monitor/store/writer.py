@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+from pydantic_core import to_json
 from sqlalchemy import Connection, Table, func, select
 
 from monitor.protocol.labels import printable
@@ -70,7 +71,7 @@ class Writer(Reader):
     def add_records(
         self, kind: Act, records: Iterable[Record], content: Content, reason: str, closed: Content | None = None
     ) -> None:
-        rows = ((patient, item, source, canonical(values)) for patient, item, source, values in records)
+        rows = ((patient, item, source, to_json(values).decode()) for patient, item, source, values in records)
         self.append(kind, content, reason=reason, closed=closed, table=tables.records, rows=rows)
 
     def add_look(self, look: Look, reason: str = "") -> None:

@@ -23,7 +23,7 @@ from monitor.trial.publish import Reports
 from monitor.trial.runner import Work
 
 _SEED = 1
-_BENEFITS = (0.7, 0.6, 0.05)
+_BENEFITS = (0.75, 0.55, 0.05)
 # The chance of each event under control and under treatment, and of its being serious.
 _EVENTS = {
     "Headache": (0.2, 0.25, 0),

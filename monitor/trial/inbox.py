@@ -42,9 +42,7 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
             except Refused as refused:
                 if _signature(path) == signature:
                     filed = _free_name(inbox / "refused", path)
-                    write_whole(
-                        filed.with_name(f"{filed.name}.reasons.txt"), f"{printable_lines(refused)}\n", OWNER_ONLY
-                    )
+                    write_whole(filed.with_name(f"{filed.name}.reasons.txt"), f"{_reasons(refused)}\n", OWNER_ONLY)
                     delivery.refused.append(str(path.rename(filed)))
                 continue
             delivery.notices += loaded.notices
@@ -53,7 +51,7 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
     return delivery
 
 
-def printable_lines(refused: Refused) -> str:
+def _reasons(refused: Refused) -> str:
     return "\n".join(printable(str(problem)) for problem in refused.problems)
 
 

@@ -8,7 +8,7 @@ from monitor.intake.changes import merge
 from monitor.intake.export import read_exports
 from monitor.intake.supply import never_supplied
 from monitor.model.analysis import analyse_patients
-from monitor.protocol.errors import Problem, refuse_any
+from monitor.protocol.errors import Problem, refusal, refuse_any
 from monitor.protocol.files import PathLike, as_paths
 from monitor.protocol.parse import read_protocol
 from monitor.protocol.patients import Facts, absent_covariates, data_cut
@@ -33,6 +33,8 @@ def analyse(
     plan = plan.with_method(chosen(Method, method, "--method")) if method else plan
     exports, problems = read_exports(plan, as_paths(files), progress)
     refuse_any(problems + merge(plan, facts, exports).problems)
+    if not any(export.summary.rows_read for export in exports):
+        raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
     notices, unsupplied = [notice for export in exports for notice in export.notices], never_supplied(plan, facts)
     if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])

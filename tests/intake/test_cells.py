@@ -28,6 +28,8 @@ EXPECTED = {
         "Export of the patient table\nMade on Monday, by the system\n\n" + CLEAN,
         "".join(f",,{line}" for line in CLEAN.splitlines(keepends=True)),
         CLEAN.upper(),
+        CLEAN.replace("20", "２０"),
+        b"A title with a stray byte \xe9\n" + CLEAN.encode(),
         unicodedata.normalize("NFD", CLEAN),
         CLEAN.replace("-", "\N{MINUS SIGN}"),
         CLEAN.replace("-1.5", '"-1,5"'),

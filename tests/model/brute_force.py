@@ -53,7 +53,8 @@ def discrepancy(grid, likelihood, target, draws, rng):
     ):
         nu = np.where(rng.random(draws) < distance, rng.uniform(0.01, 1, draws), 100)
         total += weight * (rng.choice(grid, draws, p=posterior) + rng.standard_normal(draws) / nu)
-    return total, np.interp(total, grid, likelihood[target], left=0, right=0)
+    smooth = CubicSpline(grid, np.log(likelihood[target] + 1e-300), extrapolate=False)
+    return total, np.nan_to_num(np.exp(smooth(total)))
 
 
 def exchangeable(grid, likelihood, chance):

@@ -91,5 +91,5 @@ def test_an_arm_in_the_wrong_column_is_not_quoted(bench):
 def test_seeing_a_patients_arm_is_recorded(bench):
     bench.init()
     bench.load(patients()[:1])
-    assert monitor.history(bench.trial, "P0-0", closed=True).changes[0].new == "placebo"
+    assert monitor.history(bench.trial, "P0-0", closed=True).changes[1].new == "placebo"
     assert len(bench.events("viewing")) == 1

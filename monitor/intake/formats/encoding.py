@@ -1,10 +1,8 @@
 """From bytes to text. A code page is only ever confirmed by the protocol's own labels, since detectors err."""
 
-from contextlib import suppress
-
 from monitor.intake.mapping import wanted_columns
 from monitor.protocol.errors import refusal
-from monitor.protocol.files import marked_encoding
+from monitor.protocol.files import is_mostly_utf8, marked_encoding
 from monitor.protocol.labels import tidy
 from monitor.protocol.plan import Protocol
 
@@ -27,27 +25,23 @@ _SAMPLE_BYTES = 500_000
 def decode(content: bytes, source: str, protocol: Protocol) -> tuple[str, bool]:
     """The text, and whether its encoding is an unconfirmed guess."""
     encoding, guessed = marked_encoding(content), False
-    if encoding is None and _is_utf8(content):
+    if encoding is None and is_mostly_utf8(content):
         encoding = "utf-8"
     if encoding is None:
         encoding = protocol.files.encoding or _confirmed_code_page(content, protocol)
     if encoding is None:
         encoding, guessed = _CODE_PAGES[0], True
     try:
-        text = content.decode(encoding, "replace" if guessed else "strict")
+        # A stray byte matters only in a mapped cell, which is then refused by row and column.
+        text = content.decode(encoding, "replace" if guessed or encoding == "utf-8" else "strict")
     except UnicodeError:
         raise refusal(source, f"is not valid {encoding} text. Save it as UTF-8, or correct files.encoding.") from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise refusal(source, "is damaged, or not a format that can be read. Export it again as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        message = "has a zero byte, so the file is damaged or is not text. Export it again as CSV or xlsx."
+        raise refusal(f"{source}, line {line}", message)
     return text, guessed
-
-
-def _is_utf8(content: bytes) -> bool:
-    with suppress(UnicodeError):
-        content.decode()
-        return True
-    return False
 
 
 def _confirmed_code_page(content: bytes, protocol: Protocol) -> str | None:

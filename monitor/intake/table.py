@@ -131,6 +131,6 @@ def _position(header: Header, name: str) -> int | None:
 def _misaligned(header: Header, number: int, cells: int) -> Problem:
     return Problem(
         f"{header.source}, row {number}",
-        f"has {counted(cells, 'cell')} where the header has {len(header.names)}, so its columns are in doubt. Look for an "
+        f"has {counted(cells, 'cell')} where the header has {len(header.names)}, so it cannot be read. Look for an "
         "unquoted separator or decimal comma, a note, or a file that was cut off.",
     )

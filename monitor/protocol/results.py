@@ -136,12 +136,17 @@ class Look:
     key: str
     trigger: str
     thresholds: Thresholds
-    planned: bool
     position: int
     protocol_version: int
     cut_at: datetime
     due_at: datetime
     day: date | None = None
+    reason: str = ""
+
+    @property
+    def planned(self) -> bool:
+        """A look that someone asked for has their reason."""
+        return not self.reason
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,8 @@ def mean_and_sd(values: Sequence[float]) -> str:
     if len(values) == 1:
         return f"{mean:.4g}"
     sd = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))
-    return f"{number(mean, decimals_for(sd))} ({number(sd, decimals_for(sd))})"
+    decimals = max(decimals_for(sd), int(sd < 100))
+    return f"{number(mean, decimals)} ({number(sd, decimals)})"
 
 
 def baseline_rows(protocol: Protocol, groups: Sequence[Baselines]) -> list[list[str]]:

@@ -176,7 +176,7 @@ def _amendments(blinded: BlindedLook) -> Block:
 def _provenance(blinded: BlindedLook) -> Table:
     look = blinded.look
     facts = {
-        "Trigger": look.trigger if look.planned else "a request",
+        "Trigger": look.trigger,
         "Data cut": f"the log up to event {look.position}, at {wording.moment(look.cut_at, blinded.protocol)}",
         "Protocol version": str(look.protocol_version),
         "Chain head": blinded.head,

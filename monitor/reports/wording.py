@@ -141,7 +141,8 @@ class EffectScale(EffectFormat):
 
     @property
     def outcome(self) -> str:
-        return self.protocol.endpoint.name or ("the event" if self.ratio else "the outcome")
+        column, generic = self.protocol.column_of("outcome").column[0], "the event" if self.ratio else "the outcome"
+        return self.protocol.endpoint.name or (generic if column == "outcome" else f"{generic} ({column})")
 
     @property
     def units(self) -> str:

@@ -74,10 +74,10 @@ class Writer(Reader):
         rows = ((patient, item, source, to_json(values).decode()) for patient, item, source, values in records)
         self.append(kind, content, reason=reason, closed=closed, table=tables.records, rows=rows)
 
-    def add_look(self, look: Look, reason: str = "") -> None:
+    def add_look(self, look: Look) -> None:
         content = {"look": look.key, "trigger": look.trigger, "cut": look.position, "protocol": look.protocol_version}
         self.append(
-            Act.TRIGGER, content, reason=reason, table=tables.looks, rows=[(look.key, canonical(as_json(look)))]
+            Act.TRIGGER, content, reason=look.reason, table=tables.looks, rows=[(look.key, canonical(as_json(look)))]
         )
 
     def supersede(self, key: str, by: str) -> None:

@@ -22,7 +22,7 @@ from monitor.trial.looking import results
 from monitor.trial.publish import Reports
 from monitor.trial.runner import Work
 
-_SEED = 5
+_SEED = 3
 _BENEFITS = (0.75, 0.55, 0.05)
 # The chance of each event under control and under treatment, and of its being serious.
 _EVENTS = {

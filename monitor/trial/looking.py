@@ -1,7 +1,6 @@
 """Asking for a look, and reading one's results."""
 
 from monitor.protocol.errors import Problem, refusal, refuse_any
-from monitor.protocol.labels import printable
 from monitor.protocol.patients import patients_of
 from monitor.protocol.results import LookResults
 from monitor.protocol.rule import Thresholds
@@ -13,6 +12,8 @@ from monitor.trial.queries import held_looks
 from monitor.trial.runner import Work, finish_work
 from monitor.trial.triggers import final_has_fallen_due, record_due_look, record_look
 
+_TRIGGER = "a request"
+
 
 def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
     """An unplanned look, which recommends neither Go nor No-go; or, with `final`, the final look now."""
@@ -20,12 +21,11 @@ def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
         reason, protocol = required_reason(reason), log.protocol()
         patients = patients_of(protocol, log.facts())
         refuse_any(Problem("look", query.message) for query in held_looks(protocol, patients))
-        trigger = f"a request: {printable(reason)}"
         if not final:
             record_due_look(log, patients)
-            record_look(log, f"request {log.head()[0]}", trigger, Thresholds(), reason=reason)
+            record_look(log, f"request {log.head()[0]}", _TRIGGER, Thresholds(), reason=reason)
         elif key := _final_key(log):
-            record_look(log, key, trigger, Thresholds.at_final(protocol), reason=reason)
+            record_look(log, key, _TRIGGER, Thresholds.at_final(protocol), reason=reason)
     return finish_work(trial)
 
 

@@ -64,11 +64,7 @@ class _Runner:
         with reading(self.trial) as log:
             waiting = log.waiting_looks()
         for look in waiting:
-            self._attempt(
-                look.key,
-                f"The look for {look.trigger}" if look.planned else "The requested look",
-                partial(self._complete, look),
-            )
+            self._attempt(look.key, f"The look for {look.trigger}", partial(self._complete, look))
         with reading(self.trial) as log:
             unreported, letter = looks_without_reports(log), letter_is_owed(log)
         for number in unreported:

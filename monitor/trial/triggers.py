@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
+from monitor.protocol.labels import printable
 from monitor.protocol.patients import Patient, absent_covariates, accrual_of, patients_of
 from monitor.protocol.results import Look
 from monitor.protocol.rule import Thresholds
@@ -39,19 +40,19 @@ def record_look(
     due_at: datetime | None = None,
     day: date | None = None,
 ) -> Look:
-    """Freeze a data cut here. A look with a `reason` was asked for, not planned."""
+    """Freeze a data cut here."""
     look = Look(
         key=key,
         trigger=trigger,
         thresholds=thresholds,
-        planned=not reason,
+        reason=printable(reason),
         position=log.head()[0],
         protocol_version=log.protocol_version(),
         cut_at=log.now,
         due_at=due_at or log.now,
         day=day,
     )
-    log.add_look(look, reason)
+    log.add_look(look)
     return look
 
 

@@ -8,7 +8,8 @@ from monitor.protocol.labels import counted
 from monitor.protocol.results import SubtrialResult
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
-from monitor.reports.closed.dossier import Dossier
+from monitor.reports.closed.dossier import ARMS, Dossier
+from monitor.reports.closed.risks import describe_difference, event_counts
 
 _LATE = timedelta(days=1)
 _ROOMY_SUBTRIALS = 5
@@ -31,6 +32,7 @@ class Card:
     probability: str
     effect: str
     patients: str
+    events: str
     change: str
     flags: list[str]
 
@@ -80,6 +82,7 @@ def _card(dossier: Dossier, result: SubtrialResult) -> Card:
         probability=dossier.probability(result.probability),
         effect=dossier.scale.estimate(result),
         patients=f"{result.n_treatment:,} / {result.n_control:,}",
+        events=_events(dossier, result) if dossier.scale.ratio else "",
         change=_change(dossier, result),
         flags=list(_subtrial_flags(dossier, result)),
     )
@@ -103,6 +106,14 @@ def _why(dossier: Dossier, result: SubtrialResult) -> str:
         return f"{chance} is " + (f"not above the {go} needed for Go." if rule.final else f"below the {no_go} limit.")
     sides = [text for value, text in ((go, f"short of the {go} for Go"), (no_go, f"not below {no_go}")) if value]
     return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
+
+
+def _events(dossier: Dossier, result: SubtrialResult) -> str:
+    treated, controls = (event_counts(dossier.outcomes(result.id, arm)) for arm in ARMS)
+    difference = (
+        f"; risk difference {describe_difference(treated, controls)} points" if treated[1] and controls[1] else ""
+    )
+    return f"Events: {wording.share(*treated)} treated, {wording.share(*controls)} control{difference}."
 
 
 def _change(dossier: Dossier, result: SubtrialResult) -> str:
@@ -147,10 +158,11 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
     if not look.planned:
-        what = (
-            "This final look was called early or by request" if analysis.thresholds.final else "This look was unplanned"
-        )
-        yield f"{what} ({look.trigger})."
+        what = "The timing of this final look" if analysis.thresholds.final else "This look"
+        yield f"{what} was unplanned. Reason: {look.reason}"
+    awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in dossier.cut.patients)
+    if awaited and analysis.thresholds.final:
+        yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal on record."
     if (delay := dossier.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."
     state = dossier.protocol.calibration_state

@@ -56,6 +56,9 @@ class Dossier:
         subtrials = self.protocol.ids if subtrial is None else (subtrial,)
         return [patient for one in subtrials for patient in self._groups.get((one, arm), ())]
 
+    def outcomes(self, subtrial: str, arm: Arm) -> list[float]:
+        return [patient.outcome for patient in self.patients(subtrial, arm) if patient.outcome is not None]
+
     def groupings(self) -> Iterator[tuple[str, list[Patient], list[Patient]]]:
         """Each subtrial's name with its treated and its control patients; then, if there are several, all together."""
         for subtrial in (*self.protocol.ids, None) if len(self.protocol.ids) > 1 else self.protocol.ids:

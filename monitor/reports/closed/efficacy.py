@@ -11,8 +11,8 @@ from monitor.reports.baseline import mean_and_sd
 from monitor.reports.blocks import Block, Figures, Paragraph, Section, Table
 from monitor.reports.charts.efficacy import density_chart, history_chart
 from monitor.reports.charts.intervals import Interval, interval_chart
-from monitor.reports.closed.dossier import Dossier
-from monitor.reports.closed.risks import describe_difference
+from monitor.reports.closed.dossier import ARMS, Dossier
+from monitor.reports.closed.risks import describe_difference, event_counts
 
 
 def efficacy(dossier: Dossier) -> Section:
@@ -68,7 +68,9 @@ def _densities(dossier: Dossier) -> Figures:
     return Figures("Posterior densities", list(map(draw, dossier.evaluable)), note)
 
 
-def _history(dossier: Dossier) -> Figures:
+def _history(dossier: Dossier) -> Block:
+    if not dossier.earlier:
+        return Paragraph("This is the first look, so there is no probability across looks to show yet.")
     charts = []
     for result in dossier.evaluable:
         looks = [
@@ -88,10 +90,10 @@ def _history(dossier: Dossier) -> Figures:
 
 def _outcomes(dossier: Dossier) -> Table:
     binary, rows = dossier.scale.ratio, []
-    for name, *arms in list(dossier.groupings())[: len(dossier.protocol.ids)]:
-        outcomes = [[patient.outcome for patient in arm if patient.outcome is not None] for arm in arms]
+    for name in dossier.protocol.ids:
+        outcomes = [dossier.outcomes(name, arm) for arm in ARMS]
         if binary:
-            treated, controls = ((int(sum(values)), len(values)) for values in outcomes)
+            treated, controls = map(event_counts, outcomes)
             rows.append(
                 [name, wording.share(*treated), wording.share(*controls), describe_difference(treated, controls)]
             )

@@ -19,7 +19,7 @@ def provenance(dossier: Dossier) -> Section:
     if endpoint.binary:
         outcome += f"; event: {', '.join(endpoint.event)}; no event: {', '.join(endpoint.no_event)}"
     facts = {
-        "Trigger": look.trigger,
+        "Trigger": look.trigger if look.planned else f"{look.trigger}: {look.reason}",
         "Due": wording.moment(look.due_at, protocol),
         "Completed": wording.moment(completed.completed_at, protocol),
         "Data cut": f"the log up to event {look.position}, at {wording.moment(look.cut_at, protocol)}{dated}",

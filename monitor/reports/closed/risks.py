@@ -1,11 +1,16 @@
 """The difference between two proportions, by Newcombe's score interval, which holds with few or no events."""
 
 import math
+from collections.abc import Sequence
 
 from monitor.reports.wording import NOTHING, number
 
 _Z = 1.959964
 Counts = tuple[int, int]  # events, patients
+
+
+def event_counts(outcomes: Sequence[float]) -> Counts:
+    return int(sum(outcomes)), len(outcomes)
 
 
 def _wilson(events: int, patients: int) -> tuple[float, float, float]:

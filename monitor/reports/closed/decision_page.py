@@ -162,7 +162,7 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
         yield f"{what} was unplanned. Reason: {look.reason}"
     awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in dossier.cut.patients)
     if awaited and analysis.thresholds.final:
-        yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal on record."
+        yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal."
     if (delay := dossier.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."
     state = dossier.protocol.calibration_state

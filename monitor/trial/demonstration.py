@@ -84,7 +84,7 @@ def demo(folder: PathLike, *, narrate: Callable[[str], None] = lambda line: None
         files = _export(folder / "exports", patients, today, slip=month < _SLIP_FOUND_MONTH)
         reason = "A baseline was mistyped; checked against the source" if month == _SLIP_FOUND_MONTH else None
         loaded = load(trial, files, reason=reason)
-        narrate(f"{today}  loaded {loaded.new} new patients, updated {loaded.updated}")
+        narrate(f"{today}  patients loaded: {loaded.new} new, {loaded.updated} updated")
         for reports in note(loaded.work):
             narrate(f"{today}  look {reports.look}, triggered by {loaded.look_due}")
             for result in results(trial, reports.look).subtrials:

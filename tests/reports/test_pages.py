@@ -56,8 +56,8 @@ def test_every_kind_of_page_in_a_browser(browser, demo, tmp_path):
     for result in monitor.results(demo, 1).subtrials:
         assert f"{result.mean:.2f} ({result.lower:.2f} to {result.upper:.2f})" in texts["look-01-closed.html"]
         assert f"{result.n_treatment} / {result.n_control}" in texts["look-01-closed.html"]
-        shown = ">99.9" if result.probability > 0.999 else f"{100 * result.probability:.1f}%"
-        assert shown in texts["look-01-closed.html"]
+        # Digits are added where fewer would show 100% or cross a threshold.
+        assert any(f"{100 * result.probability:.{digits}f}%" in texts["look-01-closed.html"] for digits in (1, 2, 3))
     assert not re.search(r"(?<![\d.])(0|100)(\.0+)?%", "".join(texts.values()))
 
 

@@ -7,13 +7,14 @@ from monitor.model.compiled import Array, decay, floats, kernel
 from monitor.model.curves import inaccurate
 from monitor.model.linear import residual_sds, triangular_factors
 from monitor.model.mixtures import FirstStage, Mixtures
-from monitor.model.proposal import NODES, Proposal, along_axes, fit_proposal
+from monitor.model.proposal import NODES, Blend, Proposal, Target, along_axes, fit_blend, fit_proposal
 from monitor.model.quasi_random import sobol_points
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol
 
 _BLOCKS = 8
 _FIRST_POINTS, _MOST_VALUES = 2048, 4_000_000
+_WORTH_REFITTING, _MOST_REFITS = 16_384, 2  # Where more points would be needed, a better proposal is cheaper.
 # Standard errors of a probability: sampling goes on to the first, and beyond the second there is no result.
 _AIMED_ERROR, _WORST_ERROR = 0.002, 0.003
 _TAIL_NODES = 30
@@ -67,34 +68,58 @@ def _scales(points: Array, bend: Array, exponent: Array, spread: float, rate: fl
     return spreads, noises, log_prior
 
 
+class _Draws:
+    """Weighted points from one proposal, and the (weight, mean, variance) components that they give each effect."""
+
+    def __init__(self, posterior: _ScalePosterior, proposal: Proposal | Blend) -> None:
+        self._posterior, self.proposal = posterior, proposal
+        self.points, self.log_weight = np.empty((len(proposal.low), 0)), np.empty(0)
+        self.components = np.empty((3, len(posterior.factors), 0))
+        self._extend(_FIRST_POINTS)
+
+    def reach_aim(self, worthwhile: int | None) -> bool:
+        """Double the points until the error is small, unless that looks like taking more than are `worthwhile`."""
+        while not (error := self.error.max()) < _AIMED_ERROR:
+            count = self.log_weight.size
+            hopeless = worthwhile is not None and not count * (error / _AIMED_ERROR) ** 2 <= worthwhile
+            if hopeless or 2 * self.points.size > _MOST_VALUES:
+                return False
+            self._extend(2 * count)
+        return True
+
+    def _extend(self, count: int) -> None:
+        protocol, have = self._posterior.protocol, self.log_weight.size
+        uniforms = sobol_points(len(self.points) + isinstance(self.proposal, Blend), count, protocol.model.seed)
+        points, log_proposal = self.proposal.draw(floats(uniforms[:, have:]))
+        log_density, mean, variance = self._posterior(points)
+        self.points = np.concatenate((self.points, points), axis=1)
+        self.log_weight = np.append(self.log_weight, log_density - log_proposal)
+        weight, drawn = np.exp(self.log_weight - self.log_weight.max()), np.empty((3, len(mean), count))
+        drawn[1:, :, :have] = self.components[1:]
+        drawn[0], drawn[1, :, have:], drawn[2, :, have:] = weight / weight.sum(), mean, variance
+        self.components, self.flat = drawn, _without_prior(drawn, protocol.effect_sd, drawn)
+        self.error = np.maximum(_standard_errors(drawn), _standard_errors(self.flat))
+
+
 def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
     factors, patients = triangular_factors(data.table, data.starts), np.diff(data.starts)
     # Subtrials take their quasi-random dimensions in an order set by their data, so their listing cannot matter.
     order = np.lexsort((factors[:, -1, -1], patients))
     posterior = _ScalePosterior(protocol, floats(factors[order]), patients[order])
-    proposal = fit_proposal(
-        lambda points: posterior(points)[0], posterior.start, posterior.low, posterior.high, posterior.floor
-    )
-    count, drawn = _FIRST_POINTS, np.empty((3, len(order), 0))
-    log_weight = np.empty(0)
-    while True:
-        uniforms = sobol_points(len(posterior.start), count, protocol.model.seed)
-        points, log_proposal = proposal.draw(floats(uniforms[:, log_weight.size :]))
-        log_density, mean, variance = posterior(points)
-        earlier, drawn = drawn, np.empty((3, len(order), count))
-        drawn[:, :, : log_weight.size] = earlier
-        drawn[1, :, log_weight.size :], drawn[2, :, log_weight.size :] = mean, variance
-        log_weight = np.append(log_weight, log_density - log_proposal)
-        weight = np.exp(log_weight - log_weight.max())
-        drawn[0] = weight / weight.sum()
-        flat = _without_prior(drawn, protocol.effect_sd, drawn)
-        error = np.maximum(_standard_errors(drawn), _standard_errors(flat))
-        if error.max() < _AIMED_ERROR or 2 * uniforms.size > _MOST_VALUES:
+    target = Target(lambda points: posterior(points)[0], posterior.floor)
+    first = fit_proposal(target, posterior.start, posterior.low, posterior.high)
+    draws = _Draws(posterior, first)
+    for _ in range(_MOST_REFITS):
+        if draws.reach_aim(_WORTH_REFITTING):
             break
-        count *= 2
+        frame = draws.proposal.low, draws.proposal.high
+        draws = _Draws(posterior, fit_blend(target, draws.points, draws.log_weight, *frame))
+    else:
+        draws.reach_aim(None)
+    drawn, flat, error = draws.components, draws.flat, draws.error
     if not error.max() < _WORST_ERROR:
         raise inaccurate("the posterior of the shared coefficients")
-    tails, back = _large_sigma_tails(posterior, proposal), np.argsort(order)
+    tails, back = _large_sigma_tails(posterior, first.median, draws.proposal), np.argsort(order)
     operational = Mixtures.weighted(*_merged(np.concatenate((drawn, tails), axis=2)))
     flat_tails = _without_prior(tails, protocol.effect_sd, drawn)
     likelihood = Mixtures.weighted(*_merged(np.concatenate((flat, flat_tails), axis=2)))
@@ -103,11 +128,11 @@ def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
     )
 
 
-def _large_sigma_tails(posterior: _ScalePosterior, proposal: Proposal) -> Array:
+def _large_sigma_tails(posterior: _ScalePosterior, median: Array, proposal: Proposal | Blend) -> Array:
     """Components for sigmas beyond any draw, which decide conflicts; the other scales stay at their medians."""
     low, high = proposal.low[posterior.q :], proposal.high[posterior.q :]
     nodes = low[:, None] + ((high - low) / NODES)[:, None] * (np.arange(NODES + _TAIL_NODES) + 0.5)
-    log_density, mean, variance = posterior(along_axes(proposal.median, nodes))
+    log_density, mean, variance = posterior(along_axes(median, nodes))
     log_density, own = log_density.reshape(nodes.shape), np.arange(len(nodes))
     weight = np.exp(log_density - log_density.max(axis=1, keepdims=True))
     moments = (values.reshape(len(nodes), *nodes.shape)[own, own] for values in (mean, variance))

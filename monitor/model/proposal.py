@@ -1,4 +1,4 @@
-"""An importance-sampling proposal, one table a dimension, fitted to a density's own conditionals."""
+"""Importance-sampling proposals, one table a dimension, fitted to a density's own conditionals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ _TEMPERING, _TEMPERING_WITH_FLOOR = 0.95, 0.75
 _LEAST_DEPTH, _AIMED_DEPTH = 10.0, 14.0
 _MOST_ROUNDS = 40
 _PILOT_POINTS, _STATES = 256, 4
+_PARTS, _AVERAGE_SHARE = 16, 0.3  # Each part keeps a share of the average, for the states that none was fitted to.
 
 
 @dataclass(frozen=True)
@@ -34,33 +35,82 @@ class Proposal:
         return self.draw(np.full((len(self.low), 1), 0.5))[0]
 
 
-def fit_proposal(
-    log_density: Callable[[Array], Array], start: Array, low: Array, high: Array, floor: Array
-) -> Proposal:
+@dataclass(frozen=True)
+class Blend:
+    """An even mixture of proposals on one set of nodes, for a target whose dimensions lean on each other."""
+
+    low: Array
+    high: Array
+    log_heights: Array  # (parts, dimensions, nodes)
+
+    def draw(self, uniforms: Array) -> tuple[Array, Array]:
+        """The last row of `uniforms` picks each point's part."""
+        points, chosen = np.empty_like(uniforms[:-1]), (uniforms[-1] * len(self.log_heights)).astype(int)
+        for part, log_heights in enumerate(self.log_heights):
+            points[:, chosen == part] = _draw(self.low, self.high, log_heights, floats(uniforms[:-1, chosen == part]))[
+                0
+            ]
+        return points, _blended_density(self.low, self.high, floats(self.log_heights.transpose(1, 2, 0)), points)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A log density of points, one a column, and the lowest value of each dimension."""
+
+    log_density: Callable[[Array], Array]
+    floor: Array
+
+    @property
+    def tempering(self) -> Array:
+        return np.where(np.isfinite(self.floor), _TEMPERING_WITH_FLOOR, _TEMPERING)[:, None]
+
+    def conditionals(self, states: Array, low: Array, high: Array) -> Array:
+        """Log densities by dimension, state and node."""
+        return self.log_density(along_axes(states, np.linspace(low, high, NODES, axis=1))).reshape(len(low), -1, NODES)
+
+
+def fit_proposal(target: Target, start: Array, low: Array, high: Array) -> Proposal:
     """Move and zoom each table until it frames its conditional; then average that over typical states."""
-    states, tempering = start[:, None], np.where(np.isfinite(floor), _TEMPERING_WITH_FLOOR, _TEMPERING)[:, None]
+    states = start[:, None]
     for _ in range(_MOST_ROUNDS):
-        values = log_density(along_axes(states, np.linspace(low, high, NODES, axis=1)))
-        log_heights, new_low, new_high, framed = _reframe(values.reshape(len(low), -1, NODES), low, high, floor)
-        proposal = Proposal(low, high, tempering * log_heights)
+        log_heights, new_low, new_high, framed = _reframe(
+            target.conditionals(states, low, high), low, high, target.floor
+        )
+        proposal = Proposal(low, high, target.tempering * log_heights)
         if not np.isfinite(log_heights).all():
             break
         if framed and states.shape[1] > 1:
             return proposal
         if framed:
-            states = _typical_states(log_density, proposal)
+            points, log_proposal = proposal.draw(sobol_points(len(low), _PILOT_POINTS, 0))
+            states = _typical_states(points, target.log_density(points) - log_proposal, _STATES)
         elif states.shape[1] == 1:
             states = proposal.median
         low, high = new_low, new_high
     raise inaccurate("the posterior of the shared coefficients")
 
 
-def _typical_states(log_density: Callable[[Array], Array], proposal: Proposal) -> Array:
-    """A few states of the target, resampled from a pilot so as to span its range."""
-    points, log_proposal = proposal.draw(sobol_points(len(proposal.low), _PILOT_POINTS, 0))
-    log_weight, order = log_density(points) - log_proposal, points.sum(axis=0).argsort()
+def fit_blend(target: Target, points: Array, log_weight: Array, low: Array, high: Array) -> Blend:
+    """One part for the conditionals at each of some states, which are resampled from weighted points."""
+    states = _typical_states(points, log_weight, _PARTS)
+    for _ in range(_MOST_ROUNDS):
+        values = target.conditionals(states, low, high)
+        average, new_low, new_high, framed = _reframe(values, low, high, target.floor)
+        if not np.isfinite(average).all():
+            break
+        if framed:
+            own = np.exp(values - values.max(axis=2, keepdims=True)).transpose(1, 0, 2)
+            heights = (1 - _AVERAGE_SHARE) * own / own.sum(axis=2, keepdims=True) + _AVERAGE_SHARE * np.exp(average)
+            return Blend(low, high, floats(target.tempering * np.log(heights)))
+        low, high = new_low, new_high
+    raise inaccurate("the posterior of the shared coefficients")
+
+
+def _typical_states(points: Array, log_weight: Array, count: int) -> Array:
+    """Resampled so as to span the target's range."""
+    order = points.sum(axis=0).argsort()
     running = np.cumsum(np.exp(log_weight - log_weight.max())[order])
-    return points[:, order[np.searchsorted(running, running[-1] * (np.arange(_STATES) + 0.5) / _STATES)]]
+    return points[:, order[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]]
 
 
 def along_axes(states: Array, nodes: Array) -> Array:
@@ -122,3 +172,33 @@ def _draw(low: Array, high: Array, log_heights: Array, uniforms: Array) -> tuple
             points[d, n] = low[d] + step * (i + rise / slopes[i])
             log_density[n] += log_heights[d, i] + rise - log_total
     return points, log_density
+
+
+@kernel
+def _blended_density(low: Array, high: Array, log_heights: Array, points: Array) -> Array:
+    """`log_heights` is by dimension, node and part."""
+    parts = log_heights.shape[2]
+    logs, log_density = np.zeros((points.shape[1], parts)), np.empty(points.shape[1])
+    log_totals = np.zeros(parts)
+    for d in range(low.size):
+        step = (high[d] - low[d]) / (NODES - 1)
+        slopes = log_heights[d, 1:] - log_heights[d, :-1]
+        for part in range(parts):
+            area = 0.0
+            for i in range(NODES - 1):
+                slope = slopes[i, part] if abs(slopes[i, part]) > 1e-6 else 1e-6
+                area += np.exp(log_heights[d, i, part]) * np.expm1(slope) / slope
+            log_totals[part] += np.log(area * step)
+        for n in range(points.shape[1]):
+            place = (points[d, n] - low[d]) / step
+            i = max(0, min(NODES - 2, int(place)))
+            for part in range(parts):
+                logs[n, part] += log_heights[d, i, part] + (place - i) * slopes[i, part]
+    for n in range(points.shape[1]):
+        top, total = -np.inf, 0.0
+        for part in range(parts):
+            top = max(top, logs[n, part] - log_totals[part])
+        for part in range(parts):
+            total += np.exp(logs[n, part] - log_totals[part] - top)
+        log_density[n] = top + np.log(total / parts)
+    return log_density

@@ -28,8 +28,10 @@ def simulate(protocol, trials, *options):
 
 def main(protocol):
     protocol.write_text(paper_protocol())
-    (one, _), (two, _) = (simulate(protocol, 4000, "--workers", count) for count in "12")
-    verdict("36,000 trials: two workers against one", one / two, at_least=1.7, note=f"{one:.0f} s, {two:.0f} s")
+    for trials in (10_000, 2000):  # The paper's study, and a short run in which starting up counts for more.
+        (one, _), (two, _) = (simulate(protocol, trials, "--workers", count) for count in "12")
+        name = f"{trials * len(SCENARIOS):,} trials: two workers against one"
+        verdict(name, one / two, at_least=1.7, note=f"{one:.0f} s, {two:.0f} s")
     # What is kept of a trial is the same for every method, so the quickest one serves.
     _, memory = simulate(protocol, 100_000, "--workers", "2", "--method", "none")
     verdict("900,000 trials: peak memory of all processes, MB", memory, at_most=1000)

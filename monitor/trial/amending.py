@@ -53,7 +53,9 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             log.add_protocol(text, content, reason)
             amendment = log.amendments()[-1]
             record_due_look(log, patients_of(new, facts))
-    return Amended(**vars(amendment), calibration=new.calibration_state, work=finish_work(trial))
+    work = finish_work(trial)
+    work.warnings += _remapped(old, new, facts)
+    return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
 
 
 def protocol_text(trial: Trial, version: int | None = None) -> str:
@@ -66,6 +68,16 @@ def protocol_text(trial: Trial, version: int | None = None) -> str:
 
 def _stored(facts: Facts, field: str) -> set[object]:
     return {values.get(field) for values in facts.patients.values()} - {None}
+
+
+def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
+    """An export's column may just have been renamed, so this is no conflict."""
+    return [
+        f"columns.{field} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
+        "values, load a full export with --reason, and retract any that it does not replace."
+        for field in new.fields
+        if old.column_of(field) != new.column_of(field) and _stored(facts, field)
+    ]
 
 
 def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:

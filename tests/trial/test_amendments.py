@@ -65,3 +65,11 @@ def test_arm_codes_the_wrong_way_round_can_be_recoded(bench):
     before, after = (monitor.results(bench.trial, n).subtrials[0].mean for n in (1, 2))
     assert after == pytest.approx(-before, abs=0.002)
     assert "treatment: placebo; control: active" in bench.page(2)
+
+
+def test_a_new_mapping_warns_only_where_values_were_loaded_under_the_old_one(bench):
+    bench.init()
+    bench.load(patients()[:6])
+    columns = {"outcome": "week_24", "withdrawn_on": "left_on"}
+    (warning,) = monitor.amend(bench.trial, bench.protocol(columns=columns), reason="A later visit").work.warnings
+    assert warning.startswith("columns.outcome has changed")

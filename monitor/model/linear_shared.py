@@ -14,7 +14,7 @@ from monitor.protocol.plan import Protocol
 
 _BLOCKS = 8
 _FIRST_POINTS, _MOST_VALUES = 2048, 4_000_000
-_WORTH_REFITTING, _MOST_REFITS = 16_384, 2  # Where more points would be needed, a better proposal is cheaper.
+_WORTH_REFITTING, _MOST_REFITS = 16_384, 4  # Where more points would be needed, a better proposal is cheaper.
 # Standard errors of a probability: sampling goes on to the first, and beyond the second there is no result.
 _AIMED_ERROR, _WORST_ERROR = 0.002, 0.003
 _TAIL_NODES = 30
@@ -112,8 +112,7 @@ def fit_shared(protocol: Protocol, data: WorkingData) -> FirstStage:
     for _ in range(_MOST_REFITS):
         if draws.reach_aim(_WORTH_REFITTING):
             break
-        frame = draws.proposal.low, draws.proposal.high
-        draws = _Draws(posterior, fit_blend(target, draws.points, draws.log_weight, *frame))
+        draws = _Draws(posterior, fit_blend(target, draws.proposal, draws.points, draws.log_weight))
     else:
         draws.reach_aim(None)
     drawn, flat, error = draws.components, draws.flat, draws.error

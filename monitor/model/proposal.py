@@ -15,7 +15,8 @@ _TEMPERING, _TEMPERING_WITH_FLOOR = 0.95, 0.75
 _LEAST_DEPTH, _AIMED_DEPTH = 10.0, 14.0
 _MOST_ROUNDS = 40
 _PILOT_POINTS, _STATES = 256, 4
-_PARTS, _AVERAGE_SHARE = 16, 0.3  # Each part keeps a share of the average, for the states that none was fitted to.
+_PARTS, _NEGLECTED = 16, 4
+_AVERAGE_SHARE = 0.3  # Each part keeps a share of the average, for the states that none was fitted to.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Blend:
     low: Array
     high: Array
     log_heights: Array  # (parts, dimensions, nodes)
+    neglected: Array  # states that keep their parts in a refit
 
     def draw(self, uniforms: Array) -> tuple[Array, Array]:
         """The last row of `uniforms` picks each point's part."""
@@ -90,9 +92,15 @@ def fit_proposal(target: Target, start: Array, low: Array, high: Array) -> Propo
     raise inaccurate("the posterior of the shared coefficients")
 
 
-def fit_blend(target: Target, points: Array, log_weight: Array, low: Array, high: Array) -> Blend:
-    """One part for the conditionals at each of some states, which are resampled from weighted points."""
-    states = _typical_states(points, log_weight, _PARTS)
+def fit_blend(target: Target, earlier: Proposal | Blend, points: Array, log_weight: Array) -> Blend:
+    """One part for the conditionals at each of some states: typical ones, and those that earlier proposals neglected.
+
+    The second kind finds a minor mode, as when one small subtrial's own regression fits its patients very well.
+    """
+    neglected, low, high = points[:, log_weight.argsort()[-_NEGLECTED:]], earlier.low, earlier.high
+    if isinstance(earlier, Blend):
+        neglected = np.concatenate((earlier.neglected, neglected), axis=1)
+    states = np.concatenate((_typical_states(points, log_weight, _PARTS), neglected), axis=1)
     for _ in range(_MOST_ROUNDS):
         values = target.conditionals(states, low, high)
         average, new_low, new_high, framed = _reframe(values, low, high, target.floor)
@@ -101,7 +109,7 @@ def fit_blend(target: Target, points: Array, log_weight: Array, low: Array, high
         if framed:
             own = np.exp(values - values.max(axis=2, keepdims=True)).transpose(1, 0, 2)
             heights = (1 - _AVERAGE_SHARE) * own / own.sum(axis=2, keepdims=True) + _AVERAGE_SHARE * np.exp(average)
-            return Blend(low, high, floats(target.tempering * np.log(heights)))
+            return Blend(low, high, floats(target.tempering * np.log(heights)), neglected)
         low, high = new_low, new_high
     raise inaccurate("the posterior of the shared coefficients")
 

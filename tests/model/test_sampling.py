@@ -23,7 +23,7 @@ def test_a_blend_integrates_a_correlated_normal_with_evener_weights_than_a_produ
     points, log_proposal = product.draw(sobol_points(2, 2**14, 0))
     before = target.log_density(points) - log_proposal
 
-    blend = fit_blend(target, points, before, product.low, product.high)
+    blend = fit_blend(target, product, points, before)
     points, log_proposal = blend.draw(sobol_points(3, 2**18, 0))
     weights = np.exp(target.log_density(points) - log_proposal)
     assert weights.mean() == pytest.approx(1, abs=0.005)
@@ -50,3 +50,10 @@ def test_refitting_agrees_with_many_more_points_from_the_first_proposal(monkeypa
     monkeypatch.setattr(linear_shared, "_FIRST_POINTS", 2**20)
     monkeypatch.setattr(linear_shared, "_WORST_ERROR", 1)
     assert 0 < abs(refitted - probabilities(protocol, sample)).max() < 0.005
+
+
+@pytest.mark.parametrize("trial", [408, 477])
+def test_a_posterior_with_a_minor_mode_reaches_the_aimed_error(trial):
+    protocol = parse_protocol(paper_protocol(coefficients="shared"))
+    sample = Population(protocol).draw(np.array(SCENARIOS[1]), trial_rng(1, 0, trial)).sample
+    assert linear_shared.fit_shared(protocol, fit_model(protocol, sample)[0]).numerical_error.max() < 0.002

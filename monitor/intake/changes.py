@@ -29,11 +29,12 @@ class Changes:
     adverse_events: int = 0
     corrections: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
 
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
     """Bring `facts` up to date in place, and return the records that say how."""
-    changes, before = Changes(), set(facts.patients)
+    changes, before, levels_before = Changes(), set(facts.patients), _levels(protocol, facts)
     mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes))
     for export in exports:
         added: _ByKey = defaultdict(dict)
@@ -51,7 +52,7 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
     changes.problems += _dates_out_of_order(facts, exports)
     changes.problems += _look_alike_ids(before, exports)
-    changes.problems += _too_many_levels(protocol, facts)
+    _check_levels(levels_before, _levels(protocol, facts), changes)
     return changes
 
 
@@ -170,9 +171,20 @@ def _loose_id(patient: str) -> str:
     return "/".join(map(loose_key, patient.split("/")))
 
 
-def _too_many_levels(protocol: Protocol, facts: Facts) -> Iterator[Problem]:
-    for name in protocol.endpoint.factors:
-        levels = len({values.get(name) for values in facts.patients.values()} - {None})
+def _levels(protocol: Protocol, facts: Facts) -> dict[str, int]:
+    return {
+        name: len({values.get(name) for values in facts.patients.values()} - {None})
+        for name in protocol.endpoint.factors
+    }
+
+
+def _check_levels(before: dict[str, int], after: dict[str, int], changes: Changes) -> None:
+    for name, levels in after.items():
         if levels > FACTOR_LEVELS:
             message = f"has {levels} levels; the limit is {FACTOR_LEVELS}. Group them, or make it a covariate."
-            yield Problem(f"factor {name}", message)
+            changes.problems.append(Problem(f"factor {name}", message))
+        elif before[name] and levels > max(2, before[name]):
+            changes.notices.append(
+                f"The factor {name} now has {levels} levels, where it had {before[name]}. Check that none is an old "
+                "level spelled or coded another way."
+            )

@@ -13,33 +13,53 @@ _PLAIN_ID = re.compile(r"[A-Za-z_-]{0,50}[0-9][A-Za-z0-9_-]{0,50}")
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]+[eE]\+?[0-9]+|[0-9][eE]\+[0-9]+")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+)")
 _SUMMARY = re.compile(
-    r"(?:grand |sub-?)?(?:totals?|sum|mean|average|median|min|max|sd|count|overall|summe|gesamt|units?)"
+    r"(?:grand |sub-?)?(?:totals?|sum|mean|average|median|min|max|sd|count|overall|summe|gesamt|units?"
+    r"|avg|std?\.? ?dev\.?|all patients|n$)"
     r"(?::| ?\(.*| .*)?",
     re.IGNORECASE,
 )
+_GROUPED_ID = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _NO_ID = MissingCodes(["null", "none"])
+LABEL_ADVICE = "Its value and its value label disagree. Export the column as text, or without its value labels."
+
+
+def confusable(codes: Iterable[str], value_labels: Mapping[Cell, str]) -> set[Cell]:
+    """The cells that a code could mean either way, as where the values 1 and 2 are labelled "0" and "1"."""
+    by_value, keys = {loose_key(text_of(value)): value for value in value_labels}, set(map(loose_key, codes))
+    return {
+        cell
+        for value, label in value_labels.items()
+        if (key := loose_key(label)) in keys and by_value.get(key, value) != value
+        for cell in (value, by_value[key])
+    }
 
 
 class CodeReader:
-    """Matches cells to the protocol's codes, and gives them as the protocol spells them."""
+    """Matches cells, by value or value label, to the codes of `meanings`, giving the protocol's spelling."""
 
     def __init__(
-        self, codes: Iterable[str], missing: MissingCodes, value_labels: Mapping[Cell, str], refusal: BadCell
+        self, meanings: Mapping[str, object], missing: MissingCodes, value_labels: Mapping[Cell, str], refusal: BadCell
     ) -> None:
-        self._exact = {label_key(code): code for code in codes}
+        self._meanings, self._exact = meanings, {label_key(code): code for code in meanings}
         self._missing, self._value_labels, self._refusal = missing, value_labels, refusal
+        self._confusable = confusable(meanings, value_labels)
 
     def __call__(self, cell: Cell) -> str | None:
         text = text_of(cell)
-        for spelling in (text, self._value_labels.get(cell, text)):
-            if label_key(spelling) in self._exact:
-                return self._exact[label_key(spelling)]
-            alike = [code for code in self._exact.values() if loose_key(code) == loose_key(spelling)]
-            if len(alike) == 1:
-                return alike[0]
+        codes = [code for spelling in (text, self._value_labels.get(cell, text)) if (code := self._match(spelling))]
+        if cell in self._confusable or len({self._meanings[code] for code in codes}) > 1:
+            raise BadCell(LABEL_ADVICE, secret=self._refusal.secret)
+        if codes:
+            return codes[0]
         if text in self._missing:
             return None
         raise self._refusal.with_traceback(None)
+
+    def _match(self, spelling: str) -> str | None:
+        if label_key(spelling) in self._exact:
+            return self._exact[label_key(spelling)]
+        alike = [code for code in self._meanings if loose_key(code) == loose_key(spelling)]
+        return alike[0] if len(alike) == 1 else None
 
 
 def read_label(cell: Cell, missing: MissingCodes, encoding_guessed: bool) -> str | None:
@@ -56,7 +76,8 @@ def read_label(cell: Cell, missing: MissingCodes, encoding_guessed: bool) -> str
     return without_zero_decimals(text)
 
 
-def read_id(cell: Cell, encoding_guessed: bool) -> str | None:
+def read_id(cell: Cell, encoding_guessed: bool, *, whole: bool) -> str | None:
+    """A part of an id is not `whole`. It may be a site called SD, and a row of totals lacks its other parts."""
     if type(cell) is str and _PLAIN_ID.fullmatch(cell):  # Nearly all are, and need none of the checks below.
         return cell
     text = read_label(cell, _NO_ID, encoding_guessed)
@@ -64,9 +85,9 @@ def read_id(cell: Cell, encoding_guessed: bool) -> str | None:
         return None
     if isinstance(cell, date | time) or _ROUNDED_ID.fullmatch(text):
         raise BadCell("A spreadsheet has turned this id into a date or a rounded number. Export the column as text.")
-    if _SUMMARY.fullmatch(text):
+    if whole and _SUMMARY.fullmatch(text):
         raise BadCell("This looks like a row of totals or units, not a patient. Remove the row.")
-    return text
+    return text_of(cell) if _GROUPED_ID.fullmatch(text_of(cell)) else text  # 1,000 is not patient 1
 
 
 def composite_id(parts: Iterable[str]) -> str:

@@ -14,18 +14,19 @@ _MONTHS = {name[:length]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) fo
 _CLOCK = re.compile(r"(?:,? |t|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:am|pm)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _NUMERIC = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
-_COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])")
+_COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])(?:[.,]0+|t[0-9]{4,6})?")
 _DAY, _MONTH, _YEAR = r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>[0-9]{4}|[0-9]{2})"
 _WORDED = [
     re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/., ]*{_YEAR}"),
     re.compile(rf"{_MONTH}[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
     re.compile(rf"(?P<y>[0-9]{{4}})[-/. ]*{_MONTH}[-/. ]*{_DAY}"),
 ]
+_YEAR_FIRST = re.compile(rf"{_YEAR}[-/. ]*{_MONTH}[-/. ]*{_DAY}")
 _SERIAL = re.compile(r"([0-9]{1,5})(?:[.,][0-9]+)?")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 # No day count falls in these years from both origins, so the count itself tells which it is.
 _SERIAL_YEARS = range(1990, 2050)
-_YEARS = range(1900, 2201)
+_YEARS = range(1971, 2069)  # which leaves out the usual stand-ins for no date: 1900, 1960, 1970, 2079 and 2099
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -91,7 +92,7 @@ class DateReader:
             return _date(found[1], int(found[2]), found[3])
         if found := _SERIAL.fullmatch(text):
             return self._serial(int(found[1]))
-        for pattern in _WORDED:
+        for pattern in [_YEAR_FIRST] * (self._declared == "ymd") + _WORDED:
             if found := pattern.fullmatch(text):
                 return _date(found["y"], _MONTHS.get(found["m"], 0), found["d"])
         readings = _by_order(text)

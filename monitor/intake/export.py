@@ -15,7 +15,7 @@ from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol import limits
 from monitor.protocol.errors import Problem, Refused
 from monitor.protocol.files import PathLike, read_bytes
-from monitor.protocol.labels import label_key, printable, quoted
+from monitor.protocol.labels import label_key, loose_key, printable, quoted
 from monitor.protocol.plan import Protocol
 from monitor.protocol.progress import Progress, no_progress
 
@@ -67,19 +67,22 @@ def read_exports(
         try:
             content, source = read_bytes(path, limits.FILE_BYTES), printable(str(path))
             digest = hashlib.sha256(content).hexdigest()
-            for header in choose_headers(read_sheets(content, source, protocol), source, protocol):
+            headers, unread = choose_headers(read_sheets(content, source, protocol), source, protocol)
+            for header in headers:
                 table = read_table(header, protocol, progress)
                 problems += table.problems
                 exports.append(_interpret(table, protocol, printable(path.name), digest, problems))
+            exports[-1].notices.extend(unread)
         except Refused as refused:
             problems += refused.problems
     return exports, list(dict.fromkeys(problems))
 
 
 def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problems: list[Problem]) -> Export:
-    statements, columns, notices = [], {}, []
+    statements, columns = [], {}
     picked, used = set[int](), set[int]()
     readers = _readers(table, protocol, problems)
+    notices = _unread_patient_columns(table, protocol) if [adverse for _, adverse in readers] == [True] else []
     for reader, adverse in readers:
         ids = reader.ids()
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
@@ -98,7 +101,9 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
                 statements.append(Statements(table, column, field, adverse, own_keys, rows, values))
         problems += reader.problems
         problems += [
-            Problem(table.place(row, *reader.mapping["patient"].column), "is blank in a row with data. Fill in the id.")
+            Problem(
+                table.place(row, *reader.mapping["patient"].column), "is blank or NA in a row with data. Give the id."
+            )
             for row in sorted(stated & nameless)
             if ids[row] is None
         ]
@@ -120,11 +125,15 @@ def _where(wanted: list[bool], rows: Sequence[int], values: list[Any]) -> tuple[
 
 
 def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[tuple[FieldReader, bool]]:
-    """An adverse-event file repeats patient columns that may differ in meaning, so it is read for events alone."""
+    """An adverse-event file repeats patient columns that may differ in meaning, so it is read for events alone.
+
+    The exception is an export of everything. A column for the outcome is no proof of one: events have outcomes too.
+    """
     events, patients = adverse_event_columns(protocol), patient_columns(protocol)
     lists_events = bool(events) and events["term"].column[0] in table.columns
     mappings = [(events, True)] if lists_events else []
-    if not lists_events or patients["outcome"].column[0] in table.columns:
+    has_outcome, has_subtrial = (patients[field].column[0] in table.columns for field in ("outcome", "subtrial"))
+    if not lists_events or (has_outcome and (has_subtrial or patients["outcome"].where)):
         mappings.append((patients, False))
     readers = []
     for mapping, adverse in mappings:
@@ -143,6 +152,12 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
     return readers
 
 
+def _unread_patient_columns(table: Table, protocol: Protocol) -> list[str]:
+    names = (name for field in protocol.fields if (name := protocol.column_of(field).column[0]) in table.columns)
+    unread = ", ".join(dict.fromkeys(map(table.titles.__getitem__, names)))
+    return [f"{table.header.source}: read for adverse events alone. Not read: {unread}."] if unread else []
+
+
 def _event_keys(ids: list[Any], fields: dict[str, tuple[Sequence[int], list[Any]]], reader: FieldReader) -> list[Any]:
     """An event is known by its id; failing that by its term, its onset and its rank among such twins."""
     rows = fields["term"][0]
@@ -153,7 +168,8 @@ def _event_keys(ids: list[Any], fields: dict[str, tuple[Sequence[int], list[Any]
         if all(value is None for value in event.values()):
             continue
         reader.problems += _blank_event_fields(event, row, reader)
-        name = str(event["id"]) if "id" in event else f"{label_key(str(event['term']))}|{event.get('onset_on') or ''}"
+        described = f"{label_key(str(event['term']))}|{event.get('onset_on') or ''}"
+        name = loose_key(str(event["id"])) if "id" in event else described
         seen[ids[row], name] += 1
         keys[row] = (ids[row], name if "id" in event else f"{name}|{seen[ids[row], name]}")
     return keys

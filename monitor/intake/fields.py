@@ -1,13 +1,14 @@
 """A table's cells as the values of fields, with every unreadable one listed by row and column."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from monitor.intake.cells import BadCell, MissingCodes, text_of
-from monitor.intake.codes import CodeReader, composite_id, read_id, read_label
+from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
 from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
-from monitor.intake.numbers import NumberReader
+from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.table import Table
 from monitor.protocol.errors import Problem
 from monitor.protocol.labels import label_key, loose_key, quoted
@@ -16,6 +17,7 @@ from monitor.protocol.vocabulary import DATE_FIELDS
 
 _Reader = Callable[[Cell], Any]
 _YES, _NO = ("y", "yes", "1", "true", "serious"), ("n", "no", "0", "false", "not serious", "non-serious")
+_SERIOUS = {word: word in _YES for word in _YES + _NO}
 _BLANK = MissingCodes(())
 UNREAD = object()  # stands for a cell that was refused, so that it raises no second problem
 
@@ -28,18 +30,17 @@ class FieldReader:
         self.mapping = {field: column for field, column in mapping.items() if column.column[0] in table.columns}
         self.problems: list[Problem] = []
         self.notices: list[str] = []
+        self._numbers: dict[str, NumberReader] = {}
         self._missing, self._sheet = MissingCodes(protocol.files.missing), table.header.sheet
         self._date_fields = ("onset_on",) if adverse else DATE_FIELDS
         dated = [table.columns[self.mapping[field].column[0]] for field in self._date_fields if field in self.mapping]
         self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
 
     def ids(self) -> list[Any]:
-        def read(cell: Cell) -> str | None:
-            return read_id(cell, self._sheet.encoding_guessed)
-
-        every_row = range(len(self.table.numbers))
-        parts = [self._convert(name, every_row, read) for name in self.mapping["patient"].column]
-        if len(parts) == 1:
+        names, every_row = self.mapping["patient"].column, range(len(self.table.numbers))
+        guessed, whole = self._sheet.encoding_guessed, len(names) == 1
+        parts = [self._convert(name, every_row, lambda cell: read_id(cell, guessed, whole=whole)) for name in names]
+        if whole:
             return parts[0]
         return [
             UNREAD if UNREAD in row else None if None in row else composite_id(row) for row in zip(*parts, strict=True)
@@ -49,6 +50,11 @@ class FieldReader:
         """The rows that the field's `where` picks, and its value in each; None where it is missing."""
         name, rows = self.mapping[field].column[0], self._picked(field)
         values = self._convert(name, rows, self._reader(field, name, rows))
+        if (number := self._numbers.pop(field, None)) and number.grouping_assumed:
+            self.notices.append(
+                f"{self.table.header.source}: following files.decimal, a mark in {self.table.titles[name]} "
+                "was read as a thousands separator."
+            )
         while self._dates.serial_kinds:
             kind = "Excel" if self._dates.serial_kinds.pop() == "excel" else "SAS or Stata"
             self.notices.append(
@@ -66,6 +72,9 @@ class FieldReader:
                 self.problems.append(Problem(source, message))
                 return []
             cells, keys, labels = self.table.columns[name], set(map(loose_key, wanted)), self._value_labels(name)
+            if confusable(wanted, labels):
+                self.problems.append(Problem(f"{source}, column {self.table.titles[name]}", LABEL_ADVICE))
+                return []
             # A broken cell might have been a match, so its row must not be passed over in silence.
             self._convert(name, rows, lambda cell: read_label(cell, _BLANK, False))
             matching = {
@@ -85,7 +94,7 @@ class FieldReader:
     def _reader(self, field: str, name: str, rows: Sequence[int]) -> _Reader:
         protocol, labels = self._protocol, self._value_labels(name)
 
-        def coded(codes: Sequence[str], advice: str, secret: bool = False) -> CodeReader:
+        def coded(codes: Mapping[str, object], advice: str, secret: bool = False) -> CodeReader:
             return CodeReader(codes, self._missing, labels, BadCell(advice, secret=secret))
 
         def label(cell: Cell) -> str | None:
@@ -96,23 +105,27 @@ class FieldReader:
         if field in self._date_fields:
             return self._dates
         if self._adverse and field == "serious":
-            flag = coded(_YES + _NO, "Write Y or N.")
-            return lambda cell: (code := flag(cell)) and code in _YES
+            # The label comes first: where 1 is labelled No, it does not mean yes.
+            flag = CodeReader(_SERIOUS, self._missing, {}, BadCell("Write Y or N."))
+            return lambda cell: (code := flag(labels.get(cell, cell))) and _SERIOUS[code]
         if self._adverse:
             return label
         if field in protocol.endpoint.factors:
             return lambda cell: (level := label(cell)) and loose_key(level)
         if field == "subtrial":
-            return coded(protocol.ids, "It is no subtrial of the protocol. Correct it, or amend the protocol.")
+            advice = "It is no subtrial of the protocol. Correct it, or amend the protocol."
+            return coded({one: one for one in protocol.ids}, advice)
         if field == "arm":
-            return coded(list(protocol.arms.by_code), "It is no code under [arms]. Correct it, or list it there.", True)
+            return coded(protocol.arms.by_code, "It is no code under [arms]. Correct it, or list it there.", True)
         if field == "outcome" and protocol.endpoint.binary:
             advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
-            return coded(list(protocol.endpoint.outcome_by_code), advice)
+            return coded(protocol.endpoint.outcome_by_code, advice)
         cells = self.table.columns[name]
         commas_likely = self._sheet.delimiter == ";"
         number = NumberReader([cells[row] for row in rows], self._missing, protocol.files.decimal, commas_likely)
-        return _within(number, *protocol.endpoint.range) if field == "outcome" and protocol.endpoint.range else number
+        self._numbers[field] = number
+        read = _as_labelled(number, labels) if labels else number
+        return _within(read, *protocol.endpoint.range) if field == "outcome" and protocol.endpoint.range else read
 
     def _convert(self, name: str, rows: Sequence[int], read: _Reader) -> list[Any]:
         column = self.table.columns[name]
@@ -139,11 +152,27 @@ class FieldReader:
             return str(cell)
         text = text_of(cell)
         arm_words = [label_key(code) for code in self._protocol.arms.by_code if not code.isdigit()]
-        names_an_arm = any(word == label_key(text) or (len(word) > 3 and word in label_key(text)) for word in arm_words)
+        # A short code is found only as a word of its own, since A and B are in nearly any text.
+        patterns = (
+            re.escape(word) if len(word) > 3 else rf"(?<![a-z]){re.escape(word)}(?![a-z])" for word in arm_words
+        )
+        names_an_arm = any(re.search(pattern, label_key(text)) for pattern in patterns)
         return "a value that is not shown, to keep the blind" if error.secret or names_an_arm else quoted(text)
 
 
-def _within(number: NumberReader, low: float, high: float) -> _Reader:
+def _as_labelled(number: NumberReader, labels: Mapping[Cell, str]) -> _Reader:
+    """Stata's `encode` and R's factors store ranks, and keep the measurements in the labels."""
+
+    def read(cell: Cell) -> float | None:
+        value = number(cell)
+        if value is not None and spells_another_number(labels.get(cell, ""), value):
+            raise BadCell(LABEL_ADVICE)
+        return value
+
+    return read
+
+
+def _within(number: Callable[[Cell], float | None], low: float, high: float) -> _Reader:
     def read(cell: Cell) -> float | None:
         value = number(cell)
         if value is not None and not low <= value <= high:

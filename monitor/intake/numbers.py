@@ -27,15 +27,23 @@ def _read(text: str, mark: str) -> float | None:
     return None
 
 
+def spells_another_number(text: str, value: float) -> bool:
+    readings = {_read(text_of(text), mark) for mark in ".,"} - {None}
+    return bool(readings) and value not in readings
+
+
 class NumberReader:
-    """Reads one column. `commas_likely` says that the file looks continental, where 1.234 may be a thousand."""
+    """Reads one column. `commas_likely` says that the file looks continental, where 1.234 may be a thousand.
+
+    `grouping_assumed` says afterwards whether a mark was dropped on the protocol's word alone.
+    """
 
     def __init__(self, cells: Collection[Cell], missing: MissingCodes, declared: str | None, commas_likely: bool):
         self._missing, self._declared = missing, declared
         texts = [cell for cell in cells if type(cell) is str]
         self._usual_point = not (commas_likely or declared == "," or any("," in text for text in texts))
         self._shown: dict[str, int] = {}  # decimal marks that some cell leaves no doubt about
-        self._grouping_shown = False
+        self._grouping_shown = self.grouping_assumed = False
         for text in () if self._usual_point else map(text_of, texts):
             marks = [mark for mark in ".," if _read(text, mark) is not None]
             if len(marks) == 1 and text not in missing:
@@ -50,7 +58,8 @@ class NumberReader:
             number = math.inf
             with suppress(OverflowError):
                 number = float(cell)
-        elif (text := text_of(cell)) in self._missing:
+        # As a label 99,000 is 99, but as a number it may not be.
+        elif (text := text_of(cell)) in self._missing and not (text.endswith("000") and _EITHER_WAY.fullmatch(text)):
             return None
         elif type(cell) is str:
             number = _read(text, self._mark_in(text))
@@ -78,5 +87,6 @@ class NumberReader:
         if self._grouping_shown:
             return _OTHER_MARK[own]
         if self._declared and not (self._shown and self._declared == own):
+            self.grouping_assumed |= self._declared != own
             return self._declared
         raise BadCell('Its mark may be a decimal mark or a thousands separator. Set files.decimal to "." or ",".')

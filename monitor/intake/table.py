@@ -1,5 +1,6 @@
 """Finding the header in a sheet, and keeping only the mapped columns below it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.progress import Progress
 
 _PROGRESS_ROWS = 10_000
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[+-]?[0-9]+,[0-9]+(?:,|$)")
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,11 @@ class Table:
         return f"{self.header.source}, row {self.numbers[index]}, column {titles}"
 
 
-def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> list[Header]:
-    """The sheets to read: the only one that fits the protocol, or those of `files.sheet`."""
-    named = set(map(label_key, protocol.files.sheet))
-    if named and sheets and sheets[0].name is not None:
-        names = [str(sheet.name) for sheet in sheets]
+def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> tuple[list[Header], list[str]]:
+    """The sheets to read: the only one that fits the protocol, or those of `files.sheet`. And notices of the rest."""
+    names = [sheet.name for sheet in sheets if sheet.name is not None]
+    named = set(map(label_key, protocol.files.sheet)) if len(names) > 1 else set()
+    if named:
         sheets = [sheet for sheet in sheets if label_key(str(sheet.name)) in named]
         if not sheets:
             raise refusal(source, f"has no sheet named in files.sheet. {suggestion(protocol.files.sheet[0], names)}")
@@ -62,7 +64,9 @@ def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> list
     if len(headers) > 1 and not named:
         fitting = " and ".join(quoted(header.sheet.name) for header in headers)
         raise refusal(source, f"the sheets {fitting} each fit the protocol. Name what to read in files.sheet.")
-    return headers
+    unread = [quoted(name) for name in names if all(name != header.sheet.name for header in headers)]
+    why = "not being in files.sheet" if named else "having no header with the id and a mapped column"
+    return headers, [f"{source}: sheets not read, {why}: {', '.join(unread)}."] if unread else []
 
 
 def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Problem:
@@ -94,7 +98,7 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     positions = {name: at for name in wanted_columns(protocol) if (at := _position(header, name)) is not None}
     pick, width = itemgetter(*positions.values()), len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
-    numbers, picked, widths, problems = [], [], [], []
+    numbers, picked, problems = [], [], []
     ignored = Counter({"above the header": header.rows_above})
     for count, (number, cells) in enumerate(header.below, 1):
         if count % _PROGRESS_ROWS == 0:
@@ -104,16 +108,15 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         if not any(map(text_of, cells)):
             ignored["empty"] += 1
             continue
-        # Under unnamed columns at the right, notes are told from shifted cells by the row's width.
-        odd_width = header.sheet.delimiter and len(cells) != width
-        if odd_width and (len(cells) < named_width or any(map(text_of, cells[named_width:]))):
+        if (
+            header.sheet.delimiter
+            and (len(cells) != width or named_width < width)
+            and _shifted(header, cells, named_width)
+        ):
             problems.append(_misaligned(header, number, len(cells)))
             continue
         numbers.append(number)
-        widths.append(len(cells))
         picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
-    if header.sheet.delimiter and len(set(widths)) > 1:
-        problems += [_misaligned(header, n, cells) for n, cells in zip(numbers, widths, strict=True) if cells > width]
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
     return Table(header, numbers, dict(columns), titles, +ignored, problems)
@@ -128,9 +131,26 @@ def _position(header: Header, name: str) -> int | None:
     return next(iter(exact or matches), None)
 
 
+def _shifted(header: Header, cells: Sequence[str], named_width: int) -> bool:
+    """Whether a row of text may have its cells under the wrong names. Even a blank extra one can be a shifted blank."""
+    if not named_width <= len(cells) <= len(header.names):
+        return True
+    if not any(map(text_of, cells[named_width:])):
+        return False
+    # Under unnamed columns at the right, a note is told from a shifted cell by the row's width and its numbers.
+    split = header.sheet.delimiter == "," and _SPLIT_NUMBER.search(",".join(cell.replace(",", ".") for cell in cells))
+    return len(cells) < len(header.names) or bool(split)
+
+
 def _misaligned(header: Header, number: int, cells: int) -> Problem:
+    width = len(header.names)
+    found = (
+        "a value in a column with no name"
+        if cells == width
+        else f"{counted(cells, 'cell')} where the header has {width}"
+    )
     return Problem(
         f"{header.source}, row {number}",
-        f"has {counted(cells, 'cell')} where the header has {len(header.names)}, so it cannot be read. Look for an "
-        "unquoted separator or decimal comma, a note, or a file that was cut off.",
+        f"has {found}, so it cannot be read. Look for an unquoted separator or decimal comma, a column that the header "
+        "lacks, a note, or a file that was cut off.",
     )

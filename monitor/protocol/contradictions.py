@@ -5,6 +5,7 @@ A check names the sections that it needs as its parameters, so it still runs whe
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any
 
 from monitor.protocol.accrual import COUNT_TRIGGERS
@@ -144,15 +145,16 @@ def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Prob
         elif field != "patient" and len(source.column) > 1:
             yield Problem(f"columns.{field}", "lists several columns, which only `patient` may. Name one.")
 
-    def cells(field: str) -> tuple[object, ...]:
-        source = columns.get(field) or Column(column=(field,))
-        return label_key(source.column[0]), source.where
+    def overlap(*pair: str) -> bool:
+        one, other = (columns.get(field) or Column(column=(field,)) for field in pair)
+        nested = one.where.items() <= other.where.items() or other.where.items() <= one.where.items()
+        return nested and label_key(one.column[0]) == label_key(other.column[0])
 
-    # Baseline tables are open, so a covariate that is the arm or the outcome would unblind, besides ruining the fit.
-    for field in endpoint.adjusted_for:
-        for closed in ("arm", "outcome"):
-            if field != closed and cells(field) == cells(closed):
-                yield Problem(f"columns.{field}", f"reads the same cells as {closed}. Map it to its own column.")
+    # Baseline tables and `history` are open, so a field that is the arm would unblind, besides ruining the fit.
+    pairs = [*product(endpoint.adjusted_for, ("arm", "outcome")), ("outcome", "arm")]
+    for field, closed in pairs:
+        if field != closed and overlap(field, closed):
+            yield Problem(f"columns.{field}", f"reads the same cells as {closed}. Map it to its own column.")
 
 
 def _missing_codes(files: Files, arms: Arms, endpoint: Endpoint, subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:

@@ -148,3 +148,37 @@ def test_composite_ids_never_collide_and_look_alike_ids_are_refused(bench):
     assert len(facts_in(bench.protocol(columns={"patient": ["site", "id"]}), file).patients) == 4
     padded, stripped = bench.file("patient,arm\n007,active\n"), bench.file("patient,outcome\n7,1\n")
     assert '"7" differs from "007"' in refusal_of(facts_in, bench.protocol(), padded, stripped)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("patient,outcome,comment\nP1,1,5,\nP2,2,75,\n", "row 2: has 4 cells"),
+        ('"patient","outcome","note"\n"1",1001,3.2,\n', "row 2: has 4 cells"),
+        ("patient,outcome,\nP1,1,5\n", "row 2: has a value in a column with no name"),
+        ('patient\tnote\toutcome\nP1\t"dizzy\t1\nP2\t\t2\nP3\theight 5\'10"\t3\n', "swallows the rows down to 4"),
+        *((f"patient,outcome\nP1,1\n{word},1\n", "row of totals") for word in ("Avg", "Std Dev", "N", "All patients")),
+        *((f"patient,withdrawn_on\nP1,{day}\n", "not plausible") for day in ("1900-01-01", "1970-01-01", "2099-12-31")),
+    ],
+)
+def test_shifted_cells_swallowed_rows_and_stand_ins_are_refused(bench, content, expected):
+    assert expected in refusal_of(facts_in, bench.protocol(), bench.file(content))
+
+
+def test_notes_do_not_refuse_a_file(bench):
+    file = bench.file('patient,outcome,note,\nP1,1.5,"two\nlines, one comma",\nP2,2,,checked\n')
+    assert facts_in(bench.protocol(), file).patients == {"P1": {"outcome": 1.5}, "P2": {"outcome": 2}}
+
+
+def test_what_only_looks_like_something_else(bench):
+    assert column(bench, "outcome", ["99,000", "99"], files={"missing": [99], "decimal": "."}) == [99000, None]
+    assert column(bench, "enrolled_on", ["26-Jan-05", "05JAN2026"], files={"date_order": "ymd"}) == ["2026-01-05"] * 2
+    assert list(facts_in(bench.protocol(), bench.file('patient,outcome\n"1,000",1\n')).patients) == ["1,000"]
+    composite = bench.protocol(columns={"patient": ["site", "id"]})
+    assert list(facts_in(composite, bench.file("site,id,outcome\nSD,001,1\n")).patients) == ["SD/001"]
+
+
+def test_a_short_arm_code_inside_a_bad_cell_is_not_quoted(bench):
+    arms = {"treatment": ["ACT"], "control": ["PBO"]}
+    assert "PBO" not in refusal_of(column, bench, "subtrial", ["A-PBO"], arms=arms)
+    assert "Factory" in refusal_of(column, bench, "subtrial", ["Factory"], arms=arms)

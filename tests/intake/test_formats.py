@@ -139,3 +139,49 @@ def test_fuzzed_protocols_succeed_or_are_refused(bench):
     assert (
         0 < refusals(lambda content: monitor.read_protocol(bench.file(content)), mutations(plain.encode(), 1500)) < 1500
     )
+
+
+def labelled(bench, labels, **columns):
+    frame = pd.DataFrame({"patient": ["P1", "P2"], **columns})
+    pyreadstat.write_sav(frame, path := bench.file("", ".sav"), variable_value_labels=labels)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "sections"),
+    [
+        ("arm", {1: "0", 2: "1"}, {"arms": {"treatment": [1], "control": [0]}}),
+        ("arm", {1: "placebo", 2: "active"}, {"arms": {"treatment": [1, "active"], "control": [2, "placebo"]}}),
+        ("outcome", {1: "3.5", 2: "7"}, {}),
+        ("visit", {1: "0", 2: "1"}, {"columns": {"outcome": {"column": "y", "where": {"visit": 1}}}}),
+    ],
+)
+def test_a_value_that_disagrees_with_its_label_is_refused(bench, name, labels, sections):
+    file = labelled(bench, {name: labels}, **{name: [1, 2]}, y=[5, 6])
+    assert "value label disagree" in refusal_of(facts_in, bench.protocol(**sections), file)
+
+
+def test_labels_that_agree_are_read_and_settle_seriousness(bench):
+    file = labelled(
+        bench, {"arm": {1: "active", 2: "placebo"}, "outcome": {1: "mild", 2: "2"}}, arm=[1, 2], outcome=[1, 2]
+    )
+    arms = {"treatment": [1, "active"], "control": [2, "placebo"]}
+    assert facts_in(bench.protocol(arms=arms), file).patients["P2"] == {"arm": "2", "outcome": 2}
+    file = labelled(bench, {"sae": {1: "No", 2: "Yes"}}, term=["Rash", "Stroke"], sae=[1, 2])
+    events = facts_in(bench.protocol(adverse_events={"term": "term", "serious": "sae"}), file).adverse_events
+    assert {event["term"]: event["serious"] for event in events.values()} == {"Rash": False, "Stroke": True}
+
+
+@pytest.mark.parametrize(("name", "byte"), [("latin-1", b"\xe9"), ("mac_roman", b"\x8e"), ("windows-1252", b"\xe9")])
+def test_a_statistical_file_takes_the_protocols_name_for_its_encoding(bench, name, byte):
+    pyreadstat.write_xport(pd.DataFrame({"patient": ["Jos~"], "outcome": [1]}), path := bench.file("", ".xpt"))
+    file = bench.file(path.read_bytes().replace(b"Jos~", b"Jos" + byte))
+    assert list(facts_in(bench.protocol(files={"encoding": name}), file).patients) == ["José"]
+
+
+def test_sheets_that_are_not_read_are_named(bench):
+    bench.init(**SECTIONS, files={"sheet": ["Site 1", "Site 2"]})
+    file = bench.file(workbook(**{"Site 1": [HEADER, ROWS[0]], "Site2": [HEADER, ROWS[1]]}))
+    assert 'not being in files.sheet: "Sheet", "Site2"' in monitor.load(bench.trial, file).notices[0]
+    pd.DataFrame(ROWS, columns=HEADER).to_excel(only := bench.file("", ".xlsx"), index=False)
+    assert monitor.load(bench.trial, only).new == 1

@@ -44,6 +44,11 @@ from tests.model.test_twin import BINARY
             {"endpoint": {"factors": ["group"]}, "columns": {"group": "arm"}},
             "columns.group: reads the same cells as arm",
         ),
+        (
+            {"endpoint": {"factors": ["group"]}, "columns": {"group": {"column": "arm", "where": {"visit": 1}}}},
+            "columns.group: reads the same cells as arm",
+        ),
+        ({"columns": {"outcome": "arm"}}, "columns.outcome: reads the same cells as arm"),
         ({"model": {"slab_lower": 2}}, "model.slab_lower"),
         ({"files": {"encoding": "hex"}}, "files.encoding"),
     ],

@@ -44,11 +44,20 @@ def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
     try:
         for cells in reader:
+            if reader.line_num > number and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
+                message = f"has a quotation mark that swallows the rows down to {reader.line_num}. Remove or double it."
+                raise refusal(f"{source}, row {number}", message)
             yield number, cells
             number = reader.line_num + 1
     except csv.Error:
         message = "has a quotation mark that is never closed or is out of place, or an enormous cell. Correct the row."
         raise refusal(f"{source}, row {number}", message) from None
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Two stray quotes in one column make a single cell of exactly the separators of the rows between them."""
+    breaks = len(re.findall(r"[\r\n]+", cell))
+    return width > 2 and breaks > 0 and cell.count(delimiter) == breaks * (width - 1)
 
 
 def _columns_found(lines: list[str], delimiter: str, wanted: set[str]) -> int:

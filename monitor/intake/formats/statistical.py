@@ -1,5 +1,6 @@
 """SAS, Stata and SPSS files. ReadStat is C and may crash on a damaged one, so it runs in a process of its own."""
 
+import codecs
 import pickle
 import subprocess
 import sys
@@ -26,6 +27,11 @@ def statistical_format(content: bytes) -> str | None:
     return "sav" if content.startswith((b"$FL2", b"$FL3")) else None
 
 
+def _iconv_name(encoding: str) -> str:
+    name = codecs.lookup(encoding).name
+    return {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(name, name.replace("euc_", "euc-")).upper()
+
+
 def read_statistical(content: bytes, kind: str, source: str, encoding: str | None) -> Sheet:
     advice = "Export it again; if its text is not UTF-8, set files.encoding."
     damaged = refusal(source, f"cannot be read as one whole {_NAMES[kind]} dataset. {advice}")
@@ -33,7 +39,13 @@ def read_statistical(content: bytes, kind: str, source: str, encoding: str | Non
     if kind == "xport" and (len(content) % _XPORT_RECORD or content.count(b"HEADER RECORD*******MEMB") > 1):
         raise damaged
     child = Path(__file__).with_name("readstat_process.py")
-    arguments = [kind, encoding or "", str(limits.ROWS), str(limits.COLUMNS), str(limits.UNPACKED_BYTES)]
+    arguments = [
+        kind,
+        _iconv_name(encoding) if encoding else "",
+        str(limits.ROWS),
+        str(limits.COLUMNS),
+        str(limits.UNPACKED_BYTES),
+    ]
     try:
         done = subprocess.run(
             [sys.executable, "-P", str(child), *arguments],

@@ -19,14 +19,13 @@ if TYPE_CHECKING:
     from monitor.trial.correcting import History
     from monitor.trial.loading import Reconciliation
     from monitor.trial.publish import Reports
-    from monitor.trial.queries import Query
     from monitor.trial.reproduction import Reproduction
     from monitor.trial.runner import Work
     from monitor.trial.service import Round
     from monitor.trial.standing import Status
 
 _Result = TypeVar("_Result")
-_MOST_IDS, _MOST_CORRECTIONS = 20, 50
+_MOST_CORRECTIONS = 50
 
 
 def with_work(result: _Result, work: Work, as_json: bool, in_words: Callable[[_Result], None]) -> None:
@@ -71,7 +70,7 @@ def reconciliation(loaded: Reconciliation) -> None:
     if loaded.dry_run:
         say("This was a dry run: nothing was recorded.")
     if loaded.look_due:
-        say(f"A look fell due with {loaded.look_due}.")
+        say(f"A look {'would fall' if loaded.dry_run else 'fell'} due with {loaded.look_due}.")
 
 
 def status(found: Status) -> None:
@@ -96,17 +95,12 @@ def status(found: Status) -> None:
     _list("Looks so far", [*map(_completed, found.looks), *(f"superseded: {key}" for key in found.superseded)])
     _list("Waiting for `basket-monitor run`", list(found.waiting))
     _list("Looks to come", list(map(_upcoming, found.upcoming)))
-    _list("Data queries", list(map(_query, found.queries)))
+    _list("Data queries", list(map(str, found.queries)))
 
 
 def _completed(look: LookSummary) -> str:
     name = f"{look.look} (final)" if look.final else str(look.look)
     return f"{name}, on {look.at:%Y-%m-%d %H:%M} UTC, with {counted(look.outcomes, 'outcome')}: {look.trigger}"
-
-
-def _query(query: Query) -> str:
-    ids = [*query.patients[:_MOST_IDS], *(["..."] if len(query.patients) > _MOST_IDS else [])]
-    return f"{query.message} {', '.join(ids)}".strip()
 
 
 def _list(title: str, lines: list[str]) -> None:

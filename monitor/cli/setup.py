@@ -50,7 +50,7 @@ def amend(
     protocol: ProtocolFile,
     reason: Reason,
     recode: Annotated[
-        bool, Option("--recode", help="Confirm that arm or outcome codes in use change meaning.")
+        bool, Option("--recode", help="Confirm a new meaning of codes in use, or a new id column.")
     ] = False,
     trial: Folder = HERE,
     database: Url = None,
@@ -91,6 +91,8 @@ def restore(file: BackupFile, trial: Folder = HERE, database: Url = None, as_jso
     Example: basket-monitor restore trial-2027-03-01.db --trial restored
     """
     done = monitor.restore(monitor.Trial(trial, database=database), file)
+    for path in done.set_aside:
+        warn(f"A report file that the backup does not hold was moved to {path}")
     show(done, as_json, lambda _: say(f"Restored {done.events} events, up to head {done.head}."))
 
 

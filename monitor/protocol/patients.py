@@ -60,8 +60,8 @@ class Patient(NamedTuple):
 
     @property
     def lost(self) -> bool:
-        """Withdrawn without being analysed."""
-        return self.withdrawn_on is not None and not self.analysed
+        """Withdrawn without an outcome. One who has an outcome is awaited until the arm is known too."""
+        return self.withdrawn_on is not None and self.outcome is None
 
 
 class AdverseEvent(NamedTuple):
@@ -137,10 +137,10 @@ def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collect
     )
 
 
-def absent_covariates(protocol: Protocol, patients: Collection[Patient]) -> list[str]:
-    """Covariates and factors that no analysed patient has. To go on without them would change the model."""
+def absent_fields(protocol: Protocol, patients: Collection[Patient]) -> list[str]:
+    """What the model needs and no patient with an outcome has, because its file has evidently not arrived."""
     if not any(patient.analysed for patient in patients):
-        return []
+        return ["arm"] if any(patient.enrolled and patient.outcome is not None for patient in patients) else []
     return [
         name
         for name in protocol.endpoint.adjusted_for

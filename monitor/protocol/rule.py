@@ -22,6 +22,10 @@ class Thresholds:
     def at(cls, look: PlannedLook) -> "Thresholds":
         return cls(look.go, look.no_go)
 
+    @property
+    def apply(self) -> bool:
+        return self.go is not None or self.no_go is not None
+
     def recommend(self, probability: float | None, *, varied: bool, stopped: bool = False) -> Recommendation:
         """`varied` is false where all of a subtrial's outcomes are identical: a Go would then be borrowed whole."""
         if stopped:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, shortfalls, trigger_met
 from monitor.protocol.calendar import dates_passed, due_at
@@ -12,7 +12,7 @@ from monitor.protocol.rule import Thresholds
 
 FINAL_KEY = "final"
 _FINAL_TRIGGER = "the end of every subtrial"
-_SEPARATOR = " or "
+_SEPARATOR, _DATE = " or ", "on="
 _MOST_MISSED = 1000
 _TRIGGER_WORDS = {
     "outcomes": "{:,} outcomes",
@@ -31,6 +31,7 @@ class Due:
     thresholds: Thresholds
     at: datetime | None = None
     day: date | None = None
+    repeat: int = 0
 
 
 def describe_count(look: PlannedLook, trigger: str) -> str:
@@ -39,7 +40,7 @@ def describe_count(look: PlannedLook, trigger: str) -> str:
 
 def spent_triggers(keys: Iterable[str]) -> set[str]:
     """A look is known by its triggers rather than its place in the plan, so an amendment cannot make it run again."""
-    return {trigger for key in keys for trigger in key.split(_SEPARATOR)}
+    return {trigger for key in keys for trigger in _known_by(key)}
 
 
 def awaits_count(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> bool:
@@ -50,7 +51,7 @@ def awaits_count(protocol: Protocol, look: PlannedLook, spent: Collection[str], 
 
 def next_date(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> datetime | None:
     """The look's next date after `now` on which it has not already been held."""
-    repeat = dates_passed(look, now, protocol.zone)
+    repeat = max(dates_passed(look, now, protocol.zone), _latest_repeat_held(protocol, look, spent) + 1)
     if look.on and not _unspent(_key(protocol, look, repeat), spent):
         repeat += 1
     return due_at(look, repeat, protocol.zone)
@@ -81,14 +82,25 @@ def due_by_date(protocol: Protocol, spent: Collection[str], now: datetime) -> li
         if at is None or not _unspent(_key(protocol, look, latest), spent):
             continue
         # A clock that was set back must not revive a date that a later one stood in for.
-        if look.every and any(_date_key(protocol, at) < key for key in spent if key.startswith("on=")):
+        if latest < _latest_repeat_held(protocol, look, spent):
             continue
         earlier = range(latest - 1, max(-1, latest - 1 - _MOST_MISSED), -1)
         missed = next((n for n, r in enumerate(earlier) if not _unspent(_key(protocol, look, r), spent)), len(earlier))
         day = at.astimezone(protocol.zone).date()
         trigger = f"the date {day}" + (f", in place of {counted(missed, 'missed date')} as well" if missed else "")
-        due.append(Due(index, _key(protocol, look, latest), trigger, Thresholds.at(look), at, day))
+        due.append(Due(index, _key(protocol, look, latest), trigger, Thresholds.at(look), at, day, latest))
     return due
+
+
+def _latest_repeat_held(protocol: Protocol, look: PlannedLook, spent: Collection[str]) -> int:
+    """-1 where there is none."""
+    for key in sorted((key for key in spent if key.startswith(_DATE)), reverse=True) if look.every else ():
+        local = datetime.fromisoformat(key.removeprefix(_DATE).rstrip("+"))
+        at = local.replace(tzinfo=protocol.zone, fold=key.count("+")).astimezone(UTC)
+        repeat = dates_passed(look, at, protocol.zone) - 1
+        if repeat >= 0 and _key(protocol, look, repeat) == key:
+            return repeat
+    return -1
 
 
 def _key(protocol: Protocol, look: PlannedLook, repeat: int) -> str:
@@ -101,11 +113,16 @@ def _key(protocol: Protocol, look: PlannedLook, repeat: int) -> str:
 def _date_key(protocol: Protocol, at: datetime) -> str:
     """On the local clock, so that amending the time zone does not make a past date new."""
     local = at.astimezone(protocol.zone)
-    return f"on={local:%Y-%m-%dT%H:%M:%S}{'+' * local.fold}"
+    return f"{_DATE}{local:%Y-%m-%dT%H:%M:%S}{'+' * local.fold}"
+
+
+def _known_by(key: str) -> list[str]:
+    """A date beside a count may never be used, and must stay free for another look."""
+    return [key, *(trigger for trigger in key.split(_SEPARATOR) if not trigger.startswith(_DATE))]
 
 
 def _unspent(key: str, spent: Collection[str]) -> bool:
-    return not any(trigger in spent for trigger in key.split(_SEPARATOR))
+    return not any(trigger in spent for trigger in _known_by(key))
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def cut_off(look: Look, protocol: Protocol) -> date:
 
 
 def look_title(number: int, look: Look) -> str:
-    kind = "final" if look.thresholds.final else "interim" if look.planned else "unplanned"
+    kind = "final" if look.thresholds.final else "interim" if look.planned or look.thresholds.apply else "unplanned"
     return f"Look {number} ({kind})"
 
 

@@ -143,6 +143,11 @@ class Reader:
             query = query.where(looks.c.key.not_in(select(settled.c.key)))
         return [self._look(look_id) for look_id in self.connection.scalars(query).all()]
 
+    def latest_planned_look(self) -> Look | None:
+        """Whatever became of it. One asked for in place of a planned look counts."""
+        newest_first = map(self._look, self.connection.scalars(select(looks.c.id).order_by(looks.c.id.desc())).all())
+        return next((look for look in newest_first if look.planned or look.thresholds.apply), None)
+
     def look_summaries(self) -> list[LookSummary]:
         return [
             LookSummary(said["number"], said["final"], said["outcomes"], said["trigger"], event.time)

@@ -14,8 +14,9 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Amendment, as_json
 from monitor.protocol.vocabulary import Act
 from monitor.trial.folder import Trial, reading, refusals_recorded, required_reason, writing
+from monitor.trial.queries import reopened_subtrials
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import record_due_look
+from monitor.trial.triggers import pass_over_past_looks, record_due_look
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
     """Record a new protocol version. Past looks keep theirs.
 
     One that contradicts the stored data is refused. `recode` confirms that codes in use really change their meaning,
-    as when a data dictionary had the arms the wrong way round.
+    as when a data dictionary had the arms the wrong way round; or that ids from another column are the same ids.
     """
     with refusals_recorded(trial, "amend", reason):
         reason, text = required_reason(reason), read_protocol_text(protocol)
@@ -41,9 +42,11 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             conflicts = (
                 *_subtrials(old, new, facts, decided),
                 *_codes(old, new, facts, recode),
+                *(() if recode else _ids(old, new, facts)),
                 *_values(old, new, facts),
             )
             refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
+            record_due_look(log)  # One that is overdue keeps the rules of its day.
             content = {
                 "version": version,
                 "differences": as_json(changes),
@@ -52,9 +55,14 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             }
             log.add_protocol(text, content, reason)
             amendment = log.amendments()[-1]
-            record_due_look(log, patients_of(new, facts))
+            patients = patients_of(new, facts)
+            warnings = pass_over_past_looks(log, old, patients)
+            record_due_look(log, patients)
+            warnings += [query.message for query in reopened_subtrials(log, patients)]
+            if old.looks != new.looks and any(summary.final for summary in log.look_summaries()):
+                warnings.append("The final look has run, so no planned look will.")
     work = finish_work(trial)
-    work.warnings += _remapped(old, new, facts)
+    work.warnings += warnings + _remapped(old, new, facts)
     return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
 
 
@@ -72,12 +80,26 @@ def _stored(facts: Facts, field: str) -> set[object]:
 
 def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
     """An export's column may just have been renamed, so this is no conflict."""
-    return [
-        f"columns.{field} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
-        "values, load a full export with --reason, and retract any that it does not replace."
+    keys = [
+        f"columns.{field}"
         for field in new.fields
         if old.column_of(field) != new.column_of(field) and _stored(facts, field)
     ]
+    keys += ["adverse_events"] if facts.adverse_events and old.adverse_events != new.adverse_events else []
+    return [
+        f"{key} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
+        "values, load a full export with --reason, and retract any that it does not replace."
+        for key in keys
+    ]
+
+
+def _ids(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
+    if facts.patients and old.column_of("patient") != new.column_of("patient"):
+        yield Problem(
+            "columns.patient",
+            "has changed, and a stored patient whose id it spells another way would be counted twice. If the ids stay "
+            "exactly the same, add --recode.",
+        )
 
 
 def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:

@@ -15,7 +15,7 @@ from monitor.protocol.vocabulary import Act, ExportFormat, chosen
 from monitor.store.reader import Reader
 from monitor.store.verify import missing_guards, trail_problems
 from monitor.trial.folder import Trial, reading, writing
-from monitor.trial.publish import file_digest
+from monitor.trial.publish import file_digest, unrecorded_pages
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -94,3 +94,5 @@ def _file_problems(trial: Trial, log: Reader) -> Iterator[Problem]:
             yield Problem(page.path, "is missing. `basket-monitor report` brings it back.")
         elif digest != page.sha256:
             yield Problem(page.path, "was altered. Move it away; `basket-monitor report` brings back the issued one.")
+    for path in unrecorded_pages(trial, log):
+        yield Problem(path, "is named like an issued page, but the trail has no record of it. Move it away.")

@@ -15,16 +15,17 @@ from monitor.store.reader import Reader
 from monitor.store.verify import trail_problems
 from monitor.trial.create import prepare_folder
 from monitor.trial.folder import Trial, database_of, now, writer_on, writing
-from monitor.trial.publish import restore_missing_pages
+from monitor.trial.publish import file_digest, pages_on_disk, restore_missing_pages
 
 
 @dataclass(frozen=True)
 class Copy:
-    """A backup file, and the end of the trail in it."""
+    """A backup file, and the end of the trail in it. `set_aside` are report files that a restore moved."""
 
     file: str
     events: int
     head: str
+    set_aside: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,22 @@ def restore(trial: Trial, file: PathLike) -> Copy:
             with creating(database_of(trial)) as target:
                 copy_rows(source, target)
                 log = writer_on(trial, target)
+                moved = _set_aside_other_pages(trial, log)
                 restore_missing_pages(trial, log)
                 log.append(Act.RESTORE, {"files": [path.name]})
-    return Copy(str(path), events, head)
+    return Copy(str(path), events, head, moved)
+
+
+def _set_aside_other_pages(trial: Trial, log: Reader) -> tuple[str, ...]:
+    """Reports issued after the backup must not pass for those of the looks that will take their numbers."""
+    recorded, moved = {page.path: page.sha256 for page in log.issued_pages()}, []
+    for page in pages_on_disk(trial):
+        file = trial.folder / page
+        if file_digest(file) != recorded.get(page):
+            shelf = file.with_name(f"before-restore-{now(trial):%Y%m%dT%H%M%S}")
+            shelf.mkdir(exist_ok=True)
+            moved.append(str(file.rename(shelf / file.name)))
+    return tuple(moved)
 
 
 def upgrade(trial: Trial) -> Upgrade:

@@ -90,6 +90,9 @@ def withdraw(trial: Trial, patient: str, *, reason: str, on: date | None = None)
             raise refusal(f"patient {quoted(patient)}", "is not enrolled, or has been retracted.")
         if not values.get("enrolled_on", "1900") <= day <= today.isoformat():
             raise refusal("--on", f"{day} is before the patient's enrolment or after today. Correct it.")
+        if not on and values.get("withdrawn_on", day) != day:
+            message = f"already withdrew on {values['withdrawn_on']}. To correct that date, give --on."
+            raise refusal(f"patient {quoted(patient)}", message)
         if values.get("withdrawn_on") != day:
             kind = Act.CORRECTION if "withdrawn_on" in values else Act.WITHDRAWAL
             log.add_records(kind, [Record(patient, "", "", {"withdrawn_on": day})], {"values": 1}, reason)

@@ -1,11 +1,19 @@
 """Recording the committee's decision."""
 
+from datetime import timedelta
+
 from monitor.protocol.errors import refusal
 from monitor.protocol.labels import label_key, quoted, suggestion
+from monitor.protocol.patients import patients_of
+from monitor.protocol.results import CompletedLook
 from monitor.protocol.vocabulary import Verdict, chosen
+from monitor.store.writer import Writer
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
+from monitor.trial.queries import reopened_subtrials
 from monitor.trial.runner import Work, finish_work
 from monitor.trial.triggers import record_due_look
+
+_ONE_SITTING = timedelta(days=1)
 
 
 def decide(
@@ -27,6 +35,8 @@ def decide(
                 "decide", "a decision answers a look, and there is none yet. Run `basket-monitor look` first."
             )
         answered = log.completed_look(look)
+        if look is None:
+            _require_seen(log, answered)
         if name not in log.protocol(answered.look.protocol_version).ids:
             raise refusal(name, f"was not part of look {answered.number}. Run `basket-monitor look` first.")
         if (earlier := log.stopped().get(name)) and not supersede:
@@ -34,5 +44,22 @@ def decide(
                 name, f"was already stopped after look {earlier.look}. If that was a mistake, add --supersede."
             )
         log.add_decision(answered.number, name, verdict, reason)
-        record_due_look(log)
-    return finish_work(trial)
+        patients = patients_of(log.protocol(), log.facts())
+        record_due_look(log, patients)
+        reopened = [query.message for query in reopened_subtrials(log, patients)]
+    work = finish_work(trial)
+    work.warnings += reopened
+    return work
+
+
+def _require_seen(log: Writer, latest: CompletedLook) -> None:
+    """One of a meeting's decisions can bring on a look, which the meeting's other decisions do not answer."""
+    decisions = log.decisions()
+    cause = next((one for one in decisions if one.event == latest.look.position), None)
+    answered = any(one.look == latest.number for one in decisions)
+    if cause and latest.look.planned and not answered and log.now - cause.at < _ONE_SITTING:
+        raise refusal(
+            "decide",
+            f"look {latest.number} has only just been brought on by a decision on look {cause.look}. Say which one "
+            f"this decision answers, with --look {cause.look} or --look {latest.number}.",
+        )

@@ -16,6 +16,7 @@ from monitor.trial.folder import Trial, make_folders, refusals_recorded, sole_wo
 from monitor.trial.loading import Reconciliation, record_files
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
+_SHELVES = ("accepted", "refused")
 _GLANCE_SECONDS = 0.1
 _LONGEST_STEM = 50  # characters, which leaves room for the reasons' suffix even in four-byte ones
 
@@ -34,6 +35,11 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
     delivery, inbox = Delivery(), trial.folder / "inbox"
     make_folders(trial)
     with sole_worker(trial, "inbox"):
+        delivery.notices += [
+            f"inbox/{printable(path.name)} is a folder or a link, and is not read. Put the files themselves in inbox/."
+            for path in _delivered(inbox)
+            if path.is_symlink() or path.is_dir()
+        ]
         for path, signature in _settled(inbox, settle_seconds):
             if stopping() or _signature(path) != signature:
                 continue
@@ -72,10 +78,17 @@ def _signature(path: Path) -> tuple[int, int] | None:
     return None
 
 
+def _delivered(inbox: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(inbox.iterdir())
+        if path.name[0] not in ".~" and path.suffix.lower() not in _UNFINISHED and path.name not in _SHELVES
+    ]
+
+
 def _settled(inbox: Path, seconds: float) -> list[tuple[Path, tuple[int, int]]]:
     """The files, oldest first, after waiting until each would have been unchanged for `seconds`."""
-    finished = (path for path in inbox.iterdir() if path.name[0] not in ".~" and path.suffix.lower() not in _UNFINISHED)
-    seen = sorted((signature, path) for path in finished if (signature := _signature(path)))
+    seen = sorted((signature, path) for path in _delivered(inbox) if (signature := _signature(path)))
     if seen:
         youngest = time.time() - seen[-1][0][0] / 1e9
         time.sleep(max(_GLANCE_SECONDS, min(seconds, seconds - youngest)))

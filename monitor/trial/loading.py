@@ -4,6 +4,7 @@ import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 from monitor.intake.changes import Changes, merge
@@ -18,10 +19,10 @@ from monitor.protocol.progress import Progress, no_progress
 from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
-from monitor.trial.folder import Trial, reading, refusals_recorded, writing
-from monitor.trial.queries import enrolment_queries, held_looks
+from monitor.trial.folder import Trial, now, reading, refusals_recorded, writing
+from monitor.trial.queries import enrolment_queries, future_dates, held_looks
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import record_due_look
+from monitor.trial.triggers import looks_now_due, record_due_look
 
 
 @dataclass(frozen=True)
@@ -82,26 +83,32 @@ def record_files(trial: Trial, paths: Sequence[Path], reason: str, dry_run: bool
     with reading(trial) if dry_run else writing(trial) as log:
         if log.protocol_version() != version:
             raise refusal("protocol", "was amended while these files were being read. Load them again.")
-        return _reconcile(log, protocol, exports, problems, reason)
+        return _reconcile(log, protocol, exports, problems, reason, now(trial))
 
 
 def _reconcile(
-    log: Reader, protocol: Protocol, exports: list[Export], problems: list[Problem], reason: str
+    log: Reader, protocol: Protocol, exports: list[Export], problems: list[Problem], reason: str, moment: datetime
 ) -> Reconciliation:
     facts = log.facts()
     changes = merge(protocol, facts, exports)
     advice = "If that is right, load the file with --reason; both values are kept."
     unexplained = [] if reason else [Problem(one.where, f"{one.message} {advice}") for one in changes.corrections]
     refuse_any(problems + changes.problems + unexplained)
-    patients, look = patients_of(protocol, facts), None
+    patients = patients_of(protocol, facts)
+    due = looks_now_due(log, patients, moment)
     if isinstance(log, Writer):
         _record(log, exports, changes, reason)
-        look = record_due_look(log, patients)
+        if due:
+            record_due_look(log, patients, dated=False)
     notices = [notice for export in exports for notice in export.notices]
+    notices += changes.notices
     notices += map(str, never_supplied(protocol, facts))
-    notices += [
-        query.message for query in (*held_looks(protocol, patients), *enrolment_queries(log, protocol, patients))
-    ]
+    queries = (
+        *held_looks(protocol, patients),
+        *enrolment_queries(log, protocol, patients),
+        *future_dates(patients, moment.astimezone(protocol.zone).date()),
+    )
+    notices += [query.message for query in queries]
     return Reconciliation(
         files=tuple(export.summary for export in exports),
         new=changes.new,
@@ -111,7 +118,7 @@ def _reconcile(
         corrections=tuple(map(str, changes.corrections)),
         notices=tuple(notices),
         dry_run=not isinstance(log, Writer),
-        look_due=look.trigger if look else None,
+        look_due=due[-1].trigger if due else None,
     )
 
 

@@ -1,44 +1,67 @@
 """Asking for a look, and reading one's results."""
 
+from collections.abc import Sequence
+
 from monitor.protocol.errors import Problem, refusal, refuse_any
-from monitor.protocol.patients import patients_of
-from monitor.protocol.results import LookResults
+from monitor.protocol.patients import Patient, patients_of
+from monitor.protocol.results import Look, LookResults
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.schedule import FINAL_KEY
 from monitor.protocol.vocabulary import Act
 from monitor.store.writer import Writer
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
-from monitor.trial.queries import held_looks
+from monitor.trial.queries import held_looks, reopened_subtrials
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import final_has_fallen_due, record_due_look, record_look
+from monitor.trial.triggers import looks_now_due, record_due_look, record_look, supersede
 
 _TRIGGER = "a request"
 
 
 def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
-    """An unplanned look, which recommends neither Go nor No-go; or, with `final`, the final look now."""
+    """An unplanned look, which recommends neither Go nor No-go; or, with `final`, the final look now.
+
+    Where a planned look has failed, this one takes its place and its thresholds.
+    """
     with refusals_recorded(trial, "look", reason), writing(trial) as log:
         reason, protocol = required_reason(reason), log.protocol()
         patients = patients_of(protocol, log.facts())
         refuse_any(Problem("look", query.message) for query in held_looks(protocol, patients))
-        if not final:
-            record_due_look(log, patients)
-            record_look(log, f"request {log.head()[0]}", _TRIGGER, Thresholds(), reason=reason)
-        elif key := _final_key(log):
-            record_look(log, key, _TRIGGER, Thresholds.at_final(protocol), reason=reason)
-    return finish_work(trial)
+        warnings = (_ask_for_final if final else _ask_for_interim)(log, patients, reason)
+    work = finish_work(trial)
+    work.warnings += warnings
+    return work
 
 
-def _final_key(log: Writer) -> str | None:
-    """None where a final look is already waiting, and has only to be run."""
-    if done := [summary.look for summary in log.look_summaries() if summary.final]:
-        raise refusal("look --final", f"look {done[0]} was the final one. Leave out --final for an unplanned look.")
-    if not final_has_fallen_due(log):
-        return FINAL_KEY
+def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:
+    record_due_look(log, patients)
+    key, failed = f"request {log.head()[0]}", _failed_looks(log)
+    latest = log.latest_planned_look()
+    if latest is None or latest not in failed:
+        record_look(log, key, _TRIGGER, Thresholds(), reason=reason)
+        return []
     # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
-    failed = {event.details["job"] for event in log.events(Act.FAILURE)}
-    untried = [one for one in log.waiting_looks() if one.thresholds.final and one.key not in failed]
-    return None if untried else f"{FINAL_KEY} {log.head()[0]}"
+    thresholds = Thresholds.at_final(log.protocol()) if latest.thresholds.final else latest.thresholds
+    record_look(log, key, latest.trigger, thresholds, reason=reason, due_at=latest.due_at, day=latest.day)
+    supersede(log, (one.key for one in failed), by=key)
+    return [f"The look for {latest.trigger} had failed. This one takes its place and its thresholds."]
+
+
+def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:
+    done, failed = [summary.look for summary in log.look_summaries() if summary.final], _failed_looks(log)
+    if done and not any(reopened_subtrials(log, patients)):
+        raise refusal("look --final", f"look {done[-1]} was the final one. Leave out --final for an unplanned look.")
+    if any(one.thresholds.final and one not in failed for one in log.waiting_looks()):
+        return []  # It has only to be run.
+    key = f"{FINAL_KEY} {log.head()[0]}" if FINAL_KEY in log.look_keys() else FINAL_KEY
+    replaced = [*(one.key for one in failed), *(one.key for one in looks_now_due(log, patients, log.now))]
+    record_look(log, key, _TRIGGER, Thresholds.at_final(log.protocol()), reason=reason)
+    supersede(log, replaced, by=key)
+    return []
+
+
+def _failed_looks(log: Writer) -> list[Look]:
+    jobs = {event.details["job"] for event in log.events(Act.FAILURE)}
+    return [one for one in log.waiting_looks() if one.key in jobs]
 
 
 def results(trial: Trial, look: int | None = None) -> LookResults:

@@ -55,7 +55,7 @@ def unsent_notices(log: Reader) -> list[tuple[AuditEvent, str, str]]:
             wanted = log.protocol(event.details["version"]).notices is not None
         elif wanted and event.number not in sent and (words := _words(event)):
             unsent.append((event, *words))
-    return unsent
+    return unsent if wanted else []
 
 
 def _words(event: AuditEvent) -> tuple[str, str] | None:

@@ -11,7 +11,7 @@ from monitor.model.analysis import analyse_patients
 from monitor.protocol.errors import Problem, refusal, refuse_any
 from monitor.protocol.files import PathLike, as_paths
 from monitor.protocol.parse import read_protocol
-from monitor.protocol.patients import Facts, absent_covariates, data_cut
+from monitor.protocol.patients import Facts, absent_fields, data_cut
 from monitor.protocol.progress import Progress, no_progress
 from monitor.protocol.results import Analysis
 from monitor.protocol.rule import Thresholds
@@ -39,9 +39,9 @@ def analyse(
     if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])
     patients = data_cut(plan, facts).patients
-    refuse_any(Problem(name, "no analysed patient has it. Supply it.") for name in absent_covariates(plan, patients))
+    refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
 
     analysis = analyse_patients(plan, patients, Thresholds.at_final(plan))
-    doubts = [query.message for query in patient_queries(plan, facts, patients, date.max)]
+    doubts = map(str, patient_queries(plan, facts, patients, date.max))
     analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
     return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

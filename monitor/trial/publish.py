@@ -1,19 +1,23 @@
 """Issuing pages. A file is complete on disk before its record commits, and an issued one is never replaced."""
 
 import hashlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from monitor.protocol.errors import VerificationFailed
 from monitor.protocol.files import OWNER_ONLY, remove_partial_files, write_whole
 from monitor.protocol.vocabulary import Act
 from monitor.store.chain import sha256
 from monitor.store.reader import IssuedPage, Reader
+from monitor.store.verify import trail_problems
 from monitor.store.writer import Writer
 from monitor.trial.folder import Trial, make_folders, reading, writing
 
 _AUDIENCES = ("open", "closed")
+_PAGE_NAME = re.compile(r"(?:look-[0-9]+-(?:open|closed)|letter-look-[0-9]+|index)(?:-v[0-9]+)?\.html")
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
     with reading(trial) as log:
         blinded, dossier = briefing(log, number)
     texts = {"open": open_report(blinded), "closed": closed_report(dossier)}
+    if again:
+        _require_sound_records(trial, texts.values())
     with writing(trial) as log:
         first, shelf = number in looks_without_reports(log), _Shelf(trial, log)
         paths = [
@@ -66,6 +72,15 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
         if again or shelf.added:
             log.add_reports(shelf.added, {"look": number, "first": first, "restored": shelf.restored})
     return Reports(number, dossier.analysis.thresholds.final, *(str(trial.folder / path) for path in paths))
+
+
+def _require_sound_records(trial: Trial, texts: Iterable[str]) -> None:
+    """A page may differ from the issued one because of a new release, but never because of an altered record."""
+    with reading(trial) as log:
+        differs = not set(map(sha256, texts)) <= {page.sha256 for page in log.issued_pages()}
+        if differs and (problems := trail_problems(log.connection)):
+            restore_missing_pages(trial, log)
+            raise VerificationFailed(f"No new version was issued, because the trail does not verify: {problems[0]}")
 
 
 def issue_letter(trial: Trial) -> str:
@@ -86,6 +101,20 @@ def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
     for page in missing:
         _write(trial, page.path, log.page_text(page))
     return [page.path for page in missing]
+
+
+def pages_on_disk(trial: Trial) -> list[str]:
+    """The files that bear the name of an issued page."""
+    found = (path for path in (trial.folder / "reports").glob("*/*.html") if _PAGE_NAME.fullmatch(path.name))
+    return sorted(path.relative_to(trial.folder).as_posix() for path in found)
+
+
+def unrecorded_pages(trial: Trial, log: Reader) -> list[str]:
+    """Those of work still owed are left out: a crash leaves them, and the next run records them."""
+    owed = [f"/look-{number:02}-" for number in looks_without_reports(log)]
+    owed += ["/index."] * bool(owed) + ["/letter-"] * letter_is_owed(log)
+    recorded = {page.path for page in log.issued_pages()}
+    return [path for path in pages_on_disk(trial) if path not in recorded and not any(part in path for part in owed)]
 
 
 def file_digest(path: Path) -> str | None:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.protocol.labels import counted
-from monitor.protocol.patients import Facts, Patient, absent_covariates
+from monitor.protocol.patients import Facts, Patient, absent_fields, accrual_of, patients_of
 from monitor.protocol.plan import Protocol
 from monitor.store.reader import Reader
 
 _GROSS, _FEWEST_VALUES = 8, 5  # robust SDs from the median; values needed to judge by
 _MAD_TO_SD = 1.4826
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Query:
     message: str
     patients: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        more = ", ..." if len(self.patients) > _MOST_NAMED else ""
+        return f"{self.message} {', '.join(self.patients[:_MOST_NAMED])}{more}".strip()
+
 
 def _about(kind: str, what: str, patients: Iterable[str]) -> Iterator[Query]:
     if ids := tuple(sorted(patients)):
@@ -27,9 +32,35 @@ def _about(kind: str, what: str, patients: Iterable[str]) -> Iterator[Query]:
 
 
 def held_looks(protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Query]:
-    for name in absent_covariates(protocol, patients):
-        advice = "Load it, or amend the protocol to do without it."
-        yield Query("looks held", f"Looks are held: the model needs {name}, and no analysed patient has it. {advice}")
+    for name in absent_fields(protocol, patients):
+        advice = "Load it." if name == "arm" else "Load it, or amend the protocol to do without it."
+        yield Query("looks held", f"Looks are held: the model needs {name}, and no outcome comes with it. {advice}")
+
+
+def reopened_subtrials(log: Reader, patients: Sequence[Patient]) -> Iterator[Query]:
+    """Those added, enlarged or resumed since the final look, or that it took for ended by withdrawals since undone."""
+    finals = [summary.look for summary in log.look_summaries() if summary.final]
+    if not finals:
+        return
+    look = log.completed_look(finals[-1]).look
+    old = log.protocol(look.protocol_version)
+    then = accrual_of(old, patients_of(old, log.facts(look.position)), log.stopped(look.position))
+    before = {one.id: one for one in then}
+    for one in accrual_of(log.protocol(), patients, log.stopped()):
+        was = before.get(one.id)
+        if not one.stopped and (not was or was.stopped or was.size < one.size or was.withdrawn > one.withdrawn):
+            yield Query(
+                "reopened",
+                f"{one.id} was reopened after the final look, which no planned look follows. When it has ended, "
+                "run `basket-monitor look --final`.",
+            )
+
+
+def future_dates(patients: Sequence[Patient], today: date) -> Iterator[Query]:
+    future = (
+        p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today, p.withdrawn_on or today) > today
+    )
+    yield from _about("dates", "with a date in the future", future)
 
 
 def enrolment_queries(log: Reader, protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Query]:
@@ -57,10 +88,7 @@ def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient
         yield from _about("incomplete", "with an undated outcome, which every dated look will include", undated)
     after = (p.id for p in patients if p.outcome_on and p.withdrawn_on and p.outcome_on > p.withdrawn_on)
     yield from _about("dates", "with an outcome dated after withdrawal", after)
-    future = (
-        p.id for p in patients if any(day and day > today for day in (p.enrolled_on, p.outcome_on, p.withdrawn_on))
-    )
-    yield from _about("dates", "with a date in the future", future)
+    yield from future_dates(patients, today)
     known = {patient.id for patient in patients}
     strangers = {patient for (patient, _), values in facts.adverse_events.items() if values.get("term")} - known
     yield from _about("incomplete", "with adverse events but no other record", strangers)

@@ -17,7 +17,7 @@ from monitor.trial.compute import compute_look, frozen_at, software_versions
 from monitor.trial.folder import Trial, now, reading, sole_worker, writing
 from monitor.trial.notices import send_notices
 from monitor.trial.publish import Reports, issue_letter, issue_reports, letter_is_owed, looks_without_reports
-from monitor.trial.triggers import a_date_has_come, record_due_look
+from monitor.trial.triggers import a_date_has_come, record_due_look, supersede
 
 _FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=15), timedelta(hours=1)
 _BROKEN_TRAIL = (
@@ -96,13 +96,14 @@ class _Runner:
         if analysis.crosscheck and not analysis.crosscheck.agrees:
             warnings.append(analysis.crosscheck.message)
         with writing(self.trial) as log:
-            waiting = [other.key for other in log.waiting_looks()]
-            if look.key not in waiting:  # A runner in another folder was first.
+            waiting = log.waiting_looks()
+            if look not in waiting:  # A runner in another folder was first.
                 return
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
-            stale = waiting[: waiting.index(look.key)]
-            for key in stale:
-                log.supersede(key, by=look.key)
+            # But an unplanned look, having no thresholds, cannot stand in for one that has.
+            replaces = look.planned or look.thresholds.apply
+            stale = [other.key for other in waiting[: waiting.index(look)] if replaces or not other.thresholds.apply]
+            supersede(log, stale, by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})
             outcomes = sum(result.n_treatment + result.n_control for result in analysis.subtrials)

@@ -12,7 +12,7 @@ from monitor.store.reader import Reader
 from monitor.trial.folder import Trial, now, reading
 from monitor.trial.notices import unsent_notices
 from monitor.trial.publish import looks_without_reports
-from monitor.trial.queries import Query, enrolment_queries, held_looks, patient_queries
+from monitor.trial.queries import Query, enrolment_queries, held_looks, patient_queries, reopened_subtrials
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ def status(trial: Trial) -> Status:
         accrual = accrual_of(protocol, patients, log.stopped())
         queries = (
             *held_looks(protocol, patients),
+            *reopened_subtrials(log, patients),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
             *patient_queries(protocol, facts, patients, moment.astimezone(protocol.zone).date()),

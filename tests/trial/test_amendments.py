@@ -1,3 +1,5 @@
+from datetime import UTC, date, datetime
+
 import pytest
 
 import monitor
@@ -44,6 +46,7 @@ def test_only_a_change_of_rules_after_a_look_is_flagged(bench):
         ({"endpoint": {"covariates": ["baseline"], "range": [0, 5]}}, "endpoint.range: excludes"),
         ({"endpoint": {"factors": ["baseline"]}}, "changes the kind of baseline"),
         ({"files": {"missing": [patients()[0]["outcome"]]}}, "files.missing"),
+        ({"columns": {"patient": ["site", "patient"]}}, "would be counted twice"),
         ({"endpoint": {"covariates": ["baseline"]}}, "nothing to record"),
     ],
 )
@@ -73,3 +76,50 @@ def test_a_new_mapping_warns_only_where_values_were_loaded_under_the_old_one(ben
     columns = {"outcome": "week_24", "withdrawn_on": "left_on"}
     (warning,) = monitor.amend(bench.trial, bench.protocol(columns=columns), reason="A later visit").work.warnings
     assert warning.startswith("columns.outcome has changed")
+
+
+NINE_UTC = [{"on": datetime(2026, 2, 1, 9, tzinfo=UTC)}]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"looks": NINE_UTC}, {"looks": NINE_UTC, "trial": {"timezone": "Europe/Paris"}}),
+        ({"looks": [{"outcomes": 10}]}, {"looks": [{"outcomes": 12}]}),
+        tuple({"looks": [{"on": date(2026, 2, 1), "every": f"{months} months"}]} for months in (3, 2)),
+    ],
+)
+def test_an_amendment_runs_no_look_that_it_puts_in_the_past(bench, before, after):
+    bench.init(**before)
+    bench.now = datetime(2026, 5, 1, tzinfo=UTC)
+    bench.load(patients()[:14])
+    bench.now = datetime(2026, 7, 20, tzinfo=UTC)
+    (warning,) = monitor.amend(bench.trial, bench.protocol(**after), reason="A change").work.warnings
+    assert "already past" in warning
+    assert len(bench.looks()) == 1
+
+
+def test_a_new_count_that_was_reached_since_the_last_look_runs(bench):
+    bench.init(looks=[{"outcomes": 10}])
+    for count in (10, 16):
+        bench.load(patients()[:count])
+    monitor.amend(bench.trial, bench.protocol(looks=[{"outcomes": 10}, {"outcomes": 14}]), reason="One more")
+    assert bench.looks() == [(1, False, 10), (2, False, 16)]
+
+
+def test_an_overdue_look_keeps_the_rule_of_its_day(bench):
+    bench.init(looks=[{"on": date(2026, 3, 1), "go": 0.9999}])
+    bench.now = datetime(2026, 3, 5, tzinfo=UTC)
+    monitor.amend(bench.trial, bench.protocol(looks=[{"on": date(2026, 3, 1), "go": 0.9}]), reason="Easier")
+    assert (len(bench.looks()), monitor.results(bench.trial).thresholds.go) == (1, 0.9999)
+
+
+def test_a_subtrial_added_after_the_final_look_can_have_one_too(bench):
+    bench.init()
+    bench.load(patients())
+    (warning,) = monitor.amend(bench.trial, bench.protocol((12, 12, 12)), reason="A third cohort").work.warnings
+    assert warning.startswith("C was reopened")
+    bench.load(patients((12, 12, 12), (0.5, 0.5, 0.5)))
+    monitor.look(bench.trial, reason="C has ended", final=True)
+    assert bench.looks() == [(1, True, 24), (2, True, 36)]
+    assert not monitor.status(bench.trial).queries

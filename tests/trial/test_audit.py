@@ -4,6 +4,7 @@ import io
 import json
 import sqlite3
 import stat
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -141,3 +142,31 @@ def test_a_csv_export_holds_no_formula(bench, reason):
     bench.load(patients()[:2], reason=reason)
     rows = list(csv.DictReader(io.StringIO(monitor.audit_export(bench.trial))))
     assert rows[1]["reason"] == "'" + reason.strip()
+
+
+def test_no_new_version_of_a_report_is_issued_from_altered_records(used):
+    used.tamper("UPDATE records SET body = replace(body, '\"outcome\":', '\"outcome\":1') WHERE id = 1")
+    with pytest.raises(monitor.VerificationFailed, match="No new version"):
+        monitor.report(used.trial)
+    assert not list(used.trial.folder.rglob("*-v2.html"))
+
+
+def test_a_file_that_poses_as_an_issued_page_is_found(used):
+    (used.trial.folder / "reports/closed/my notes.html").write_text("Notes")
+    assert not problems(used)
+    (used.trial.folder / "reports/closed/look-01-closed-v2.html").write_text("Go")
+    assert "look-01-closed-v2.html: is named like an issued page" in problems(used)
+
+
+def test_a_restore_sets_aside_the_reports_of_looks_that_it_loses(bench):
+    bench.init(looks=[{"outcomes": 8}, {"outcomes": 12}])
+    bench.load(patients()[:8])
+    monitor.backup(bench.trial, bench.folder / "copy.db")
+    bench.load(patients()[:12])
+    lost = bench.page(2)
+    (bench.trial.folder / "trial.db").unlink()
+    moved = monitor.restore(bench.trial, bench.folder / "copy.db").set_aside
+    assert lost in [Path(path).read_text() for path in moved]
+    bench.load(patients()[:16])
+    assert bench.page(2) != lost
+    assert not problems(bench)

@@ -95,3 +95,39 @@ def test_the_cdisc_pilot_replayed_month_by_month(shared, either):
     days = ["2013-06-15", "2013-12-15", "2014-06-15", "2014-12-15"]
     assert [outcomes for *_, outcomes in either.looks()] == [sum(row["ADT"] <= day for row in final) for day in days]
     assert any(day < row["ADT"] < day[:8] + "31" for row in final for day in days)
+
+
+def test_an_unused_date_holds_back_no_other_look(bench):
+    bench.init(looks=[{"on": date(2026, 3, 1), "every": "3 months"}, {"outcomes": 8, "on": date(2026, 6, 1)}])
+    bench.load(patients()[:8])
+    days = ["2026-03-01", "2026-06-01", "2026-09-01"]
+    for day in days:
+        bench.now = utc(day)
+        monitor.run_once(bench.trial)
+    triggers = [look.trigger for look in monitor.status(bench.trial).looks]
+    assert triggers == ["8 outcomes", *(f"the date {day}" for day in days)]
+
+
+def test_after_a_clock_that_ran_ahead_status_promises_no_date_that_is_spent(bench):
+    bench.init(looks=[{"on": date(2026, 3, 1), "every": "3 months"}])
+    bench.now = utc("2036-01-01")
+    monitor.run_once(bench.trial)
+    bench.now = utc("2026-02-01")
+    assert monitor.status(bench.trial).upcoming[0].on == utc("2036-03-01")
+
+
+def test_a_dated_look_takes_every_file_that_is_waiting(either):
+    either.init(looks=[{"outcomes": 4}, {"on": date(2026, 3, 1)}])
+    either.now = utc("2026-03-01")
+    either.load(patients()[:5], run=False)
+    for count in (10, 15):
+        either.csv(patients()[:count]).rename(either.trial.folder / f"inbox/{count}.csv")
+    monitor.run_once(either.trial, settle=0)
+    assert either.looks() == [(1, False, 15)]
+
+
+def test_an_early_final_look_supersedes_an_overdue_one(bench):
+    bench.init(looks=[{"on": date(2026, 3, 1)}])
+    bench.now = utc("2026-03-05")
+    monitor.look(bench.trial, reason="Funding has ended", final=True)
+    assert monitor.status(bench.trial).superseded == ("on=2026-03-01T00:00:00",)

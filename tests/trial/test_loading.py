@@ -175,3 +175,48 @@ def test_adverse_events_load_once_are_corrected_and_retracted(bench, mapping):
     key = monitor.history(bench.trial, "P0-0").changes[-1].adverse_event
     monitor.retract(bench.trial, "P0-0", adverse_events=[key], reason="Entered twice")
     assert [event.term for event in cut_of(bench).adverse_events] == ["Rash"]
+
+
+def test_a_dry_run_says_that_a_look_would_fall_due(bench):
+    bench.init(looks=[{"outcomes": 6}])
+    assert bench.load(patients()[:8], dry_run=True).look_due == "6 outcomes"
+    assert not bench.events("trigger")
+
+
+def test_looks_wait_for_the_arms(bench):
+    bench.init(looks=[{"enrolled": 8}])
+    rows = [row | {"withdrawn_on": "2025-12-01"} for row in patients()]
+    assert "the model needs arm" in " ".join(bench.load([row | {"arm": ""} for row in rows[:8]]).notices)
+    bench.load([*rows[:-1], rows[-1] | {"arm": ""}])
+    bench.load(rows)
+    assert bench.looks() == [(1, False, 23), (2, True, 24)]
+
+
+@pytest.mark.parametrize(
+    ("sections", "second", "expected"),
+    [
+        ({"files": {"decimal": ","}}, {"outcome": "1.234"}, "read as a thousands separator"),
+        ({"endpoint": {"factors": ["sex"]}}, {"sex": "1"}, "sex now has 3 levels, where it had 2"),
+        ({}, {"withdrawn_on": "2030-01-01"}, "1 patient with a date in the future"),
+    ],
+)
+def test_what_may_be_a_misreading_is_said_aloud(bench, sections, second, expected):
+    bench.init(**sections)
+    assert expected not in " ".join(bench.load([{"patient": sex, "subtrial": "A", "sex": sex} for sex in "FM"]).notices)
+    assert expected in " ".join(bench.load([{"patient": "P3", **second}]).notices)
+
+
+def test_an_events_own_outcome_and_padded_number_change_no_patient(bench):
+    bench.init(adverse_events={"term": "term", "id": "seq", "serious": "sae"})
+    event = {"patient": "P1", "seq": "01", "term": "Rash", "sae": "Y", "Outcome": 1}
+    loaded = bench.load([event])
+    assert (loaded.new, loaded.adverse_events) == (0, 1)
+    assert "adverse events alone. Not read: Outcome" in loaded.notices[0]
+    assert "corrects the serious" in refusal_of(bench.load, [event | {"seq": "1", "sae": "N"}])
+    assert bench.load([event | {"subtrial": "A"}]).new == 1
+
+
+def test_withdrawing_again_does_not_move_the_date(bench):
+    bench.init()
+    bench.load([{"patient": "P1", "withdrawn_on": "2025-03-01"}])
+    assert "already withdrew on 2025-03-01" in refusal_of(monitor.withdraw, bench.trial, "P1", reason="Left")

@@ -122,7 +122,8 @@ def test_a_failed_look_is_recorded_and_retried_with_back_off(either, monkeypatch
     assert either.looks() == [(1, True, 24)]
 
 
-def test_a_final_look_that_cannot_be_computed_is_replaced_after_a_correction(bench, monkeypatch):
+@pytest.mark.parametrize(("count", "final", "go"), [(24, True, 0.975), (24, False, 0.975), (12, False, 0.99)])
+def test_a_look_that_cannot_be_computed_is_replaced_after_a_correction(bench, monkeypatch, count, final, go):
     real = runner.compute_look
 
     def fail_on_the_typo(look, frozen, **options):
@@ -131,10 +132,37 @@ def test_a_final_look_that_cannot_be_computed_is_replaced_after_a_correction(ben
         return real(look, frozen, **options)
 
     monkeypatch.setattr(runner, "compute_look", fail_on_the_typo)
-    bench.init()
-    rows = patients()
+    bench.init(looks=[{"outcomes": 12, "go": 0.99}])
+    rows = patients()[:count]
     assert monitor.load(bench.trial, bench.csv([rows[0] | {"outcome": 500}, *rows[1:]])).work.failures
     bench.load(rows, reason="Typing error", run=False)
-    assert not monitor.look(bench.trial, reason="On corrected data", final=True).failures
-    assert bench.looks() == [(1, True, 24)]
+    assert not monitor.look(bench.trial, reason="On corrected data", final=final).failures
+    assert bench.looks() == [(1, count == 24, count)]
+    assert monitor.results(bench.trial).thresholds.go == go
     assert not monitor.status(bench.trial).waiting
+
+
+def test_a_stop_undone_after_the_final_look_leaves_a_way_to_another(bench):
+    bench.init(looks=[{"outcomes": 12}])
+    bench.load(patients()[:12])
+    for name in "AB":
+        monitor.decide(bench.trial, name, "no-go", reason="Minute 1")
+    undone = monitor.decide(bench.trial, "B", "continue", reason="Entered by mistake", look=1, supersede=True)
+    assert "B was reopened" in undone.warnings[0]
+    assert [query.kind for query in monitor.status(bench.trial).queries] == ["reopened"]
+    bench.load([row for row in patients() if row["subtrial"] == "B"])
+    monitor.look(bench.trial, reason="B has ended", final=True)
+    assert bench.looks()[1:] == [(2, True, 12), (3, True, 18)]
+    assert advice(bench)[1] in ("go", "no-go")
+    assert "look 3 was the final one" in refusal_of(monitor.look, bench.trial, reason="Again", final=True)
+
+
+def test_a_meetings_decisions_are_not_tied_to_a_look_that_one_of_them_brought_on(bench):
+    bench.init(looks=[{"outcomes": 8}, {"outcomes_each": 8}])
+    bench.load([*patients()[:8], *[row for row in patients() if row["subtrial"] == "B"][:8]])
+    assert monitor.decide(bench.trial, "A", "no-go", reason="Minute 1").looks
+    assert "--look 1 or --look 2" in refusal_of(monitor.decide, bench.trial, "B", "continue", reason="Minute 2")
+    monitor.decide(bench.trial, "B", "continue", reason="Minute 2", look=1)
+    bench.now += timedelta(days=7)
+    monitor.decide(bench.trial, "B", "go", reason="The next meeting")
+    assert [event.details["look"] for event in bench.events("decision")] == [1, 1, 2]

@@ -73,6 +73,23 @@ def test_the_inbox_files_each_delivery_and_a_bad_one_stops_nothing(either, monke
     assert either.looks() == [(1, True, 24)]
 
 
+def test_a_folder_or_link_in_the_inbox_is_said_aloud(bench):
+    bench.init()
+    (bench.trial.folder / "inbox/week-1").mkdir()
+    (bench.trial.folder / "inbox/link.csv").symlink_to(bench.csv(patients()))
+    notices = monitor.run_once(bench.trial, settle=0).inbox.notices
+    assert [notice.split()[0] for notice in notices] == ["inbox/link.csv", "inbox/week-1"]
+
+
+def test_unsent_notices_lapse_when_the_protocol_no_longer_asks_for_any(bench):
+    address = "unit@example.org"
+    bench.init(notices={"host": "127.0.0.1", "port": free_port(), "security": "none", "sender": address, "to": address})
+    bench.load(patients())
+    assert monitor.status(bench.trial).waiting
+    monitor.amend(bench.trial, bench.protocol(), reason="No more mail")
+    assert not monitor.status(bench.trial).waiting
+
+
 def test_a_file_that_is_still_growing_is_left(bench, monkeypatch):
     bench.init()
     path = drop(bench, "growing.csv", patients()[:4])

@@ -158,7 +158,7 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
     if not look.planned:
-        what = "The timing of this final look" if analysis.thresholds.final else "This look"
+        what = "The timing of this look" if analysis.thresholds.apply else "This look"
         yield f"{what} was unplanned. Reason: {look.reason}"
     awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in dossier.cut.patients)
     if awaited and analysis.thresholds.final:

@@ -9,7 +9,8 @@ import numpy as np
 from monitor.model.discrepancy import borrowing_weights
 from monitor.model.fit import Fit, Posteriors, fit_model
 from monitor.model.sample import Sample, sample_of
-from monitor.model.sensitivity import probabilities_by_s0, probabilities_without_each, tipping_point
+from monitor.model.sensitivity import probabilities_by_s0, probabilities_without_each
+from monitor.model.tipping import tipping_point
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.errors import NotComputable
 from monitor.protocol.labels import counted
@@ -40,7 +41,7 @@ def analyse_patients(
         posteriors = _every_method(fit, warnings)
         evaluable = [results[protocol.ids[index]] for index in data.evaluable]
         evaluable = _with_estimates(evaluable, fit, data, posteriors, thresholds, stopped)
-        evaluable = _with_sensitivity(evaluable, fit, patients, thresholds)
+        evaluable = _with_sensitivity(evaluable, fit, sample, patients, thresholds)
         results |= {result.id: result for result in evaluable}
         notes += _covariate_notes(protocol, sample, data, patients)
         warnings += _scale_warnings(protocol, evaluable)
@@ -118,7 +119,7 @@ def _density(posteriors: Posteriors, position: int) -> Density:
 
 
 def _with_sensitivity(
-    results: list[SubtrialResult], fit: Fit, patients: Sequence[Patient], thresholds: Thresholds
+    results: list[SubtrialResult], fit: Fit, sample: Sample, patients: Sequence[Patient], thresholds: Thresholds
 ) -> list[SubtrialResult]:
     by_s0 = probabilities_by_s0(fit)
     without = probabilities_without_each(fit, [result.id for result in results])
@@ -129,7 +130,7 @@ def _with_sensitivity(
             probability_by_s0=by_s0[k],
             probability_without=without[k],
             tipping_point=tipping_point(
-                fit, k, result, lost[result.id, Arm.TREATMENT], lost[result.id, Arm.CONTROL], thresholds
+                fit.protocol, sample, result, (lost[result.id, Arm.TREATMENT], lost[result.id, Arm.CONTROL]), thresholds
             ),
         )
         for k, result in enumerate(results)

@@ -1,6 +1,6 @@
 """One fit of the model to a sample. Live looks, simulated trials and predictions all come through here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -92,13 +92,6 @@ class Fit:
         kept = np.delete(np.arange(len(self.stage.operational)), position)
         stage = FirstStage(self.stage.operational.rows(kept), self.stage.evidence.rows(kept), self.stage.unit)
         return Fit(self.protocol, stage)
-
-    def shifted(self, position: int, change: float) -> "Fit":
-        """The same first stage, with one subtrial's effect moved by `change` in the user's units."""
-        shifts = np.zeros(len(self.stage.operational))
-        shifts[position] = change / self.stage.unit
-        operational, evidence = self.stage.operational.shifted(shifts), self.stage.evidence.shifted(shifts)
-        return Fit(self.protocol, replace(self.stage, operational=operational, evidence=evidence))
 
 
 def fit_model(protocol: Protocol, sample: Sample) -> tuple[WorkingData, Fit | None]:

@@ -50,9 +50,6 @@ class Mixtures:
     def rows(self, chosen: Array) -> "Mixtures":
         return Mixtures(self.log_weight[chosen], self.mean[chosen], self.variance[chosen])
 
-    def shifted(self, shifts: Array) -> "Mixtures":
-        return Mixtures(self.log_weight, self.mean + shifts[:, None], self.variance)
-
     def times_normal(self, sd: float) -> "Mixtures":
         """The posterior that these likelihoods give under a N(0, sd^2) prior."""
         total = self.variance + sd * sd

@@ -13,7 +13,7 @@ from pydantic_core import to_jsonable_python
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation, Verdict
 
-# The search for a tipping point ends at this many planning SDs, or units of log odds.
+# The search for a tipping point ends at this many planning SDs.
 PLAUSIBLE_SHIFT = 5.0
 
 _Result = TypeVar("_Result")
@@ -62,13 +62,15 @@ class Predictive:
 class TippingPoint:
     """How far the outcomes lost to withdrawal would have to differ for the probability to cross `threshold`.
 
-    `shift` is in the effect's units, positive in the treatment's favour; None where no plausible shift does it.
+    A continuous endpoint has a `shift` in the outcome's units, positive in the treatment's favour. A binary one has
+    `events` among the missing treated patients and controls. Both are None where nothing plausible crosses it.
     """
 
     missing_treatment: int
     missing_control: int
     threshold: float
-    shift: float | None
+    shift: float | None = None
+    events: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)

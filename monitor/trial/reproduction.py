@@ -83,6 +83,7 @@ def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, i
         ):
             yield "predictive probability"
     if point := stored.tipping_point:
-        shift = fresh.tipping_point.shift if fresh.tipping_point else None
-        if apart(point.shift, shift, 100 * in_sds * (stored.sd or 0) + 1e-3 * abs(point.shift or 0)):
+        shift, events = (again.shift, again.events) if (again := fresh.tipping_point) else (None, None)
+        tolerance = 100 * in_sds * (stored.sd or 0) + 1e-3 * abs(point.shift or 0)
+        if point.events != events or apart(point.shift, shift, tolerance):
             yield "tipping point"

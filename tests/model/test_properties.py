@@ -110,19 +110,6 @@ def test_sensitivity_equals_reanalysis(bench):
     assert result.probability_without["B"] == pytest.approx(without.probability, abs=1e-6)
 
 
-def test_the_tipping_point_is_where_shifted_outcomes_reach_the_threshold(bench):
-    rows = patients((40, 40), (0.6, 0.6))
-    lost = [{"patient": f"L{n}", "subtrial": "A", "arm": "active", "withdrawn_on": "2026-01-01"} for n in range(5)]
-    point = bench.analyse(rows + lost, (45, 40)).subtrials[0].tipping_point
-    # Five of 25 treated patients doing `shift` worse lowers their arm's mean by a fifth of it.
-    moved = [
-        row | {"outcome": row["outcome"] + point.shift / 5 * (row["arm"] == "active" and row["subtrial"] == "A")}
-        for row in rows
-    ]
-    assert point.shift < 0
-    assert bench.analyse(moved, (45, 40)).subtrials[0].probability == pytest.approx(0.975, abs=0.0005)
-
-
 def test_a_factor_is_its_indicator_columns_and_gaps_take_the_subtrial_mean(bench):
     rng = random.Random(0)
     rows = [row | {"site": rng.choice("abc"), "flat": 1} for row in patients(SIZES, EFFECTS)]

@@ -1,6 +1,5 @@
 """Whether the answer would survive other models, other settings and the missing outcomes."""
 
-import math
 from collections.abc import Iterator
 
 from monitor.protocol.results import PLAUSIBLE_SHIFT, Estimate, TippingPoint
@@ -38,9 +37,8 @@ def _models(dossier: Dossier) -> Iterator[Block]:
             [result.id, *(dossier.probability(result.probability_by_s0[s0]) for s0 in settings)] for result in results
         ]
         note = f"A larger s0 spreads the weights more evenly. The protocol has {dossier.protocol.model.s0:g}."
-        yield Table(
-            "Probability under other settings of s0", ["Subtrial", *(f"s0 = {s0}" for s0 in settings)], rows, note
-        )
+        caption = f"Probability under other settings of s0, by the {wording.METHOD_NAMES[Method.DISCREPANCY]} method"
+        yield Table(caption, ["Subtrial", *(f"s0 = {s0}" for s0 in settings)], rows, note)
     if dossier.borrows:
         yield by_lender(
             dossier,
@@ -68,14 +66,23 @@ def _withdrawals(dossier: Dossier) -> Iterator[Block]:
         yield Paragraph("No outcome is recorded as missing through withdrawal, so there is no tipping point.")
 
 
+def _tipping_events(point: TippingPoint) -> str:
+    limit = wording.threshold(point.threshold)
+    if point.events is None:
+        return f"The probability stays on its side of {limit} even if every missing outcome went the other way."
+    arms = zip(point.events, (point.missing_treatment, point.missing_control), ("treated", "controls"), strict=True)
+    counts = [f"{events:,} of the {missing:,} missing {arm}" for events, missing, arm in arms if missing]
+    return f"The probability crosses {limit} if {' and '.join(counts)} had the event."
+
+
 def _tipping(dossier: Dossier, point: TippingPoint) -> str:
     scale, limit = dossier.scale, wording.threshold(point.threshold)
+    if scale.ratio:
+        return _tipping_events(point)
+    if point.shift == 0:
+        return f"The probability crosses {limit} even if the missing patients did just as the rest of their arm."
     size = PLAUSIBLE_SHIFT * dossier.protocol.endpoint.planning_sd if point.shift is None else abs(point.shift)
-    amount = (
-        f"{wording.significant(math.exp(size))}-fold in odds"
-        if scale.ratio
-        else wording.significant(size) + scale.units
-    )
+    amount = wording.significant(size) + scale.units
     if point.shift is None:
         return f"No shift in the missing outcomes of up to {amount} takes the probability across {limit}."
     treated, controls = ("better", "worse") if point.shift > 0 else ("worse", "better")

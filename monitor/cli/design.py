@@ -128,6 +128,8 @@ def calibrate(
             cluster=cluster,
             progress=progress,
         )
+    for warning in found.warnings:
+        warn(f"WARNING: {warning}")
     if not found.confirmed:
         warn("WARNING: fresh seeds did not confirm these thresholds, so no protocol was written. Raise --trials.")
     else:

@@ -1,7 +1,7 @@
 """Go thresholds that hold an error rate in the worst of the null scenarios."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -106,7 +106,24 @@ def calibrate_design(workers: Workers, protocol: Protocol, goal: Goal) -> Calibr
             for one, other in zip(powered.subtrials, alone.subtrials, strict=True)
         ),
         go_without_borrowing=go_alone,
+        warnings=tuple(_doubts(with_thresholds(protocol, go), goal)),
     )
+
+
+def _doubts(design: Protocol, goal: Goal) -> Iterator[str]:
+    if design.decision.go < 0.5 and goal.null < design.decision.margin:
+        yield (
+            f"These thresholds give a Go to a benefit that is probably below the margin, because only a benefit of "
+            f"{goal.null:g} or less counted as wrong. To guard the margin, give --null {design.decision.margin:g}."
+        )
+    for number, look in enumerate(design.looks, 1):
+        if look.go and look.no_go and look.no_go >= look.go:
+            yield f"looks[{number}].no_go is not below the new Go threshold, {look.go}. Lower it, or raise --null."
+        if look.go and look.every and goal.shape is Shape.OBRIEN_FLEMING:
+            yield (
+                f"Every repeat of looks[{number}] has the strict threshold of its first date. For thresholds that "
+                "ease, list the looks one by one; or use --shape pocock."
+            )
 
 
 def _looks_with_go(protocol: Protocol) -> list[int]:
@@ -170,7 +187,8 @@ class _Search:
 
     def _lowest_safe(self, paths: list[Array], shape: Array) -> tuple[float, ...]:
         def boundary(level: float) -> Array:
-            steps = np.ceil([_NORMAL.cdf(level * factor) * 10**_DECIMALS for factor in shape])
+            # Below zero the shape would make the earliest look the most lenient, so there the boundary is level.
+            steps = np.ceil([_NORMAL.cdf(max(level, level * factor)) * 10**_DECIMALS for factor in shape])
             return np.asarray(np.clip(steps, 1, 10**_DECIMALS - 1) / 10**_DECIMALS)
 
         def holds(level: float) -> bool:

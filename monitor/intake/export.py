@@ -79,7 +79,7 @@ def read_exports(
 
 
 def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problems: list[Problem]) -> Export:
-    statements, columns = [], {}
+    statements, columns, has_events = [], {}, False
     picked, used = set[int](), set[int]()
     readers = _readers(table, protocol, problems)
     notices = _unread_patient_columns(table, protocol) if [adverse for _, adverse in readers] == [True] else []
@@ -87,6 +87,8 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         ids = reader.ids()
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
         keys = _event_keys(ids, fields, reader) if adverse else ids
+        # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
+        has_events |= adverse and bool(fields["term"][0] or not table.numbers)
         stated, nameless = set[int](), {row for row, patient in enumerate(ids) if type(patient) is not str}
         for field, (rows, values) in fields.items():
             picked.update(rows)
@@ -117,7 +119,7 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         {"picked by no `where`": len(table.numbers) - len(picked), "no value in a mapped column": len(picked - used)}
     )
     summary = FileSummary(table.header.source, len(used) + ignored.total(), len(used), dict(ignored), columns)
-    return Export(name, digest, summary, statements, any(adverse for _, adverse in readers), notices)
+    return Export(name, digest, summary, statements, has_events, notices)
 
 
 def _where(wanted: list[bool], rows: Sequence[int], values: list[Any]) -> tuple[list[int], list[Any]]:

@@ -101,3 +101,4 @@ class Calibration:
     scenarios: tuple[NullScenario, ...]
     power: tuple[Power, ...]
     go_without_borrowing: tuple[float, ...]
+    warnings: tuple[str, ...] = ()

@@ -20,15 +20,16 @@ def scenario_name(run: Characteristics) -> str:
 def run_tables(run: Characteristics) -> list[Table]:
     method = wording.METHOD_NAMES[run.method]
     note = (
-        f"Any wrong Go: {wording.rate(run.any_wrong_go, run.any_wrong_go_error)}. From {counted(run.trials, 'trial')}, "
-        f"with {counted(run.failed_fits, 'failed fit')}; ± is one Monte Carlo standard error."
+        f"Any wrong Go: {wording.rate(run.any_wrong_go, run.any_wrong_go_error, run.trials)}. "
+        f"From {counted(run.trials, 'trial')}, with {counted(run.failed_fits, 'failed fit')}; ± is one Monte Carlo "
+        "standard error, and < or > a 95% bound."
     )
     decisions = [
         [
             one.id,
             f"{one.effect:g}",
-            wording.rate(one.go, one.go_error),
-            wording.rate(one.no_go, one.no_go_error),
+            wording.rate(one.go, one.go_error, run.trials),
+            wording.rate(one.no_go, one.no_go_error, run.trials),
             _measured(one.mean_size, one.mean_size_error),
         ]
         for one in run.subtrials
@@ -39,12 +40,18 @@ def run_tables(run: Characteristics) -> list[Table]:
             _measured(one.bias, one.bias_error),
             _measured(one.mse, one.mse_error),
             _measured(one.interval_width, one.interval_width_error),
-            wording.NOTHING if one.coverage is None else wording.rate(one.coverage, one.coverage_error or 0),
+            wording.NOTHING
+            if one.coverage is None
+            else wording.rate(one.coverage, one.coverage_error or 0, run.trials),
         ]
         for one in run.subtrials
     ]
     by_look = [
-        [f"{one.id}, {look.look}", wording.rate(look.go, look.go_error), wording.rate(look.no_go, look.no_go_error)]
+        [
+            f"{one.id}, {look.look}",
+            wording.rate(look.go, look.go_error, run.trials),
+            wording.rate(look.no_go, look.no_go_error, run.trials),
+        ]
         for one in run.subtrials
         for look in one.looks
     ]
@@ -62,14 +69,17 @@ def calibration_tables(found: Calibration) -> list[Table]:
         for look, go, z, alone in zip(found.looks, found.go, found.z, found.go_without_borrowing, strict=True)
     ]
     scenarios = [
-        [", ".join(f"{benefit:g}" for benefit in one.effects), wording.rate(one.wrong_go, one.wrong_go_error)]
+        [
+            ", ".join(f"{benefit:g}" for benefit in one.effects),
+            wording.rate(one.wrong_go, one.wrong_go_error, found.trials),
+        ]
         for one in found.scenarios
     ]
     power = [
         [
             one.id,
-            wording.rate(one.power, one.power_error),
-            wording.rate(one.without_borrowing, one.without_borrowing_error),
+            wording.rate(one.power, one.power_error, found.trials),
+            wording.rate(one.without_borrowing, one.without_borrowing_error, found.trials),
         ]
         for one in found.power
     ]

@@ -49,9 +49,12 @@ def probability(value: float | None, thresholds: Thresholds | None = None) -> st
     return f"{exact:f}%"
 
 
-def rate(value: float, error: float) -> str:
-    """A simulated chance with its Monte Carlo standard error."""
-    return f"{probability(value)} ± {100 * error:.{1 if error >= 0.001 else 2}f}" if error else probability(value)
+def rate(value: float, error: float, trials: int) -> str:
+    """A simulated chance with its Monte Carlo standard error; or, if it never or always happened, its 95% bound."""
+    if error:
+        return f"{probability(value)} ± {100 * error:.{1 if error >= 0.001 else 2}f}"
+    bound = math.ceil(1000 * (1 - 0.05 ** (1 / max(trials, 1)))) / 10
+    return f">{100 - bound:.1f}%" if value else f"<{bound:.1f}%"
 
 
 def share(count: int, total: int) -> str:

@@ -4,7 +4,7 @@ from monitor.protocol.patients import accrual_of
 from monitor.protocol.schedule import spent_triggers, upcoming_looks
 from monitor.protocol.vocabulary import Act
 from monitor.reports.blinded import BlindedLook, blind
-from monitor.reports.closed.dossier import Dossier
+from monitor.reports.closed.dossier import AdverseEventLoad, Dossier
 from monitor.store.reader import Reader
 from monitor.trial.compute import frozen_at
 
@@ -16,23 +16,27 @@ def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
     events = {event.number: event for event in log.events(position=completed.event)}
     loads = [event for event in events.values() if event.kind == Act.LOAD and event.number <= position]
     last_cut, last_event = (earlier[-1].look.position, earlier[-1].event) if earlier else (0, 0)
+    days = {event.number: event.time.astimezone(protocol.zone).date() for event in events.values()}
+    first_recorded, outcome_recorded = (
+        {patient: days[event] for patient, event in log.first_events(position, field=field).items()}
+        for field in (None, "outcome")
+    )
+    adverse_event_load = None
+    if latest := max((event.number for event in loads if event.details.get("adverse_events_supplied")), default=0):
+        since = sum(patient.enrolled and first_recorded[patient.id] > days[latest] for patient in frozen.cut.patients)
+        adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, since)
     dossier = Dossier(
         protocol=protocol,
         completed=completed,
         earlier=earlier,
         cut=frozen.cut,
-        adverse_events_supplied=any(event.details.get("adverse_events_supplied") for event in loads),
+        adverse_event_load=adverse_event_load,
         decisions=log.decisions(position),
         amendments=log.amendments(position),
         corrections=[(events[event], record) for event, record in log.corrected_records(last_cut, position)],
         events=[event for event in events.values() if event.number > last_event],
     )
 
-    days = {event.number: event.time.astimezone(protocol.zone).date() for event in events.values()}
-    first_recorded, outcome_recorded = (
-        {patient: days[event] for patient, event in log.first_events(position, field=field).items()}
-        for field in (None, "outcome")
-    )
     accrual = accrual_of(protocol, frozen.cut.patients, frozen.stopped)
     blinded = BlindedLook(
         protocol=protocol,

@@ -11,7 +11,7 @@ from monitor.design.evidence import calibrated_text
 from monitor.design.population import missing_assumptions
 from monitor.design.simulation import characterise, run_problems
 from monitor.protocol.characteristics import Calibration, SimulationResults
-from monitor.protocol.errors import Problem, refusal, refuse_any
+from monitor.protocol.errors import Problem, Refused, refusal, refuse_any
 from monitor.protocol.files import PathLike, require_writable, write_whole
 from monitor.protocol.labels import counted
 from monitor.protocol.parse import parse_protocol, read_protocol, read_protocol_text, validate_protocol
@@ -125,5 +125,8 @@ def calibrate(
     with Workers(workers, cluster, progress) as pool:
         found = calibrate_design(pool, plan, goal)
     if out is not None and found.confirmed:
-        write_whole(Path(out), calibrated_text(text, found))
+        try:
+            write_whole(Path(out), calibrated_text(text, found))
+        except Refused as refused:
+            refuse_any([*refused.problems, *(Problem("calibration", warning) for warning in found.warnings)])
     return found

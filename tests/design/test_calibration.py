@@ -73,3 +73,10 @@ def test_the_demo_is_calibrated_and_an_edited_copy_says_so_in_its_report(bench):
     monitor.look(bench.trial, reason="End", final=True)
     assert "calibration is stale" in bench.page(1)
     assert "Simulated error rates" not in bench.page(1)
+
+
+def test_a_null_far_below_the_margin_gives_no_lenient_early_look_and_is_warned_of(bench):
+    protocol = bench.protocol((400,), model={"method": "none"}, looks=[{"outcomes": 100, "go": 0.99, "no_go": 0.6}])
+    found = monitor.calibrate(protocol, alpha=0.025, trials=400, workers=1)
+    assert found.go[0] == found.go[1] < 0.5
+    assert ["--null 0.25" in found.warnings[0], "no_go is not below" in found.warnings[1]] == [True, True]

@@ -151,7 +151,10 @@ def test_ctrl_c_leaves_no_file_and_no_worker(bench):
         "--report",
         bench.folder / "out.html",
     ]
+    # A test run that was started in the background has SIGINT ignored, and would pass that on.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = psutil.Popen([*COMMAND, "simulate", *arguments], stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, inherited)
     try:
         while sum(child.cpu_times().user > 1 for child in process.children()) < 2:
             assert process.poll() is None

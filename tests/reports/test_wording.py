@@ -44,3 +44,11 @@ def test_a_probability_is_never_certain_nor_rounded_across_its_threshold(limit, 
 )
 def test_risk_differences_match_newcombes_examples(treated, controls, expected):
     assert risk_difference(treated, controls) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_rate_of_none_or_all_is_only_as_precise_as_its_trials():
+    assert [wording.rate(value, 0, trials) for value, trials in ((0, 40), (1, 40), (0, 10_000))] == [
+        "<7.3%",
+        ">92.7%",
+        "<0.1%",
+    ]

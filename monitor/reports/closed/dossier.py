@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 from monitor.protocol.patients import DataCut, Patient, Record
@@ -15,6 +16,15 @@ ARMS = (Arm.TREATMENT, Arm.CONTROL)
 
 
 @dataclass(frozen=True)
+class AdverseEventLoad:
+    """The latest file of adverse events. `patients_since` were first recorded on a later day."""
+
+    day: date
+    since_last_look: bool
+    patients_since: int
+
+
+@dataclass(frozen=True)
 class Dossier:
     """`events` and `corrections` are those since the last look."""
 
@@ -22,7 +32,7 @@ class Dossier:
     completed: CompletedLook
     earlier: list[CompletedLook]
     cut: DataCut
-    adverse_events_supplied: bool
+    adverse_event_load: AdverseEventLoad | None
     decisions: list[Decision]
     amendments: list[Amendment]
     corrections: list[tuple[AuditEvent, Record]]

@@ -53,7 +53,7 @@ def _estimates(dossier: Dossier) -> Table:
         for name, method in _shown(dossier).items()
         for estimate in [result.methods[method]]
     ]
-    note = "Borrowed intervals are narrower, and miss the truth somewhat more often, than stand-alone ones."
+    note = "Borrowing narrows an interval where subtrials agree, at the price of missing the truth more often."
     head = ["Subtrial", "Estimate", "Probability"]
     return Table(f"{dossier.scale.name}, with 95% interval", head, rows, note if dossier.borrows else "")
 
@@ -110,7 +110,9 @@ def _outcomes(dossier: Dossier) -> Table:
 def _predictive(dossier: Dossier) -> Iterator[Block]:
     predicted = {result.id: result.predictive for result in dossier.evaluable if result.predictive}
     if predicted:
-        rows = [[name, wording.rate(one.probability, one.monte_carlo_error)] for name, one in predicted.items()]
+        rows = [
+            [name, wording.rate(one.probability, one.monte_carlo_error, one.draws)] for name, one in predicted.items()
+        ]
         first = next(iter(predicted.values()))
         note = (
             f"If every open subtrial runs to its size; from {first.draws:,} simulated completions, ± Monte Carlo error."

@@ -9,9 +9,9 @@ from monitor.protocol.patients import AdverseEvent
 from monitor.protocol.vocabulary import Arm
 from monitor.reports.blocks import Block, Figures, Paragraph, Section, Table
 from monitor.reports.charts.intervals import interval_chart
-from monitor.reports.closed.dossier import Dossier
+from monitor.reports.closed.dossier import AdverseEventLoad, Dossier
 from monitor.reports.closed.risks import Counts, describe_difference, risk_difference
-from monitor.reports.wording import NOTHING, share
+from monitor.reports.wording import NOTHING, day, share
 
 _MOST_FREQUENT, _MOST_FREQUENT_EACH, _MOST_SERIOUS = 10, 3, 40
 _NOT_SUPPLIED = "No adverse-event data were supplied for this look. That does not mean that there were no events."
@@ -58,7 +58,7 @@ def _ranked(events: Iterable[AdverseEvent], label: Callable[[AdverseEvent], str 
 
 def safety(dossier: Dossier) -> tuple[Section, str]:
     """The section, and its one sentence for the decision page."""
-    if not dossier.adverse_events_supplied:
+    if not (load := dossier.adverse_event_load):
         return Section("Safety", [Paragraph(_NOT_SUPPLIED)]), _NOT_SUPPLIED
     found = _Safety(dossier)
     summary = "Any adverse event was reported for {1} treated patients and {2} controls".format(
@@ -66,10 +66,23 @@ def safety(dossier: Dossier) -> tuple[Section, str]:
     )
     serious = "; a serious one for {1} and {2}.".format(*found.row("", _patients(found.serious)))
     summary += serious if found.graded else "; seriousness was not supplied."
+    summary += f" {_ungraded(found)}" if found.graded and found.ungraded else ""
     summary += (
         f" Events of {counted(found.unplaced, 'patient')} with no known arm are not counted." if found.unplaced else ""
     )
-    return Section("Safety", list(_blocks(found))), summary
+    summary += f" {_age(load)}" if load.patients_since or not load.since_last_look else ""
+    return Section("Safety", [Paragraph(_age(load)), *_blocks(found)]), summary
+
+
+def _ungraded(found: _Safety) -> str:
+    return f"Seriousness is unknown for {counted(found.ungraded, 'event')}."
+
+
+def _age(load: AdverseEventLoad) -> str:
+    loaded = f"Adverse events were last loaded on {day(load.day)}"
+    if load.patients_since:
+        return f"{loaded}, before {counted(load.patients_since, 'patient')} joined, so these rates may be too low."
+    return f"{loaded}." if load.since_last_look else f"{loaded}, and not since the last look."
 
 
 def _blocks(found: _Safety) -> Iterator[Block]:
@@ -88,7 +101,7 @@ def _blocks(found: _Safety) -> Iterator[Block]:
     if not found.graded:
         yield Paragraph("Seriousness was not supplied. That does not mean that no event was serious.")
     elif found.ungraded:
-        yield Paragraph(f"Seriousness is unknown for {counted(found.ungraded, 'event')}.")
+        yield Paragraph(_ungraded(found))
     if not found.events:
         return
     frequent = _ranked(found.events, attrgetter("term"))[:_MOST_FREQUENT]

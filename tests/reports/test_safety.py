@@ -1,0 +1,32 @@
+"""The decision page must never make harm look smaller than the data allow."""
+
+from datetime import timedelta
+
+import monitor
+from tests.builders import patients
+
+EVENTS = [{"patient": "P0-0", "term": "Rash", "sae": "N"}, {"patient": "P0-1", "term": "Stroke", "sae": ""}]
+
+
+def summary(bench):
+    monitor.look(bench.trial, reason="Safety review")
+    page = bench.page(len(bench.looks()))
+    return page[page.index("Any adverse event was reported") :].partition("<")[0]
+
+
+def test_unknown_seriousness_and_old_data_are_said_on_the_first_page(bench):
+    bench.init(adverse_events={"term": "term", "serious": "sae"})
+    bench.load(EVENTS)
+    bench.load(patients()[:8])
+    assert summary(bench).endswith("Seriousness is unknown for 1 event.")
+    assert summary(bench).endswith("and not since the last look.")
+    bench.now += timedelta(days=300)
+    bench.load(patients()[:20])
+    assert "last loaded on 1 January 2026, before 12 patients joined" in summary(bench)
+
+
+def test_a_filter_that_picks_no_row_is_not_a_report_of_no_events(bench):
+    bench.init(adverse_events={"term": "term", "where": {"emergent": "Y"}})
+    bench.load([event | {"emergent": "Yes"} for event in EVENTS])
+    bench.load(patients())
+    assert "No adverse-event data were supplied" in bench.page(1)

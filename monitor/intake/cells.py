@@ -33,7 +33,8 @@ def text_of(cell: Cell) -> str:
 
 class MissingCodes:
     def __init__(self, declared: Iterable[str]) -> None:
-        self._keys = {*_ALWAYS_MISSING, *map(label_key, declared)}
+        self.spelled = set(map(tidy, declared))
+        self._keys = {*_ALWAYS_MISSING, *map(label_key, self.spelled)}
         self.numbers = set()
         for key in self._keys:
             with suppress(ValueError):

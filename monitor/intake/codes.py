@@ -18,20 +18,16 @@ _SUMMARY = re.compile(
     r"(?::| ?\(.*| .*)?",
     re.IGNORECASE,
 )
-_GROUPED_ID = re.compile(r"[1-9][0-9]{0,2}[.,]000")
+_GROUPED_ID = re.compile(r"[1-9][0-9]{0,2}([.,])000")
 _NO_ID = MissingCodes(["null", "none"])
-LABEL_ADVICE = "Its value and its value label disagree. Export the column as text, or without its value labels."
+LABEL_ADVICE = "In this column a value and its value label disagree. Export it as text, or without its labels."
 
 
-def confusable(codes: Iterable[str], value_labels: Mapping[Cell, str]) -> set[Cell]:
-    """The cells that a code could mean either way, as where the values 1 and 2 are labelled "0" and "1"."""
-    by_value, keys = {loose_key(text_of(value)): value for value in value_labels}, set(map(loose_key, codes))
-    return {
-        cell
-        for value, label in value_labels.items()
-        if (key := loose_key(label)) in keys and by_value.get(key, value) != value
-        for cell in (value, by_value[key])
-    }
+def confusable(codes: Iterable[str], value_labels: Mapping[Cell, str]) -> bool:
+    """Whether a code is one value and another's label, as where the values 1 and 2 are labelled "0" and "1"."""
+    labels = {loose_key(text_of(value)): loose_key(label) for value, label in value_labels.items()}
+    keys = labels.keys() & set(map(loose_key, codes))
+    return any(label in keys and label != value for value, label in labels.items())
 
 
 class CodeReader:
@@ -42,18 +38,23 @@ class CodeReader:
     ) -> None:
         self._meanings, self._exact = meanings, {label_key(code): code for code in meanings}
         self._missing, self._value_labels, self._refusal = missing, value_labels, refusal
-        self._confusable = confusable(meanings, value_labels)
+        # Every row is refused or none, since a list of some would be a list of one arm.
+        self._doubtful = confusable(meanings, value_labels) or any(
+            len({meanings[code] for code in self._codes(value)}) > 1 for value in value_labels
+        )
 
     def __call__(self, cell: Cell) -> str | None:
-        text = text_of(cell)
-        codes = [code for spelling in (text, self._value_labels.get(cell, text)) if (code := self._match(spelling))]
-        if cell in self._confusable or len({self._meanings[code] for code in codes}) > 1:
+        if self._doubtful:
             raise BadCell(LABEL_ADVICE, secret=self._refusal.secret)
-        if codes:
+        if codes := self._codes(cell):
             return codes[0]
-        if text in self._missing:
+        if text_of(cell) in self._missing:
             return None
         raise self._refusal.with_traceback(None)
+
+    def _codes(self, cell: Cell) -> list[str]:
+        text = text_of(cell)
+        return [code for spelling in (text, self._value_labels.get(cell, text)) if (code := self._match(spelling))]
 
     def _match(self, spelling: str) -> str | None:
         if label_key(spelling) in self._exact:
@@ -76,7 +77,7 @@ def read_label(cell: Cell, missing: MissingCodes, encoding_guessed: bool) -> str
     return without_zero_decimals(text)
 
 
-def read_id(cell: Cell, encoding_guessed: bool, *, whole: bool) -> str | None:
+def read_id(cell: Cell, encoding_guessed: bool, *, whole: bool, thousands_mark: str) -> str | None:
     """A part of an id is not `whole`. It may be a site called SD, and a row of totals lacks its other parts."""
     if type(cell) is str and _PLAIN_ID.fullmatch(cell):  # Nearly all are, and need none of the checks below.
         return cell
@@ -87,7 +88,8 @@ def read_id(cell: Cell, encoding_guessed: bool, *, whole: bool) -> str | None:
         raise BadCell("A spreadsheet has turned this id into a date or a rounded number. Export the column as text.")
     if whole and _SUMMARY.fullmatch(text):
         raise BadCell("This looks like a row of totals or units, not a patient. Remove the row.")
-    return text_of(cell) if _GROUPED_ID.fullmatch(text_of(cell)) else text  # 1,000 is not patient 1
+    grouped = _GROUPED_ID.fullmatch(text_of(cell))
+    return grouped[0] if grouped and grouped[1] == thousands_mark else text  # 1,000 is not patient 1
 
 
 def composite_id(parts: Iterable[str]) -> str:

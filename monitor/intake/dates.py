@@ -21,7 +21,7 @@ _WORDED = [
     re.compile(rf"{_MONTH}[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
     re.compile(rf"(?P<y>[0-9]{{4}})[-/. ]*{_MONTH}[-/. ]*{_DAY}"),
 ]
-_YEAR_FIRST = re.compile(rf"{_YEAR}[-/. ]*{_MONTH}[-/. ]*{_DAY}")
+_YEAR_AT_EITHER_END = re.compile(rf"[0-9]{{2}}[-/. ]+{_MONTH}[-/. ]+[0-9]{{2}}")
 _SERIAL = re.compile(r"([0-9]{1,5})(?:[.,][0-9]+)?")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 # No day count falls in these years from both origins, so the count itself tells which it is.
@@ -92,7 +92,9 @@ class DateReader:
             return _date(found[1], int(found[2]), found[3])
         if found := _SERIAL.fullmatch(text):
             return self._serial(int(found[1]))
-        for pattern in [_YEAR_FIRST] * (self._declared == "ymd") + _WORDED:
+        if self._declared == "ymd" and _YEAR_AT_EITHER_END.fullmatch(text):
+            raise BadCell('With files.date_order = "ymd", either end may be its year. Write the year in full.')
+        for pattern in _WORDED:
             if found := pattern.fullmatch(text):
                 return _date(found["y"], _MONTHS.get(found["m"], 0), found["d"])
         readings = _by_order(text)

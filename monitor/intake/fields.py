@@ -38,8 +38,12 @@ class FieldReader:
 
     def ids(self) -> list[Any]:
         names, every_row = self.mapping["patient"].column, range(len(self.table.numbers))
-        guessed, whole = self._sheet.encoding_guessed, len(names) == 1
-        parts = [self._convert(name, every_row, lambda cell: read_id(cell, guessed, whole=whole)) for name in names]
+        whole, mark = len(names) == 1, "." if self._sheet.delimiter == ";" else ","
+
+        def read(cell: Cell) -> str | None:
+            return read_id(cell, self._sheet.encoding_guessed, whole=whole, thousands_mark=mark)
+
+        parts = [self._convert(name, every_row, read) for name in names]
         if whole:
             return parts[0]
         return [
@@ -107,7 +111,8 @@ class FieldReader:
         if self._adverse and field == "serious":
             # The label comes first: where 1 is labelled No, it does not mean yes.
             flag = CodeReader(_SERIOUS, self._missing, {}, BadCell("Write Y or N."))
-            return lambda cell: (code := flag(labels.get(cell, cell))) and _SERIOUS[code]
+            words = {value: word for value, word in labels.items() if label_key(word) in _SERIOUS}
+            return lambda cell: (code := flag(words.get(cell, cell))) and _SERIOUS[code]
         if self._adverse:
             return label
         if field in protocol.endpoint.factors:

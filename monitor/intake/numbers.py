@@ -58,8 +58,7 @@ class NumberReader:
             number = math.inf
             with suppress(OverflowError):
                 number = float(cell)
-        # As a label 99,000 is 99, but as a number it may not be.
-        elif (text := text_of(cell)) in self._missing and not (text.endswith("000") and _EITHER_WAY.fullmatch(text)):
+        elif self._is_missing(text := text_of(cell)):
             return None
         elif type(cell) is str:
             number = _read(text, self._mark_in(text))
@@ -70,6 +69,11 @@ class NumberReader:
         if abs(number) > MAGNITUDE:
             raise BadCell(f"Write a finite number, no larger than {MAGNITUDE:g}.")
         return number + 0.0
+
+    def _is_missing(self, text: str) -> bool:
+        # As a label 99,000 is 99, but as a number it may not be.
+        doubtful = text.endswith("000") and _EITHER_WAY.fullmatch(text)
+        return text in (self._missing.spelled if doubtful else self._missing)
 
     def _mark_in(self, text: str) -> str:
         if self._usual_point or ("." not in text and "," not in text):

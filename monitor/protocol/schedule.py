@@ -43,10 +43,15 @@ def spent_triggers(keys: Iterable[str]) -> set[str]:
     return {trigger for key in keys for trigger in _known_by(key)}
 
 
+def has_fallen_due(protocol: Protocol, look: PlannedLook, spent: Collection[str]) -> bool:
+    """By a count or its first date."""
+    return not _unspent(_key(protocol, look, 0), spent)
+
+
 def awaits_count(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> bool:
     """Whether accrual can still bring this look on: neither a count nor its first date has done so."""
     first = due_at(look, 0, protocol.zone)
-    return not (first and first <= now) and _unspent(_key(protocol, look, 0), spent)
+    return not (first and first <= now) and not has_fallen_due(protocol, look, spent)
 
 
 def next_date(protocol: Protocol, look: PlannedLook, spent: Collection[str], now: datetime) -> datetime | None:

@@ -14,9 +14,9 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Amendment, as_json
 from monitor.protocol.vocabulary import Act
 from monitor.trial.folder import Trial, reading, refusals_recorded, required_reason, writing
-from monitor.trial.queries import reopened_subtrials
+from monitor.trial.rescheduling import reschedule
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import pass_over_past_looks, record_due_look
+from monitor.trial.triggers import record_due_look
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             }
             log.add_protocol(text, content, reason)
             amendment = log.amendments()[-1]
-            patients = patients_of(new, facts)
-            warnings = pass_over_past_looks(log, old, patients)
-            record_due_look(log, patients)
-            warnings += [query.message for query in reopened_subtrials(log, patients)]
-            if old.looks != new.looks and any(summary.final for summary in log.look_summaries()):
-                warnings.append("The final look has run, so no planned look will.")
+            warnings = reschedule(log, old, patients_of(new, facts))
     work = finish_work(trial)
     work.warnings += warnings + _remapped(old, new, facts)
     return Amended(**vars(amendment), calibration=new.calibration_state, work=work)

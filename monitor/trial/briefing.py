@@ -23,7 +23,8 @@ def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
     )
     adverse_event_load = None
     if latest := max((event.number for event in loads if event.details.get("adverse_events_supplied")), default=0):
-        since = sum(patient.enrolled and first_recorded[patient.id] > days[latest] for patient in frozen.cut.patients)
+        joined = (one.enrolled_on or first_recorded[one.id] for one in frozen.cut.patients if one.enrolled)
+        since = sum(day > days[latest] for day in joined)
         adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, since)
     dossier = Dossier(
         protocol=protocol,

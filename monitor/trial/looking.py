@@ -15,12 +15,13 @@ from monitor.trial.runner import Work, finish_work
 from monitor.trial.triggers import looks_now_due, record_due_look, record_look, supersede
 
 _TRIGGER = "a request"
+_IN_PLACE_OF = " in place of "
 
 
 def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
     """An unplanned look, which recommends neither Go nor No-go; or, with `final`, the final look now.
 
-    Where a planned look has failed, this one takes its place and its thresholds.
+    Where a planned look has failed and is still due, this one takes its place and its thresholds.
     """
     with refusals_recorded(trial, "look", reason), writing(trial) as log:
         reason, protocol = required_reason(reason), log.protocol()
@@ -34,16 +35,22 @@ def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
 
 def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:
     record_due_look(log, patients)
-    key, failed = f"request {log.head()[0]}", _failed_looks(log)
-    latest = log.latest_planned_look()
-    if latest is None or latest not in failed:
-        record_look(log, key, _TRIGGER, Thresholds(), reason=reason)
-        return []
     # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
-    thresholds = Thresholds.at_final(log.protocol()) if latest.thresholds.final else latest.thresholds
-    record_look(log, key, latest.trigger, thresholds, reason=reason, due_at=latest.due_at, day=latest.day)
-    supersede(log, (one.key for one in failed), by=key)
-    return [f"The look for {latest.trigger} had failed. This one takes its place and its thresholds."]
+    failed = {one.key: _original(one.key) for one in _failed_looks(log)}
+    others = [key for key in log.look_keys() if _original(key) not in failed.values()]
+    due = looks_now_due(log, patients, log.now, others)
+    if not due or log.latest_planned_look() not in _failed_looks(log):
+        record_look(log, f"request {log.head()[0]}", _TRIGGER, Thresholds(), reason=reason)
+        return []
+    last = due[-1]
+    key = f"again {log.head()[0]}{_IN_PLACE_OF}{last.key}"
+    record_look(log, key, last.trigger, last.thresholds, reason=reason, due_at=last.at, day=last.day)
+    supersede(log, failed, by=key)
+    return [f"The look for {last.trigger} had failed. This one takes its place and its thresholds."]
+
+
+def _original(key: str) -> str:
+    return key.rpartition(_IN_PLACE_OF)[2]
 
 
 def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:

@@ -105,7 +105,8 @@ def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
 
 def pages_on_disk(trial: Trial) -> list[str]:
     """The files that bear the name of an issued page."""
-    found = (path for path in (trial.folder / "reports").glob("*/*.html") if _PAGE_NAME.fullmatch(path.name))
+    folders = (trial.folder / "reports" / name for name in (*_AUDIENCES, "sponsor"))
+    found = (path for folder in folders for path in folder.glob("*.html") if _PAGE_NAME.fullmatch(path.name))
     return sorted(path.relative_to(trial.folder).as_posix() for path in found)
 
 

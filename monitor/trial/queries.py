@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.protocol.labels import counted
-from monitor.protocol.patients import Facts, Patient, absent_fields, accrual_of, patients_of
+from monitor.protocol.patients import Facts, Patient, absent_fields, patients_of
 from monitor.protocol.plan import Protocol
 from monitor.store.reader import Reader
 
@@ -44,11 +44,12 @@ def reopened_subtrials(log: Reader, patients: Sequence[Patient]) -> Iterator[Que
         return
     look = log.completed_look(finals[-1]).look
     old = log.protocol(look.protocol_version)
-    then = accrual_of(old, patients_of(old, log.facts(look.position)), log.stopped(look.position))
-    before = {one.id: one for one in then}
-    for one in accrual_of(log.protocol(), patients, log.stopped()):
-        was = before.get(one.id)
-        if not one.stopped and (not was or was.stopped or was.size < one.size or was.withdrawn > one.withdrawn):
+    sizes, ended = dict(zip(old.ids, old.sizes, strict=True)), log.stopped(look.position)
+    withdrawn = {patient.id for patient in patients_of(old, log.facts(look.position)) if patient.lost}
+    returned = {patient.subtrial for patient in patients if patient.id in withdrawn and not patient.withdrawn_on}
+    stopped = log.stopped()
+    for one in log.protocol().subtrials:
+        if one.id not in stopped and (one.size > sizes.get(one.id, 0) or one.id in ended or one.id in returned):
             yield Query(
                 "reopened",
                 f"{one.id} was reopened after the final look, which no planned look follows. When it has ended, "

@@ -5,20 +5,23 @@ from datetime import date, datetime
 
 from monitor.protocol.labels import printable
 from monitor.protocol.patients import Patient, absent_fields, accrual_of, patients_of
-from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Look
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.schedule import FINAL_KEY, Due, due_by_date, due_looks, spent_triggers
+from monitor.protocol.schedule import Due, due_by_date, due_looks, spent_triggers
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 
 
-def looks_now_due(log: Reader, patients: Sequence[Patient], now: datetime) -> list[Due]:
+def looks_now_due(
+    log: Reader, patients: Sequence[Patient], now: datetime, keys: Iterable[str] | None = None
+) -> list[Due]:
+    """`keys` are of the looks to count as spent; by default, all that have fallen due."""
     protocol = log.protocol()
     # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
     if absent_fields(protocol, patients):
         return []
-    return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), spent_triggers(log.look_keys()), now)
+    spent = spent_triggers(log.look_keys() if keys is None else keys)
+    return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), spent, now)
 
 
 def record_due_look(log: Writer, patients: Sequence[Patient] | None = None, *, dated: bool = True) -> Look | None:
@@ -39,23 +42,6 @@ def supersede(log: Writer, keys: Iterable[str], by: str) -> None:
     for key in dict.fromkeys(keys):
         if key != by:
             log.supersede(key, by=by)
-
-
-def pass_over_past_looks(log: Writer, old: Protocol, patients: Sequence[Patient]) -> list[str]:
-    """Supersede what an amendment puts behind the last look, and repeats from before it was made. Returns warnings."""
-    new, spent = log.protocol(), spent_triggers(log.look_keys())
-    due = due_looks(new, accrual_of(new, patients, log.stopped()), spent, log.now)
-    past = {one.key for one in due if one.repeat and one.day != log.now.astimezone(new.zone).date()}
-    if due and (last := log.latest_planned_look()):
-        then = accrual_of(new, patients_of(new, log.facts(last.position), last.day), log.stopped(last.position))
-        past |= {one.key for one in due_looks(new, then, spent, last.cut_at)}
-    past -= {FINAL_KEY, *(one.key for one in due_by_date(old, spent, log.now))}  # Those were only being held.
-    passed = [one for one in due if one.key in past]
-    supersede(log, (one.key for one in passed), by=f"protocol version {log.protocol_version()}")
-    return [
-        f"The look for {one.trigger} is already past, and will not run. `basket-monitor look` gives one now."
-        for one in passed
-    ]
 
 
 def record_look(

@@ -166,14 +166,19 @@ def test_shifted_cells_swallowed_rows_and_stand_ins_are_refused(bench, content, 
 
 
 def test_notes_do_not_refuse_a_file(bench):
-    file = bench.file('patient,outcome,note,\nP1,1.5,"two\nlines, one comma",\nP2,2,,checked\n')
+    file = bench.file('patient,outcome,note,\nP1,1.5,"two, lines\nwith, three, commas",\nP2,2,,checked\n')
     assert facts_in(bench.protocol(), file).patients == {"P1": {"outcome": 1.5}, "P2": {"outcome": 2}}
 
 
 def test_what_only_looks_like_something_else(bench):
     assert column(bench, "outcome", ["99,000", "99"], files={"missing": [99], "decimal": "."}) == [99000, None]
-    assert column(bench, "enrolled_on", ["26-Jan-05", "05JAN2026"], files={"date_order": "ymd"}) == ["2026-01-05"] * 2
-    assert list(facts_in(bench.protocol(), bench.file('patient,outcome\n"1,000",1\n')).patients) == ["1,000"]
+    assert column(bench, "enrolled_on", ["2026-Jan-05", "05JAN26"], files={"date_order": "ymd"}) == ["2026-01-05"] * 2
+    assert "either end" in refusal_of(column, bench, "enrolled_on", ["26-Jan-05"], files={"date_order": "ymd"})
+    assert column(bench, "outcome", ["1.250,5", "999.000"], ";", files={"missing": ["999.000"]}) == [1250.5, None]
+    assert list(facts_in(bench.protocol(), bench.file('patient,outcome\n"1,000",1\n2.000,1\n')).patients) == [
+        "1,000",
+        "2",
+    ]
     composite = bench.protocol(columns={"patient": ["site", "id"]})
     assert list(facts_in(composite, bench.file("site,id,outcome\nSD,001,1\n")).patients) == ["SD/001"]
 

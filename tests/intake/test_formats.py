@@ -161,6 +161,12 @@ def test_a_value_that_disagrees_with_its_label_is_refused(bench, name, labels, s
     assert "value label disagree" in refusal_of(facts_in, bench.protocol(**sections), file)
 
 
+def test_a_refusal_of_labels_does_not_list_one_arm(bench):
+    file = labelled(bench, {"arm": {1: "active", 2: "placebo"}}, arm=[1, 2])
+    refused = refusal_of(facts_in, bench.protocol(arms={"treatment": ["active", 2]}), file)
+    assert refused.count("value label disagree") == 2
+
+
 def test_labels_that_agree_are_read_and_settle_seriousness(bench):
     file = labelled(
         bench, {"arm": {1: "active", 2: "placebo"}, "outcome": {1: "mild", 2: "2"}}, arm=[1, 2], outcome=[1, 2]
@@ -170,6 +176,8 @@ def test_labels_that_agree_are_read_and_settle_seriousness(bench):
     file = labelled(bench, {"sae": {1: "No", 2: "Yes"}}, term=["Rash", "Stroke"], sae=[1, 2])
     events = facts_in(bench.protocol(adverse_events={"term": "term", "serious": "sae"}), file).adverse_events
     assert {event["term"]: event["serious"] for event in events.values()} == {"Rash": False, "Stroke": True}
+    file = labelled(bench, {"sae": {0: "Nein", 1: "Ja"}}, term=["Rash", "Stroke"], sae=[0, 1])
+    assert facts_in(bench.protocol(adverse_events={"term": "term", "serious": "sae"}), file).adverse_events == events
 
 
 @pytest.mark.parametrize(("name", "byte"), [("latin-1", b"\xe9"), ("mac_roman", b"\x8e"), ("windows-1252", b"\xe9")])

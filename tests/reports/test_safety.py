@@ -23,6 +23,8 @@ def test_unknown_seriousness_and_old_data_are_said_on_the_first_page(bench):
     bench.now += timedelta(days=300)
     bench.load(patients()[:20])
     assert "last loaded on 1 January 2026, before 12 patients joined" in summary(bench)
+    bench.load([row | {"enrolled_on": "2025-12-01"} for row in patients()[:15]])
+    assert "before 5 patients joined" in summary(bench)
 
 
 def test_a_filter_that_picks_no_row_is_not_a_report_of_no_events(bench):

@@ -3,6 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import monitor
+from monitor.trial import runner
 from tests.builders import patients, refusal_of
 from tests.model.test_twin import BINARY
 
@@ -123,3 +124,39 @@ def test_a_subtrial_added_after_the_final_look_can_have_one_too(bench):
     monitor.look(bench.trial, reason="C has ended", final=True)
     assert bench.looks() == [(1, True, 24), (2, True, 36)]
     assert not monitor.status(bench.trial).queries
+
+
+def test_a_look_that_an_amendment_brings_back_is_said_aloud(bench):
+    bench.init(looks=[{"outcomes": 12, "on": date(2026, 6, 1)}])
+    bench.load(patients()[:12])
+    amended = monitor.amend(bench.trial, bench.protocol(looks=[{"on": date(2026, 6, 1)}]), reason="By date")
+    assert "will run again" in amended.work.warnings[0]
+
+
+def test_a_look_added_for_today_follows_an_overdue_one(bench):
+    looks = [{"on": date(2026, 3, 1)}, {"on": date(2026, 3, 20)}]
+    bench.init(looks=looks[:1])
+    bench.now = datetime(2026, 3, 20, 12, tzinfo=UTC)
+    monitor.amend(bench.trial, bench.protocol(looks=looks), reason="One more")
+    assert len(bench.looks()) == 2
+
+
+@pytest.mark.parametrize(
+    ("count", "amended", "go"),
+    [(24, {"sizes": (30, 30)}, None), (12, {"looks": [{"outcomes": 12, "go": 0.999}]}, 0.999)],
+)
+def test_a_failed_look_is_replaced_only_as_the_amended_plan_has_it(bench, monkeypatch, count, amended, go):
+    real, broken = runner.compute_look, True
+
+    def compute(look, frozen, **options):
+        return 1 / 0 if broken or look.position < mended_at else real(look, frozen, **options)
+
+    monkeypatch.setattr(runner, "compute_look", compute)
+    bench.init(looks=[{"outcomes": 12, "go": 0.9}])
+    monitor.load(bench.trial, bench.csv(patients()[:count]))
+    assert monitor.look(bench.trial, reason="This fails too").failures
+    monitor.amend(bench.trial, bench.protocol(**amended), reason="A change")
+    broken, mended_at = False, monitor.audit_verify(bench.trial).events
+    monitor.look(bench.trial, reason="Safety")
+    assert bench.looks() == [(1, False, count)]
+    assert monitor.results(bench.trial).thresholds.go == go

@@ -166,3 +166,13 @@ def test_a_meetings_decisions_are_not_tied_to_a_look_that_one_of_them_brought_on
     bench.now += timedelta(days=7)
     monitor.decide(bench.trial, "B", "go", reason="The next meeting")
     assert [event.details["look"] for event in bench.events("decision")] == [1, 1, 2]
+
+
+def test_a_withdrawal_undone_reopens_a_subtrial_but_a_late_outcome_does_not(bench):
+    bench.init()
+    rows = patients()
+    bench.load([*rows[:-2], *(row | {"outcome": "", "withdrawn_on": "2025-12-01"} for row in rows[-2:])])
+    bench.load(rows[-2:-1])
+    monitor.retract(bench.trial, rows[-1]["patient"], fields=["withdrawn_on"], reason="Entered by mistake")
+    (query,) = monitor.status(bench.trial).queries
+    assert query.message.startswith("B was reopened")

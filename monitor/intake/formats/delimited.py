@@ -57,7 +57,8 @@ def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     """Two stray quotes in one column make a single cell of exactly the separators of the rows between them."""
     breaks = len(re.findall(r"[\r\n]+", cell))
-    return width > 2 and breaks > 0 and cell.count(delimiter) == breaks * (width - 1)
+    separators = cell.count(delimiter) - cell.count(", ") * (delimiter == ",")  # Prose has a space after its commas.
+    return width > 2 and breaks > 0 and separators == breaks * (width - 1)
 
 
 def _columns_found(lines: list[str], delimiter: str, wanted: set[str]) -> int:

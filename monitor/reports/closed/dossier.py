@@ -17,7 +17,7 @@ ARMS = (Arm.TREATMENT, Arm.CONTROL)
 
 @dataclass(frozen=True)
 class AdverseEventLoad:
-    """The latest file of adverse events. `patients_since` were first recorded on a later day."""
+    """The latest file of adverse events. `patients_since` enrolled, or were first recorded, on a later day."""
 
     day: date
     since_last_look: bool

@@ -72,7 +72,12 @@ class _FieldMerger:
 
     def merge(self, column: Statements, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
         name, nothing = column.field, Values()
-        for index, key, value in self._first_statements(column):
+        statements = self._first_statements(column)
+        if not known:
+            for _, key, value in statements:
+                added[key][name] = value
+            return
+        for index, key, value in statements:
             stored = known.get(key, nothing)
             if name not in stored:
                 added[key][name] = value

@@ -41,7 +41,7 @@ class NumberReader:
     def __init__(self, cells: Collection[Cell], missing: MissingCodes, declared: str | None, commas_likely: bool):
         self._missing, self._declared = missing, declared
         texts = [cell for cell in cells if type(cell) is str]
-        self._usual_point = not (commas_likely or declared == "," or any("," in text for text in texts))
+        self._usual_point = not (commas_likely or declared == "," or "," in "".join(texts))
         self._shown: dict[str, int] = {}  # decimal marks that some cell leaves no doubt about
         self._grouping_shown = self.grouping_assumed = False
         for text in () if self._usual_point else map(text_of, texts):

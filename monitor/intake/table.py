@@ -99,20 +99,17 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     pick, width = itemgetter(*positions.values()), len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
     numbers, picked, problems = [], [], []
-    ignored = Counter({"above the header": header.rows_above})
+    ignored, delimited = Counter({"above the header": header.rows_above}), header.sheet.delimiter
     for count, (number, cells) in enumerate(header.below, 1):
         if count % _PROGRESS_ROWS == 0:
             progress(f"Reading {header.source}", count, header.sheet.length)
         if count > limits.ROWS:
             raise refusal(header.source, f"has more than the limit of {limits.ROWS:,} rows. Split it.")
-        if not any(map(text_of, cells)):
+        plainly_filled = delimited and cells and cells[0].isalnum()  # Nearly all are, and this test is quick.
+        if not (plainly_filled or any(map(text_of, cells))):
             ignored["empty"] += 1
             continue
-        if (
-            header.sheet.delimiter
-            and (len(cells) != width or named_width < width)
-            and _shifted(header, cells, named_width)
-        ):
+        if delimited and (len(cells) != width or named_width < width) and _shifted(header, cells, named_width):
             problems.append(_misaligned(header, number, len(cells)))
             continue
         numbers.append(number)

@@ -1,6 +1,6 @@
 """Patients as a data cut holds them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -119,11 +119,13 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None) -> li
 
 
 def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = ()) -> tuple[Accrual, ...]:
-    states = Counter(
-        (patient.subtrial, "analysed" if patient.analysed else "lost" if patient.lost else "pending")
-        for patient in patients
-        if patient.enrolled
-    )
+    # Patients alike in these four share a state, so only one of each kind need be asked for it.
+    kinds, states = defaultdict(list), Counter[tuple[str | None, str]]()
+    for patient in patients:
+        kinds[patient.subtrial, patient.arm, patient.outcome is None, patient.withdrawn_on is None].append(patient)
+    for alike in kinds.values():
+        if (one := alike[0]).enrolled:
+            states[one.subtrial, "analysed" if one.analysed else "lost" if one.lost else "pending"] += len(alike)
     return tuple(
         Accrual(
             id=subtrial.id,

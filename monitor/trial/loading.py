@@ -1,8 +1,7 @@
 """Recording patient data."""
 
-import gc
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -19,10 +18,11 @@ from monitor.protocol.progress import Progress, no_progress
 from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
+from monitor.trial.collector import collector_paused
 from monitor.trial.folder import Trial, now, reading, refusals_recorded, writing
 from monitor.trial.queries import enrolment_queries, future_dates, held_looks
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import looks_now_due, record_due_look
+from monitor.trial.triggers import looks_now_due, record_last_of
 
 
 @dataclass(frozen=True)
@@ -62,19 +62,7 @@ def load(
     return replace(done, work=finish_work(trial)) if run and not dry_run else done
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large load makes millions of small objects and no cycles; scanning them would take a third of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def record_files(trial: Trial, paths: Sequence[Path], reason: str, dry_run: bool, progress: Progress) -> Reconciliation:
     with reading(trial) as log:
         protocol, version = log.protocol(), log.protocol_version()
@@ -98,8 +86,9 @@ def _reconcile(
     due = looks_now_due(log, patients, moment)
     if isinstance(log, Writer):
         _record(log, exports, changes, reason)
-        if due:
-            record_due_look(log, patients, dated=False)
+        # A look that comes by its date is left to the runner, so that it takes the files that follow too.
+        if due and not due[-1].at:
+            record_last_of(log, due)
     notices = [notice for export in exports for notice in export.notices]
     notices += changes.notices
     notices += map(str, never_supplied(protocol, facts))

@@ -14,6 +14,7 @@ from monitor.store.chain import sha256
 from monitor.store.reader import IssuedPage, Reader
 from monitor.store.verify import trail_problems
 from monitor.store.writer import Writer
+from monitor.trial.collector import collector_paused
 from monitor.trial.folder import Trial, make_folders, reading, writing
 
 _AUDIENCES = ("open", "closed")
@@ -52,6 +53,7 @@ def letter_is_owed(log: Reader) -> bool:
     )
 
 
+@collector_paused()
 def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
     from monitor.reports.closed.report import closed_report
     from monitor.reports.open_report import open_report

@@ -24,18 +24,16 @@ def looks_now_due(
     return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), spent, now)
 
 
-def record_due_look(log: Writer, patients: Sequence[Patient] | None = None, *, dated: bool = True) -> Look | None:
-    """`patients` are the present ones, where the caller has them already.
+def record_due_look(log: Writer, patients: Sequence[Patient] | None = None) -> None:
+    """`patients` are the present ones, where the caller has them already."""
+    if due := looks_now_due(log, patients_of(log.protocol(), log.facts()) if patients is None else patients, log.now):
+        record_last_of(log, due)
 
-    Without `dated`, a look that comes by its date is left to the runner, so that it takes the files that follow too.
-    """
-    due = looks_now_due(log, patients_of(log.protocol(), log.facts()) if patients is None else patients, log.now)
-    if not due or (due[-1].at and not dated):
-        return None
+
+def record_last_of(log: Writer, due: Sequence[Due]) -> None:
     *superseded, last = due
-    look = record_look(log, last.key, last.trigger, last.thresholds, due_at=last.at, day=last.day)
+    record_look(log, last.key, last.trigger, last.thresholds, due_at=last.at, day=last.day)
     supersede(log, (other.key for other in superseded), by=last.key)
-    return look
 
 
 def supersede(log: Writer, keys: Iterable[str], by: str) -> None:
@@ -53,7 +51,7 @@ def record_look(
     reason: str = "",
     due_at: datetime | None = None,
     day: date | None = None,
-) -> Look:
+) -> None:
     """Freeze a data cut here."""
     look = Look(
         key=key,
@@ -67,7 +65,6 @@ def record_look(
         day=day,
     )
     log.add_look(look)
-    return look
 
 
 def a_date_has_come(log: Reader, now: datetime) -> bool:

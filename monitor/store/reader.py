@@ -121,7 +121,7 @@ class Reader:
         query = select(records.c.patient, first).where(records.c.item == "").group_by(records.c.patient)
         query = query.where(records.c.body.contains(f'"{field}":', autoescape=True)) if field else query
         query = query if position is None else query.where(records.c.event <= position)
-        return dict(self.connection.execute(query.having(first > after)).tuples().all())
+        return dict(map(tuple, self.connection.execute(query.having(first > after)).all()))
 
     def look_keys(self, position: int | None = None) -> list[str]:
         """Of every look that has fallen due, whatever became of it."""

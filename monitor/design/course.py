@@ -65,7 +65,7 @@ class TrialRun:
 
     def _look(self, look: Due, analysed: Array, method: Method, followed: Sequence[bool], course: Course) -> None:
         course.analysed[look.index] = course.analysed[look.index] or analysed.sum()
-        if look.thresholds.go is None and look.thresholds.no_go is None:
+        if not look.thresholds.apply:
             return
         key = analysed.tobytes()
         if key not in self._fits:

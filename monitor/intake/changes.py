@@ -177,10 +177,7 @@ def _loose_id(patient: str) -> str:
 
 
 def _levels(protocol: Protocol, facts: Facts) -> dict[str, int]:
-    return {
-        name: len({values.get(name) for values in facts.patients.values()} - {None})
-        for name in protocol.endpoint.factors
-    }
+    return {name: len(facts.distinct(name)) for name in protocol.endpoint.factors}
 
 
 def _check_levels(before: dict[str, int], after: dict[str, int], changes: Changes) -> None:

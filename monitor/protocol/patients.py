@@ -39,6 +39,10 @@ class Facts:
             )
             latest.update(values)
 
+    def distinct(self, name: str) -> set[Any]:
+        """The values that a field of patients now has."""
+        return {values.get(name) for values in self.patients.values()} - {None}
+
 
 class Patient(NamedTuple):
     id: str

@@ -150,6 +150,11 @@ class Look:
         """A look that someone asked for has their reason."""
         return not self.reason
 
+    @property
+    def fills_plan(self) -> bool:
+        """Planned, or asked for in place of a look that was."""
+        return self.planned or self.thresholds.apply
+
 
 @dataclass(frozen=True, kw_only=True)
 class CompletedLook:

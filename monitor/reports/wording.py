@@ -90,7 +90,7 @@ def cut_off(look: Look, protocol: Protocol) -> date:
 
 
 def look_title(number: int, look: Look) -> str:
-    kind = "final" if look.thresholds.final else "interim" if look.planned or look.thresholds.apply else "unplanned"
+    kind = "final" if look.thresholds.final else "interim" if look.fills_plan else "unplanned"
     return f"Look {number} ({kind})"
 
 

@@ -146,7 +146,7 @@ class Reader:
     def latest_planned_look(self) -> Look | None:
         """Whatever became of it. One asked for in place of a planned look counts."""
         newest_first = map(self._look, self.connection.scalars(select(looks.c.id).order_by(looks.c.id.desc())).all())
-        return next((look for look in newest_first if look.planned or look.thresholds.apply), None)
+        return next((look for look in newest_first if look.fills_plan), None)
 
     def look_summaries(self) -> list[LookSummary]:
         return [

@@ -42,11 +42,11 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             conflicts = (
                 *_subtrials(old, new, facts, decided),
                 *_codes(old, new, facts, recode),
-                *(() if recode else _ids(old, new, facts)),
+                *_ids(old, new, facts, recode),
                 *_values(old, new, facts),
             )
             refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
-            record_due_look(log)  # One that is overdue keeps the rules of its day.
+            record_due_look(log, patients_of(old, facts))  # One that is overdue keeps the rules of its day.
             content = {
                 "version": version,
                 "differences": as_json(changes),
@@ -69,16 +69,12 @@ def protocol_text(trial: Trial, version: int | None = None) -> str:
         return log.protocol_text(version)
 
 
-def _stored(facts: Facts, field: str) -> set[object]:
-    return {values.get(field) for values in facts.patients.values()} - {None}
-
-
 def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
     """An export's column may just have been renamed, so this is no conflict."""
     keys = [
         f"columns.{field}"
         for field in new.fields
-        if old.column_of(field) != new.column_of(field) and _stored(facts, field)
+        if old.column_of(field) != new.column_of(field) and facts.distinct(field)
     ]
     keys += ["adverse_events"] if facts.adverse_events and old.adverse_events != new.adverse_events else []
     return [
@@ -88,8 +84,8 @@ def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
     ]
 
 
-def _ids(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
-    if facts.patients and old.column_of("patient") != new.column_of("patient"):
+def _ids(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    if facts.patients and old.column_of("patient") != new.column_of("patient") and not recode:
         yield Problem(
             "columns.patient",
             "has changed, and a stored patient whose id it spells another way would be counted twice. If the ids stay "
@@ -98,7 +94,7 @@ def _ids(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
 
 
 def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
-    sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), _stored(facts, "subtrial") | decided
+    sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), facts.distinct("subtrial") | decided
     for one in accrual_of(old, patients_of(old, facts)):
         if one.id not in sizes:
             if one.id in in_use:
@@ -116,7 +112,7 @@ def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator
     if new.endpoint.binary:
         tables.append(("endpoint", "outcome", old.endpoint.outcome_by_code, new.endpoint.outcome_by_code))
     for key, field, before, after in tables:
-        for code in sorted(before.keys() & _stored(facts, field)):
+        for code in sorted(before.keys() & facts.distinct(field)):
             if code not in after:
                 yield Problem(
                     key, f"lacks the code {quoted(code)}, which stored records use. Keep it, spelled the same."
@@ -129,12 +125,12 @@ def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator
 
 
 def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
-    if old.endpoint.type != new.endpoint.type and _stored(facts, "outcome"):
+    if old.endpoint.type != new.endpoint.type and facts.distinct("outcome"):
         yield Problem("endpoint.type", f"cannot change: {old.endpoint.type} outcomes are stored.")
         return
     missing = MissingCodes(new.files.missing)
     for name in ("outcome", *new.endpoint.adjusted_for):
-        stored = _stored(facts, name)
+        stored = facts.distinct(name)
         numeric = name in new.endpoint.covariates or (name == "outcome" and not new.endpoint.binary)
         if any(isinstance(value, str) == numeric for value in stored):
             yield Problem("endpoint", f"changes the kind of {name}, whose values are stored. Use a new name for it.")

@@ -35,12 +35,13 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
     delivery, inbox = Delivery(), trial.folder / "inbox"
     make_folders(trial)
     with sole_worker(trial, "inbox"):
+        delivered = _delivered(inbox)
         delivery.notices += [
             f"inbox/{printable(path.name)} is a folder or a link, and is not read. Put the files themselves in inbox/."
-            for path in _delivered(inbox)
+            for path in delivered
             if path.is_symlink() or path.is_dir()
         ]
-        for path, signature in _settled(inbox, settle_seconds):
+        for path, signature in _settled(delivered, settle_seconds):
             if stopping() or _signature(path) != signature:
                 continue
             try:
@@ -86,9 +87,9 @@ def _delivered(inbox: Path) -> list[Path]:
     ]
 
 
-def _settled(inbox: Path, seconds: float) -> list[tuple[Path, tuple[int, int]]]:
+def _settled(paths: list[Path], seconds: float) -> list[tuple[Path, tuple[int, int]]]:
     """The files, oldest first, after waiting until each would have been unchanged for `seconds`."""
-    seen = sorted((signature, path) for path in _delivered(inbox) if (signature := _signature(path)))
+    seen = sorted((signature, path) for path in paths if (signature := _signature(path)))
     if seen:
         youngest = time.time() - seen[-1][0][0] / 1e9
         time.sleep(max(_GLANCE_SECONDS, min(seconds, seconds - youngest)))

@@ -6,7 +6,7 @@ from monitor.protocol.errors import Problem, refusal, refuse_any
 from monitor.protocol.patients import Patient, patients_of
 from monitor.protocol.results import Look, LookResults
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.schedule import FINAL_KEY
+from monitor.protocol.schedule import FINAL_KEY, Due
 from monitor.protocol.vocabulary import Act
 from monitor.store.writer import Writer
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
@@ -27,43 +27,57 @@ def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
         reason, protocol = required_reason(reason), log.protocol()
         patients = patients_of(protocol, log.facts())
         refuse_any(Problem("look", query.message) for query in held_looks(protocol, patients))
-        warnings = (_ask_for_final if final else _ask_for_interim)(log, patients, reason)
+        replaced = None
+        if final:
+            _ask_for_final(log, patients, reason)
+        else:
+            replaced = _ask_for_interim(log, patients, reason)
     work = finish_work(trial)
-    work.warnings += warnings
+    if replaced:
+        work.warnings.append(
+            f"The look for {replaced.trigger} had failed. This one takes its place and its thresholds."
+        )
     return work
 
 
-def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:
+def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> Due | None:
+    """Returns the failed look whose place it takes, if any."""
     record_due_look(log, patients)
-    # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
-    failed = {one.key: _original(one.key) for one in _failed_looks(log)}
-    others = [key for key in log.look_keys() if _original(key) not in failed.values()]
-    due = looks_now_due(log, patients, log.now, others)
-    if not due or log.latest_planned_look() not in _failed_looks(log):
+    failed = _failed_looks(log)
+    due = _still_due(log, patients, failed)
+    if due is None:
         record_look(log, f"request {log.head()[0]}", _TRIGGER, Thresholds(), reason=reason)
-        return []
-    last = due[-1]
-    key = f"again {log.head()[0]}{_IN_PLACE_OF}{last.key}"
-    record_look(log, key, last.trigger, last.thresholds, reason=reason, due_at=last.at, day=last.day)
-    supersede(log, failed, by=key)
-    return [f"The look for {last.trigger} had failed. This one takes its place and its thresholds."]
+        return None
+    # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
+    key = f"again {log.head()[0]}{_IN_PLACE_OF}{due.key}"
+    record_look(log, key, due.trigger, due.thresholds, reason=reason, due_at=due.at, day=due.day)
+    supersede(log, (one.key for one in failed), by=key)
+    return due
+
+
+def _still_due(log: Writer, patients: Sequence[Patient], failed: Sequence[Look]) -> Due | None:
+    """Where the latest planned look failed, what the present plan would run had the failed ones never come."""
+    if log.latest_planned_look() not in failed:
+        return None
+    originals = {_original(one.key) for one in failed}
+    due = looks_now_due(log, patients, log.now, (key for key in log.look_keys() if _original(key) not in originals))
+    return due[-1] if due else None
 
 
 def _original(key: str) -> str:
     return key.rpartition(_IN_PLACE_OF)[2]
 
 
-def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> list[str]:
+def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> None:
     done, failed = [summary.look for summary in log.look_summaries() if summary.final], _failed_looks(log)
     if done and not any(reopened_subtrials(log, patients)):
         raise refusal("look --final", f"look {done[-1]} was the final one. Leave out --final for an unplanned look.")
     if any(one.thresholds.final and one not in failed for one in log.waiting_looks()):
-        return []  # It has only to be run.
+        return  # It has only to be run.
     key = f"{FINAL_KEY} {log.head()[0]}" if FINAL_KEY in log.look_keys() else FINAL_KEY
     replaced = [*(one.key for one in failed), *(one.key for one in looks_now_due(log, patients, log.now))]
     record_look(log, key, _TRIGGER, Thresholds.at_final(log.protocol()), reason=reason)
     supersede(log, replaced, by=key)
-    return []
 
 
 def _failed_looks(log: Writer) -> list[Look]:

@@ -8,6 +8,7 @@ from datetime import date
 from monitor.protocol.labels import counted
 from monitor.protocol.patients import Facts, Patient, absent_fields, patients_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
 
 _GROSS, _FEWEST_VALUES = 8, 5  # robust SDs from the median; values needed to judge by
@@ -45,7 +46,9 @@ def reopened_subtrials(log: Reader, patients: Sequence[Patient]) -> Iterator[Que
     look = log.completed_look(finals[-1]).look
     old = log.protocol(look.protocol_version)
     sizes, ended = dict(zip(old.ids, old.sizes, strict=True)), log.stopped(look.position)
-    withdrawn = {patient.id for patient in patients_of(old, log.facts(look.position)) if patient.lost}
+    # Only a retraction undoes a withdrawal, so without one the look's data need not be read again.
+    then = patients_of(old, log.facts(look.position)) if log.events(Act.RETRACTION, after=look.position) else ()
+    withdrawn = {patient.id for patient in then if patient.lost}
     returned = {patient.subtrial for patient in patients if patient.id in withdrawn and not patient.withdrawn_on}
     stopped = log.stopped()
     for one in log.protocol().subtrials:

@@ -101,8 +101,8 @@ class _Runner:
                 return
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
             # But an unplanned look, having no thresholds, cannot stand in for one that has.
-            replaces = look.planned or look.thresholds.apply
-            stale = [other.key for other in waiting[: waiting.index(look)] if replaces or not other.thresholds.apply]
+            older = waiting[: waiting.index(look)]
+            stale = [other.key for other in older if look.fills_plan or not other.thresholds.apply]
             supersede(log, stale, by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})

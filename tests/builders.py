@@ -1,21 +1,24 @@
 """Small trials for tests."""
 
 import csv
+import io
 import itertools
 import json
 import os
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 import tomlkit
 
 import monitor
+from monitor.cli.app import main
 from monitor.intake.changes import merge
 from monitor.intake.export import read_exports
 from monitor.protocol.errors import refuse_any
@@ -81,6 +84,20 @@ def cli(*arguments, code=0, cwd=None, **environment):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def in_process(*arguments):
+    """As `cli`, but with no process to start and no exit code assumed."""
+    out, errors = io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", ["basket-monitor", *map(str, arguments)]),
+        mock.patch("signal.signal"),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), errors.getvalue())
 
 
 def cli_json(*arguments, **options):

@@ -2,10 +2,7 @@
 
 import dataclasses
 import inspect
-import lzma
-import sqlite3
 import typing
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -15,6 +12,8 @@ import monitor
 from monitor.cli.app import app
 from monitor.protocol.parse import sections_in
 from monitor.protocol.plan import Protocol
+from tests.product.freeze import FROZEN, RUNNING, thaw
+from tests.product.json_keys import json_keys
 from tests.product.test_docs import commands
 
 HERE = Path(__file__).parent
@@ -62,15 +61,10 @@ def test_the_public_api_is_as_pinned():
 @pytest.mark.parametrize("dump", sorted((HERE / "frozen").glob("*.sql.xz")), ids=lambda path: path.name)
 def test_a_released_trial_opens_verifies_and_reproduces(dump, tmp_path):
     """Each is the demo's database as that release made it, with looks, a correction and decisions."""
-    script = lzma.decompress(dump.read_bytes()).decode()
-    with closing(sqlite3.connect(tmp_path / "trial.db")) as connection:
-        connection.executescript(script)
-        for path, text in connection.execute("SELECT path, body FROM reports ORDER BY id"):
-            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / path).write_bytes(text.encode())
+    head = thaw(dump, tmp_path)
     trial = monitor.Trial(tmp_path)
     monitor.upgrade(trial)
-    assert monitor.audit_verify(trial, anchor=script.split()[2]).problems == ()
+    assert monitor.audit_verify(trial, anchor=head).problems == ()
     assert {"correction", "decision"} < {event.kind for event in monitor.audit_events(trial)}
     found = monitor.status(trial)
     assert ([look.final for look in found.looks], found.calibration) == ([False, False, True], "calibrated")
@@ -78,3 +72,47 @@ def test_a_released_trial_opens_verifies_and_reproduces(dump, tmp_path):
         assert monitor.reproduce(trial, look.look).differences == ()
     monitor.report(trial, 1)
     assert monitor.audit_verify(trial).ok
+
+
+def frozen(pattern):
+    return pytest.mark.parametrize(
+        "path", sorted(FROZEN.glob(f"*/{pattern}")), ids=lambda path: str(path.relative_to(FROZEN))
+    )
+
+
+@frozen("*.sql.xz")
+def test_a_trial_that_a_release_left_running_goes_on_to_its_final_look(path, bench):
+    head = thaw(path, bench.trial.folder)
+    bench.now = bench.now.replace(month=2, day=3)
+    monitor.upgrade(bench.trial)
+    assert not monitor.run_once(bench.trial, settle=0).work.looks
+    assert bench.looks() == [(1, False, 40), (2, False, 59), (3, False, 59)]
+    for number in (1, 2, 3):
+        assert monitor.reproduce(bench.trial, number).differences == ()
+        monitor.report(bench.trial, number)
+
+    rows, _ = RUNNING[path.name.partition(".")[0]]
+    rows = rows()
+    del rows[40]  # withdrawn
+    loaded = bench.load(rows)
+    assert (loaded.new, loaded.updated) == (24, 0)
+    assert bench.looks()[3:] == [(4, True, 83)]
+    protocol = bench.file(monitor.protocol_text(bench.trial), ".toml")
+    expected = [one.probability for one in monitor.analyse(protocol, bench.csv(rows)).subtrials]
+    assert [one.probability for one in monitor.results(bench.trial).subtrials] == pytest.approx(expected)
+    assert monitor.audit_verify(bench.trial, anchor=head).problems == ()
+
+
+@frozen("*.toml")
+def test_a_released_design_keeps_its_fingerprint(path):
+    """Or every stored calibration would turn stale."""
+    protocol = monitor.read_protocol(path)
+    assert protocol.fingerprint == path.read_text().split()[2]
+    assert protocol.calibration_state == ("calibrated" if path.stem == "demo" else "uncalibrated")
+
+
+@frozen("json-keys.txt")
+def test_every_command_still_prints_its_released_json_keys(path, tmp_path):
+    released = set(path.read_text().splitlines())
+    assert {"status: .looks[].final is a flag", "results: .subtrials[].tipping_point.shift"} < released
+    assert released - json_keys(tmp_path) == set()

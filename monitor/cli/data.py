@@ -16,8 +16,9 @@ def load(
     reason: Annotated[
         str | None, Option("--reason", help="Why values on record change; needed for corrections.")
     ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the reconciliation, and record nothing.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the reconciliation, and change no record.")] = False,
     no_run: Annotated[bool, Option("--no-run", help="Leave the looks that fall due to `run`.")] = False,
+    closed: Closed = False,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -28,7 +29,9 @@ def load(
     """
     with progress_bar() as progress:
         where = monitor.Trial(trial, database=database)
-        done = monitor.load(where, files, reason=reason, dry_run=dry_run, run=not no_run, progress=progress)
+        done = monitor.load(
+            where, files, reason=reason, dry_run=dry_run, run=not no_run, closed=closed, progress=progress
+        )
     for notice in done.notices:
         warn(f"Note: {notice}")
     screens.with_work(done, done.work, as_json, screens.reconciliation)

@@ -44,7 +44,7 @@ def run(
 
 def look(
     reason: Reason,
-    final: Annotated[bool, Option("--final", help="Make it the final look. No planned look follows.")] = False,
+    final: Annotated[bool, Option("--final", help="Make it the final look, or repeat that on changed data.")] = False,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -64,7 +64,7 @@ def results(number: LookNumber = None, trial: Folder = HERE, database: Url = Non
     """
     found = monitor.results(monitor.Trial(trial, database=database), number)
     if not as_json:
-        say(f"Look {found.look}{' (final)' if found.final else ''}")
+        say(f"Look {found.look}{screens.marked(found.final, found.repeats)}")
     show(found, as_json, screens.analysis)
     screens.alarms(found.warnings, found.crosscheck)
 

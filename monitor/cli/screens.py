@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from monitor.cli.terminal import FAULT, say, show, table, warn
-from monitor.protocol.labels import counted
+from monitor.protocol.labels import counted, name_for_all
 from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
@@ -48,6 +48,13 @@ def with_work(result: _Result, work: Work, as_json: bool, in_words: Callable[[_R
         raise SystemExit(FAULT)
 
 
+def marked(final: bool, repeats: int | None) -> str:
+    """What follows a look's number."""
+    if repeats:
+        return f" (final, a repeat of look {repeats})"
+    return " (final)" if final else ""
+
+
 def reports(done: Reports) -> None:
     say(f"Look {done.look}{' (final)' if done.final else ''} is complete.")
     say(f"  Open report:   {done.open}")
@@ -68,12 +75,14 @@ def reconciliation(loaded: Reconciliation) -> None:
     if len(loaded.corrections) > _MOST_CORRECTIONS:
         say(f"... {len(loaded.corrections):,} corrections in all; --json lists them.")
     if loaded.dry_run:
-        say("This was a dry run: nothing was recorded.")
+        say("This was a dry run: no record changed.")
     if loaded.look_due:
         say(f"A look {'would fall' if loaded.dry_run else 'fell'} due with {loaded.look_due}.")
 
 
 def status(found: Status) -> None:
+    from monitor.protocol.schedule import describe_key
+
     say(f"{found.title} (protocol version {found.protocol_version}, thresholds {found.calibration})")
     say()
     rows = [
@@ -88,18 +97,23 @@ def status(found: Status) -> None:
         )
         for one in found.subtrials
     ]
-    totals = ("All", "", *(sum(column) for column in list(zip(*rows, strict=True))[2:]))
+    totals = (
+        name_for_all(one.id for one in found.subtrials),
+        "",
+        *(sum(column) for column in list(zip(*rows, strict=True))[2:]),
+    )
     table(
         ("Subtrial", "State", "Size", "Enrolled", "Outcomes", "Pending", "Withdrawn"), [*rows, totals], numbers_from=2
     )
-    _list("Looks so far", [*map(_completed, found.looks), *(f"superseded: {key}" for key in found.superseded)])
-    _list("Waiting for `basket-monitor run`", list(found.waiting))
+    _list("Looks so far", list(map(_completed, found.looks)))
+    _list("Looks that did not run, because a later one took their place", list(map(describe_key, found.superseded)))
+    _list("Work not yet done", list(found.waiting))
     _list("Looks to come", list(map(_upcoming, found.upcoming)))
     _list("Data queries", list(map(str, found.queries)))
 
 
 def _completed(look: LookSummary) -> str:
-    name = f"{look.look} (final)" if look.final else str(look.look)
+    name = f"{look.look}{marked(look.final, look.repeats)}"
     return f"{name}, on {look.at:%Y-%m-%d %H:%M} UTC, with {counted(look.outcomes, 'outcome')}: {look.trigger}"
 
 
@@ -170,6 +184,11 @@ def reproduction(found: Reproduction) -> None:
     say(f"Look {found.look} " + ("does NOT reproduce:" if found.differences else f"reproduces{software}."))
     for difference in found.differences:
         say(f"  {difference}")
+    if found.borderline:
+        say(
+            "It is borderline: a probability lies so near its threshold that this run puts it on the other side. "
+            "The stored recommendation stands. `audit list --closed` says where."
+        )
     if found.crosscheck and found.crosscheck.agrees:
         say(wording.crosscheck(found.crosscheck))
 

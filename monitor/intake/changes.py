@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
+from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.export import Export, Statements
 from monitor.protocol.errors import Problem
 from monitor.protocol.labels import label_key, loose_key, quoted
@@ -15,11 +16,18 @@ from monitor.protocol.patients import Facts, Record, Values
 from monitor.protocol.plan import Protocol
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
+# Neither names a file: a load of one file a patient would then list the patients.
+_ARM_DIFFERS = Problem("arm", f"differs from what is on record, for at least one patient. {WHO_MAY_SEE}")
+_ARM_TWICE = Problem("arm", f"is given two ways for at least one patient. Keep one. {WHO_MAY_SEE}")
 
 
 @dataclass
 class Changes:
-    """`corrected` holds the records that replace a known value; `corrections` says where each came from."""
+    """`corrected` holds the records that replace a known value; `corrections` says where each came from.
+
+    `replaced_arms` are the stored arms that the load contradicts, by patient. They are closed, and so is their number:
+    the counts of patients take no notice of them.
+    """
 
     added: list[Record] = field(default_factory=list)
     corrected: list[Record] = field(default_factory=list)
@@ -30,6 +38,7 @@ class Changes:
     corrections: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    replaced_arms: dict[str, str] = field(default_factory=dict)
 
 
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
@@ -47,13 +56,19 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     records = changes.added + changes.corrected
     facts.apply(records)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
-    changed = {record.patient for record in records if not record.item}
+    changed = {record.patient for record in records if _changes_openly(record, changes)}
     changes.new, changes.updated, changes.unchanged = len(changed - before), len(changed & before), len(named - changed)
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
     changes.problems += _dates_out_of_order(facts, exports)
     changes.problems += _look_alike_ids(before, exports)
     _check_levels(levels_before, _levels(protocol, facts), changes)
     return changes
+
+
+def _changes_openly(record: Record, changes: Changes) -> bool:
+    """Whether a blinded person may learn that this record changes a patient."""
+    only_the_arm = record.patient in changes.replaced_arms and list(record.values) == ["arm"]
+    return not (record.item or only_the_arm)
 
 
 def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
@@ -83,9 +98,16 @@ class _FieldMerger:
                 added[key][name] = value
             elif stored[name] != value and not _same(self._protocol, name, stored[name], value):
                 corrected[key][name] = value
-                what = "restores the retracted" if stored[name] is None else "corrects the"
-                message = f"{what} {name} of {_whose(key)}{_contrast(name, stored[name], value)}."
-                self._changes.corrections.append(Problem(column.place(index), message))
+                self._note_correction(column.place(index), name, key, stored[name], value)
+
+    def _note_correction(self, place: str, name: str, key: Any, old: Any, new: Any) -> None:
+        what = "restores the retracted" if old is None else "corrects the"
+        message = f"{what} {name} of {_whose(key)}{_contrast(name, old, new)}."
+        if name == "arm" and old is not None:
+            self._changes.replaced_arms[key] = old
+            self._changes.corrections.append(ClosedProblem(place, message, _ARM_DIFFERS))
+        else:
+            self._changes.corrections.append(Problem(place, message))
 
     def _first_statements(self, column: Statements) -> Iterable[tuple[int, Any, Any]]:
         """Those about keys that the load has not yet spoken of. A repeat must agree with the first."""
@@ -99,7 +121,10 @@ class _FieldMerger:
                 self.said[key] = value
                 firsts.append((index, key, value))
             elif not _same(self._protocol, column.field, self.said[key], value):
-                self._changes.problems.append(Problem(column.place(index), self._conflict(column.field, key, value)))
+                problem = Problem(column.place(index), self._conflict(column.field, key, value))
+                if column.field == "arm":
+                    problem = ClosedProblem(problem.where, problem.message, _ARM_TWICE)
+                self._changes.problems.append(problem)
         return firsts
 
     def _conflict(self, name: str, key: Any, value: Any) -> str:

@@ -1,10 +1,11 @@
 """A table's cells as the values of fields, with every unreadable one listed by row and column."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from monitor.intake.cells import BadCell, MissingCodes, text_of
+from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
 from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
@@ -145,24 +146,40 @@ class FieldReader:
             except BadCell as error:
                 values[cell], refused[cell] = UNREAD, f"found {self._shown(cell, error)}. {error}"
         if refused:
-            self.problems += [
+            problems = [
                 Problem(self.table.place(row, name), refused[cell])
                 for row, cell in zip(rows, cells, strict=True)
                 if cell in refused
             ]
+            if stand_in := self._stand_in(name, refused):
+                problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
+            self.problems += problems
         return list(map(values.__getitem__, cells))
+
+    def _stand_in(self, name: str, refused: Iterable[Cell]) -> Problem | None:
+        """What a blinded person is told where the refused rows of a column may be just those of one arm."""
+        if name == self._protocol.column_of("arm").column[0]:
+            found = "holds what cannot be read as a code under [arms]. Correct it, or list it there."
+        elif any(map(self._names_an_arm, refused)):
+            found = "holds what cannot be read, and some of it names an arm. Check that it is the right column."
+        else:
+            return None
+        return Problem(f"{self.table.header.source}, column {self.table.titles[name]}", f"{found} {WHO_MAY_SEE}")
 
     def _shown(self, cell: Cell, error: BadCell) -> str:
         if isinstance(cell, Unreadable):
             return str(cell)
-        text = text_of(cell)
+        if error.secret or self._names_an_arm(cell):
+            return "a value that is not shown, to keep the blind"
+        return quoted(text_of(cell))
+
+    def _names_an_arm(self, cell: Cell) -> bool:
         arm_words = [label_key(code) for code in self._protocol.arms.by_code if not code.isdigit()]
         # A short code is found only as a word of its own, since A and B are in nearly any text.
         patterns = (
             re.escape(word) if len(word) > 3 else rf"(?<![a-z]){re.escape(word)}(?![a-z])" for word in arm_words
         )
-        names_an_arm = any(re.search(pattern, label_key(text)) for pattern in patterns)
-        return "a value that is not shown, to keep the blind" if error.secret or names_an_arm else quoted(text)
+        return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
 
 
 def _as_labelled(number: NumberReader, labels: Mapping[Cell, str]) -> _Reader:

@@ -8,6 +8,7 @@ from itertools import islice
 from operator import itemgetter
 
 from monitor.intake.cells import text_of
+from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
 from monitor.protocol import limits
@@ -116,6 +117,11 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
+    if delimited and any(delimited in code for code in protocol.arms.by_code):
+        # Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others.
+        advice = "Look for an unquoted separator, as in an arm's code."
+        stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {WHO_MAY_SEE}")
+        problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
     return Table(header, numbers, dict(columns), titles, +ignored, problems)
 
 

@@ -60,3 +60,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def name_for_all(ids: Iterable[str]) -> str:
+    """What to call all the subtrials together. One of them may itself bear the usual name."""
+    taken = set(map(label_key, ids))
+    name = "All subtrials"
+    while label_key(name) in taken:
+        name += " together"
+    return name

@@ -84,9 +84,9 @@ class DataCut:
     adverse_events: tuple[AdverseEvent, ...]
 
 
-def data_cut(protocol: Protocol, facts: Facts, day: date | None = None) -> DataCut:
+def data_cut(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> DataCut:
     """The facts read under a protocol, less whatever is dated after `day`."""
-    patients = sorted(patients_of(protocol, facts, day))
+    patients = sorted(patients_of(protocol, facts, day, today=today))
     present = {patient.id for patient in patients}
     events = (
         AdverseEvent(patient, values["term"], values.get("serious"), values.get("severity"), values.get("body_system"))
@@ -97,7 +97,8 @@ def data_cut(protocol: Protocol, facts: Facts, day: date | None = None) -> DataC
     return DataCut(tuple(patients), tuple(events))
 
 
-def patients_of(protocol: Protocol, facts: Facts, day: date | None = None) -> list[Patient]:
+def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
+    """A withdrawal dated after `today` has not happened yet. An outcome so dated has: only its date can be wrong."""
     arms, coded_outcomes = protocol.arms.by_code, protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
     patients = []
@@ -107,6 +108,8 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None) -> li
             continue
         enrolled_on, outcome_on = _date(get("enrolled_on")), _date(get("outcome_on"))
         withdrawn_on = _date(get("withdrawn_on"))
+        if withdrawn_on and _is_after(withdrawn_on, today):
+            withdrawn_on = None
         outcome = coded_outcomes.get(get("outcome", "")) if coded_outcomes else get("outcome")
         if day:
             if _is_after(enrolled_on, day):

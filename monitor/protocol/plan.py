@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -229,6 +230,10 @@ class Protocol(Section):
     @property
     def coefficient_sd(self) -> float:
         return self.model.coefficient_sd or (2.5 if self.endpoint.binary else 5.0)
+
+    def day_of(self, moment: datetime) -> date:
+        """On the trial's own calendar."""
+        return moment.astimezone(self.zone).date()
 
     def column_of(self, field: str) -> Column:
         return self.columns.get(field) or Column(column=(field,))

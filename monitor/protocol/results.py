@@ -129,11 +129,16 @@ class Analysis:
 class LookResults(Analysis):
     look: int
     final: bool
+    repeats: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Look:
-    """A look that fell due. Its data cut is the log up to event `position`, less what is dated after `day`."""
+    """A look that fell due. Its data cut is the log up to event `position`, less what is dated after `day`.
+
+    Withdrawals count up to `today`; a look that was stored without it counted them all. `repeats` is the number of
+    the final look that this one takes again.
+    """
 
     key: str
     trigger: str
@@ -143,6 +148,8 @@ class Look:
     cut_at: datetime
     due_at: datetime
     day: date | None = None
+    today: date | None = None
+    repeats: int | None = None
     reason: str = ""
 
     @property
@@ -178,6 +185,7 @@ class LookSummary:
     outcomes: int
     trigger: str
     at: datetime
+    repeats: int | None = None
 
 
 @dataclass(frozen=True)

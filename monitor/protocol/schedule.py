@@ -38,6 +38,21 @@ def describe_count(look: PlannedLook, trigger: str) -> str:
     return _TRIGGER_WORDS[trigger].format(getattr(look, trigger))
 
 
+def describe_key(key: str) -> str:
+    """A look that never ran, in words."""
+    key = key.rpartition(" in place of ")[2]
+    if key.startswith(FINAL_KEY):
+        return "the final look"
+    if "=" not in key:
+        return "an unplanned look"
+    triggers = (trigger.split("=") for trigger in key.split(_SEPARATOR))
+    words = (
+        f"the date {value[:10]}" if name == "on" else _TRIGGER_WORDS[name].format(int(value))
+        for name, value in triggers
+    )
+    return f"the look planned for {' or '.join(words)}"
+
+
 def spent_triggers(keys: Iterable[str]) -> set[str]:
     """A look is known by its triggers rather than its place in the plan, so an amendment cannot make it run again."""
     return {trigger for key in keys for trigger in _known_by(key)}

@@ -46,6 +46,7 @@ class Act(StrEnum):
     PROTOCOL = "protocol"
     LOAD = "load"
     REFUSAL = "refusal"
+    ARM_CONFLICT = "arm-conflict"
     CORRECTION = "correction"
     RETRACTION = "retraction"
     WITHDRAWAL = "withdrawal"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from statistics import median
 
+from monitor.protocol.labels import name_for_all
 from monitor.protocol.plan import Protocol, Subtrial
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 from monitor.reports import wording
@@ -24,7 +25,7 @@ def open_report(blinded: BlindedLook) -> str:
     for patient in blinded.patients:
         groups[str(patient.subtrial)].append(patient)
     if len(groups) > 1:
-        groups["All subtrials"] = blinded.patients
+        groups[name_for_all(protocol.ids)] = blinded.patients
     outcomes = sum(subtrial.outcomes for subtrial in blinded.accrual)
     page = Page(
         trial=protocol.trial.title,
@@ -112,7 +113,7 @@ def _flow(blinded: BlindedLook) -> Table:
     counts = {one.id: (one.enrolled, one.outcomes, one.pending, one.withdrawn) for one in blinded.accrual}
     rows = [[name, *(f"{count:,}" for count in row)] for name, row in counts.items()]
     if len(rows) > 1:
-        rows.append(["All subtrials", *(f"{sum(column):,}" for column in zip(*counts.values(), strict=True))])
+        rows.append([name_for_all(counts), *(f"{sum(column):,}" for column in zip(*counts.values(), strict=True))])
     return Table(
         "Where enrolled patients stand", ["Subtrial", "Enrolled", "Analysed", "Awaited", "Withdrew unanalysed"], rows
     )

@@ -90,6 +90,8 @@ def cut_off(look: Look, protocol: Protocol) -> date:
 
 
 def look_title(number: int, look: Look) -> str:
+    if look.repeats:
+        return f"Look {number} (final, a repeat of look {look.repeats})"
     kind = "final" if look.thresholds.final else "interim" if look.fills_plan else "unplanned"
     return f"Look {number} ({kind})"
 

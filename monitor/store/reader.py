@@ -123,6 +123,18 @@ class Reader:
         query = query if position is None else query.where(records.c.event <= position)
         return dict(map(tuple, self.connection.execute(query.having(first > after)).all()))
 
+    def records_changed(self, after: int) -> bool:
+        """Whether any event past `after` added, corrected or retracted a value."""
+        latest = self.connection.scalar(select(records.c.event).order_by(records.c.id.desc()).limit(1))
+        return (latest or 0) > after
+
+    def withdrawals_dated_ahead(self) -> list[str]:
+        """The dates of those that had not come, in some time zone, when they were recorded."""
+        query = select(records.c.body, events.c.at).join(events)
+        query = query.where(records.c.body.contains('"withdrawn_on":"', autoescape=True))
+        dated = ((json.loads(body).get("withdrawn_on") or "", at) for body, at in self.connection.execute(query))
+        return [day for day, recorded_at in dated if day >= recorded_at[:10]]
+
     def look_keys(self, position: int | None = None) -> list[str]:
         """Of every look that has fallen due, whatever became of it."""
         queries = (_up_to(select(table.c.key), table, position) for table in (looks, supersessions))
@@ -130,11 +142,14 @@ class Reader:
 
     def keys_spent_by(self, look: Look) -> list[str]:
         """Of a look, those that it superseded, and all before them."""
-        superseded = [event.details for event in self.events(Act.SUPERSEDED, after=look.position)]
-        return [*self.look_keys(look.position), look.key, *(one["look"] for one in superseded if one["by"] == look.key)]
+        return [*self.look_keys(look.position), look.key, *self.keys_superseded_by(look)]
 
-    def superseded_keys(self) -> list[str]:
-        return list(self.connection.scalars(select(supersessions.c.key).order_by(supersessions.c.id)))
+    def keys_superseded_by(self, look: Look) -> list[str]:
+        superseded = [event.details for event in self.events(Act.SUPERSEDED, after=look.position)]
+        return [one["look"] for one in superseded if one["by"] == look.key]
+
+    def superseded_keys(self, position: int | None = None) -> list[str]:
+        return list(self.connection.scalars(_up_to(select(supersessions.c.key), supersessions, position)))
 
     def waiting_looks(self) -> list[Look]:
         """Due, and neither completed nor superseded; oldest first."""
@@ -150,7 +165,9 @@ class Reader:
 
     def look_summaries(self) -> list[LookSummary]:
         return [
-            LookSummary(said["number"], said["final"], said["outcomes"], said["trigger"], event.time)
+            LookSummary(
+                said["number"], said["final"], said["outcomes"], said["trigger"], event.time, said.get("repeats")
+            )
             for event in self.events(Act.ANALYSIS)
             for said in [event.details]
         ]
@@ -198,6 +215,12 @@ class Reader:
     def stopped(self, position: int | None = None) -> dict[str, Decision]:
         latest = {decision.subtrial: decision for decision in self.decisions(position)}
         return {subtrial: decision for subtrial, decision in latest.items() if decision.stops}
+
+    def stopped_for(self, look: Look) -> dict[str, Decision]:
+        """The subtrials that a look does not judge. A repeat judges those that the first did, though now stopped."""
+        first = self.completed_look(look.repeats).look if look.repeats else look
+        stopped_then = self.stopped(first.position)
+        return {name: decision for name, decision in self.stopped(look.position).items() if name in stopped_then}
 
     def issued_pages(self) -> list[IssuedPage]:
         """Oldest first. Where an index page was replaced, only its latest version."""

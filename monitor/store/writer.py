@@ -94,6 +94,8 @@ class Writer(Reader):
             "trigger": look.trigger,
             "seconds_late": round((self.now - look.due_at).total_seconds()),
         }
+        if look.repeats:
+            content["repeats"] = look.repeats
         body = canonical({"analysis": as_json(analysis), "software": software})
         self.append(Act.ANALYSIS, content, table=tables.results, rows=[(look.key, body)])
         return number

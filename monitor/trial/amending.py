@@ -46,7 +46,9 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
                 *_values(old, new, facts),
             )
             refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
-            record_due_look(log, patients_of(old, facts))  # One that is overdue keeps the rules of its day.
+            record_due_look(
+                log, patients_of(old, facts, today=old.day_of(log.now))
+            )  # One that is overdue keeps the rules of its day.
             content = {
                 "version": version,
                 "differences": as_json(changes),
@@ -55,7 +57,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             }
             log.add_protocol(text, content, reason)
             amendment = log.amendments()[-1]
-            warnings = reschedule(log, old, patients_of(new, facts))
+            warnings = reschedule(log, old, patients_of(new, facts, today=new.day_of(log.now)))
     work = finish_work(trial)
     work.warnings += warnings + _remapped(old, new, facts)
     return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
@@ -95,7 +97,7 @@ def _ids(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[P
 
 def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
     sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), facts.distinct("subtrial") | decided
-    for one in accrual_of(old, patients_of(old, facts)):
+    for one in accrual_of(old, patients_of(old, facts, today=None)):
         if one.id not in sizes:
             if one.id in in_use:
                 yield Problem("subtrials", f"lacks {quoted(one.id)}, which has records. Keep it; `decide` stops one.")
@@ -106,22 +108,25 @@ def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) ->
 
 
 def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
-    tables: list[tuple[str, str, Mapping[str, object], Mapping[str, object]]] = [
-        ("arms", "arm", old.arms.by_code, new.arms.by_code)
-    ]
+    yield from _changed_codes("arms", old.arms.by_code, new.arms.by_code, facts.distinct("arm"), recode)
     if new.endpoint.binary:
-        tables.append(("endpoint", "outcome", old.endpoint.outcome_by_code, new.endpoint.outcome_by_code))
-    for key, field, before, after in tables:
-        for code in sorted(before.keys() & facts.distinct(field)):
-            if code not in after:
-                yield Problem(
-                    key, f"lacks the code {quoted(code)}, which stored records use. Keep it, spelled the same."
-                )
-            elif before[code] != after[code] and not recode:
-                message = (
-                    f"changes the meaning of {quoted(code)}, which stored records use. If that is meant, add --recode."
-                )
-                yield Problem(key, message)
+        before = old.endpoint.outcome_by_code
+        yield from _changed_codes("endpoint", before, new.endpoint.outcome_by_code, facts.distinct("outcome"), recode)
+
+
+def _changed_codes(
+    key: str, before: Mapping[str, object], after: Mapping[str, object], in_use: set[str], recode: bool
+) -> Iterator[Problem]:
+    """If one of them is in use, all are listed: which of them are in use would say something of the arms."""
+    dropped = sorted(before.keys() - after.keys())
+    recoded = [] if recode else sorted(code for code in before.keys() & after.keys() if before[code] != after[code])
+    if in_use.isdisjoint(dropped + recoded):
+        return
+    for code in dropped:
+        yield Problem(key, f"lacks the code {quoted(code)}, which stored records may use. Keep it, spelled the same.")
+    for code in recoded:
+        advice = "If that is meant, add --recode."
+        yield Problem(key, f"changes the meaning of {quoted(code)}, which stored records may use. {advice}")
 
 
 def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:

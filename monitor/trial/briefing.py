@@ -1,6 +1,7 @@
 """Gathering, from the log as it stood at a look, what each of its two reports is written from."""
 
 from monitor.protocol.patients import accrual_of
+from monitor.protocol.results import Look
 from monitor.protocol.schedule import spent_triggers, upcoming_looks
 from monitor.protocol.vocabulary import Act
 from monitor.reports.blinded import BlindedLook, blind
@@ -36,9 +37,10 @@ def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
         amendments=log.amendments(position),
         corrections=[(events[event], record) for event, record in log.corrected_records(last_cut, position)],
         events=[event for event in events.values() if event.number > last_event],
+        superseded=_superseded(log, look, after=earlier[-1].look if earlier else None),
     )
 
-    accrual = accrual_of(protocol, frozen.cut.patients, frozen.stopped)
+    accrual = accrual_of(protocol, frozen.cut.patients, log.stopped(position))
     blinded = BlindedLook(
         protocol=protocol,
         number=number,
@@ -50,3 +52,11 @@ def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
         amendments=dossier.amendments,
     )
     return blinded, dossier
+
+
+def _superseded(log: Reader, look: Look, after: Look | None) -> list[str]:
+    """The keys of the looks that never ran, from the look `after` up to this one."""
+    told_already = set(log.keys_spent_by(after)) if after else set()
+    never_ran = set(log.superseded_keys(look.position)) - told_already
+    never_ran.update(log.keys_superseded_by(look))
+    return [key for key in log.superseded_keys() if key in never_ran]

@@ -30,7 +30,8 @@ def software_versions() -> dict[str, str]:
 
 def frozen_at(log: Reader, look: Look) -> Frozen:
     protocol = log.protocol(look.protocol_version)
-    return Frozen(protocol, data_cut(protocol, log.facts(look.position), look.day), set(log.stopped(look.position)))
+    cut = data_cut(protocol, log.facts(look.position), look.day, today=look.today)
+    return Frozen(protocol, cut, set(log.stopped_for(look)))
 
 
 def compute_look(look: Look, frozen: Frozen, *, crosscheck: bool) -> Analysis:

@@ -10,9 +10,11 @@ from monitor.protocol.labels import quoted, suggestion, tidy
 from monitor.protocol.patients import Facts, Record
 from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
+from monitor.store.writer import Writer
+from monitor.trial.final_look import after_final_look
 from monitor.trial.folder import Trial, reading, refusals_recorded, required_reason, writing
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import record_due_look
+from monitor.trial.triggers import present_patients, record_due_look
 
 HIDDEN = "(hidden)"
 
@@ -39,7 +41,7 @@ class History:
 
 
 def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
-    """Every value that a patient has had. The arm is hidden unless `closed`, and that viewing is recorded."""
+    """Every value that a patient has had. Arms and their corrections show only with `closed`, which is recorded."""
     with reading(trial) as log:
         records, events = _records(log, patient), {event.number: event for event in log.events()}
     if closed:
@@ -49,6 +51,9 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
     for number, record in records:
         event = events[number]
         for field, value in record.values.items():
+            replaces = value is not None and latest.get((record.item, field)) is not None
+            if field == "arm" and replaces and not closed:
+                continue  # Whose arms a file corrected would, with that file, give the arms that they had.
             new = HIDDEN if field == "arm" and value is not None and not closed else value
             old, latest[record.item, field] = latest.get((record.item, field)), new
             origin = (event.actor, event.time, event.reason, record.source or None, number)
@@ -76,28 +81,42 @@ def retract(
         taken = {"": fields, **{key: known[key] for key in adverse_events}} if fields or adverse_events else known
         records = [Record(patient, item, "", dict.fromkeys(names)) for item, names in taken.items() if names]
         log.add_records(Act.RETRACTION, records, {"values": sum(len(record.values) for record in records)}, reason)
-        record_due_look(log)
-    return finish_work(trial)
+        warnings = _consequences(log)
+    return _finish(trial, warnings)
 
 
 def withdraw(trial: Trial, patient: str, *, reason: str, on: date | None = None) -> Work:
     """Record that a patient has left the trial, by default today. An outcome already on record is still analysed."""
     with refusals_recorded(trial, "withdraw", reason), writing(trial) as log:
         reason, (patient, known) = required_reason(reason), _known(log, patient)
-        values, today = known.get("", {}), log.now.astimezone(log.protocol().zone).date()
+        values, today = known.get("", {}), log.protocol().day_of(log.now)
         day = f"{on or today:%Y-%m-%d}"
         if not values:
             raise refusal(f"patient {quoted(patient)}", "is not enrolled, or has been retracted.")
         if not values.get("enrolled_on", "1900") <= day <= today.isoformat():
             raise refusal("--on", f"{day} is before the patient's enrolment or after today. Correct it.")
         if not on and values.get("withdrawn_on", day) != day:
-            message = f"already withdrew on {values['withdrawn_on']}. To correct that date, give --on."
+            tense = "is down to withdraw" if values["withdrawn_on"] > day else "already withdrew"
+            message = f"{tense} on {values['withdrawn_on']}. To correct that date, give --on."
             raise refusal(f"patient {quoted(patient)}", message)
         if values.get("withdrawn_on") != day:
             kind = Act.CORRECTION if "withdrawn_on" in values else Act.WITHDRAWAL
             log.add_records(kind, [Record(patient, "", "", {"withdrawn_on": day})], {"values": 1}, reason)
-            record_due_look(log)
-    return finish_work(trial)
+        warnings = _consequences(log)
+    return _finish(trial, warnings)
+
+
+def _consequences(log: Writer) -> list[str]:
+    """Record the look that a change has made due. Returns warnings, if it came after the final look."""
+    patients = present_patients(log, log.now)
+    record_due_look(log, patients)
+    return [query.message for query in after_final_look(log, patients)]
+
+
+def _finish(trial: Trial, warnings: list[str]) -> Work:
+    work = finish_work(trial)
+    work.warnings += warnings
+    return work
 
 
 def _records(log: Reader, patient: str) -> list[tuple[int, Record]]:

@@ -4,14 +4,13 @@ from datetime import timedelta
 
 from monitor.protocol.errors import refusal
 from monitor.protocol.labels import label_key, quoted, suggestion
-from monitor.protocol.patients import patients_of
 from monitor.protocol.results import CompletedLook
 from monitor.protocol.vocabulary import Verdict, chosen
 from monitor.store.writer import Writer
+from monitor.trial.final_look import after_final_look
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
-from monitor.trial.queries import reopened_subtrials
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import record_due_look
+from monitor.trial.triggers import present_patients, record_due_look
 
 _ONE_SITTING = timedelta(days=1)
 
@@ -44,11 +43,11 @@ def decide(
                 name, f"was already stopped after look {earlier.look}. If that was a mistake, add --supersede."
             )
         log.add_decision(answered.number, name, verdict, reason)
-        patients = patients_of(log.protocol(), log.facts())
+        patients = present_patients(log, log.now)
         record_due_look(log, patients)
-        reopened = [query.message for query in reopened_subtrials(log, patients)]
+        queries = after_final_look(log, patients)
     work = finish_work(trial)
-    work.warnings += reopened
+    work.warnings += [query.message for query in queries]
     return work
 
 

@@ -11,9 +11,8 @@ from pathlib import Path
 from monitor.protocol.errors import MonitorError, Refused, describe_failure, refusal
 from monitor.protocol.files import OWNER_ONLY, write_whole
 from monitor.protocol.labels import printable
-from monitor.protocol.progress import no_progress
 from monitor.trial.folder import Trial, make_folders, refusals_recorded, sole_worker
-from monitor.trial.loading import Reconciliation, record_files
+from monitor.trial.loading import Reconciliation, Request, record_files
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 _SHELVES = ("accepted", "refused")
@@ -65,7 +64,7 @@ def _reasons(refused: Refused) -> str:
 def _load(trial: Trial, path: Path) -> Reconciliation:
     with refusals_recorded(trial, "load", files=[printable(path.name)], inbox=True):
         try:
-            return record_files(trial, [path], "", False, no_progress)
+            return record_files(trial, [path], Request())
         except (MonitorError, OSError):  # A refusal, or trouble that is not this file's.
             raise
         except Exception as error:  # One bad file must never stop the service.

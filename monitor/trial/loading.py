@@ -7,18 +7,19 @@ from datetime import datetime
 from pathlib import Path
 
 from monitor.intake.changes import Changes, merge
+from monitor.intake.closed import as_shown
 from monitor.intake.export import Export, FileSummary, read_exports
 from monitor.intake.supply import never_supplied
 from monitor.protocol.errors import Problem, refusal, refuse_any
 from monitor.protocol.files import PathLike, as_paths
 from monitor.protocol.labels import printable
-from monitor.protocol.patients import patients_of
-from monitor.protocol.plan import Protocol
+from monitor.protocol.patients import Facts, patients_of
 from monitor.protocol.progress import Progress, no_progress
 from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 from monitor.trial.collector import collector_paused
+from monitor.trial.final_look import after_final_look
 from monitor.trial.folder import Trial, now, reading, refusals_recorded, writing
 from monitor.trial.queries import enrolment_queries, future_dates, held_looks
 from monitor.trial.runner import Work, finish_work
@@ -41,6 +42,15 @@ class Reconciliation:
     work: Work = field(default_factory=Work)
 
 
+@dataclass(frozen=True)
+class Request:
+    """How files are to be loaded. Only with `closed` may the reply say where arms are at fault."""
+
+    reason: str = ""
+    dry_run: bool = False
+    closed: bool = False
+
+
 def load(
     trial: Trial,
     files: PathLike | Iterable[PathLike],
@@ -48,44 +58,73 @@ def load(
     reason: str | None = None,
     dry_run: bool = False,
     run: bool = True,
+    closed: bool = False,
     progress: Progress = no_progress,
 ) -> Reconciliation:
     """Record the files in one transaction, then (with `run`) complete the looks that this made due.
 
     A value that differs from the one on record needs a `reason`. Raises `Refused`, with every problem, and then no
-    record has changed.
+    record has changed. The rows whose arms are at fault are listed only with `closed`, and that viewing is recorded.
     """
-    paths, reason = as_paths(files), (reason or "").strip()
+    paths = as_paths(files)
+    request = Request((reason or "").strip(), dry_run, closed)
     names = [printable(path.name) for path in paths]
-    with nullcontext() if dry_run else refusals_recorded(trial, "load", reason, files=names):
-        done = record_files(trial, paths, reason, dry_run, progress)
+    if closed:
+        with writing(trial) as log:
+            log.append(Act.VIEWING, {"what": "the rows whose arms are at fault", "files": names})
+    with nullcontext() if dry_run else refusals_recorded(trial, "load", request.reason, files=names):
+        done = record_files(trial, paths, request, progress)
     return replace(done, work=finish_work(trial)) if run and not dry_run else done
 
 
 @collector_paused()
-def record_files(trial: Trial, paths: Sequence[Path], reason: str, dry_run: bool, progress: Progress) -> Reconciliation:
+def record_files(
+    trial: Trial, paths: Sequence[Path], request: Request, progress: Progress = no_progress
+) -> Reconciliation:
     with reading(trial) as log:
-        protocol, version = log.protocol(), log.protocol_version()
+        protocol = log.protocol()
+        version = log.protocol_version()
     exports, problems = read_exports(protocol, paths, progress)
     progress("Recording", 0, None)
-    with reading(trial) if dry_run else writing(trial) as log:
+    with reading(trial) if request.dry_run else writing(trial) as log:
         if log.protocol_version() != version:
             raise refusal("protocol", "was amended while these files were being read. Load them again.")
-        return _reconcile(log, protocol, exports, problems, reason, now(trial))
+        facts = log.facts()
+        changes = merge(protocol, facts, exports)
+        problems = _grounds_for_refusal(problems, changes, request)
+        if not problems:
+            done = _reconcile(log, facts, exports, changes, request, now(trial))
+    if changes.replaced_arms and (problems or request.dry_run):
+        # That a guess at the arms is wrong is something learnt, and no correction is there to show it.
+        with writing(trial) as log:
+            content = {"files": [export.name for export in exports], "dry_run": request.dry_run}
+            log.append(Act.ARM_CONFLICT, content, reason=request.reason)
+    refuse_any(problems)
+    return done
+
+
+def _grounds_for_refusal(unreadable: list[Problem], changes: Changes, request: Request) -> list[Problem]:
+    problems = as_shown(unreadable + changes.problems, closed=request.closed)
+    if not request.reason:
+        advice = "If the file is right, load it with --reason; both values are kept."
+        corrections = as_shown(changes.corrections, closed=request.closed)
+        problems += [Problem(one.where, f"{one.message} {advice}") for one in corrections]
+    return problems
 
 
 def _reconcile(
-    log: Reader, protocol: Protocol, exports: list[Export], problems: list[Problem], reason: str, moment: datetime
+    log: Reader, facts: Facts, exports: list[Export], changes: Changes, request: Request, moment: datetime
 ) -> Reconciliation:
-    facts = log.facts()
-    changes = merge(protocol, facts, exports)
-    advice = "If that is right, load the file with --reason; both values are kept."
-    unexplained = [] if reason else [Problem(one.where, f"{one.message} {advice}") for one in changes.corrections]
-    refuse_any(problems + changes.problems + unexplained)
-    patients = patients_of(protocol, facts)
+    protocol = log.protocol()
+    if request.dry_run and not request.closed:
+        # Counts leave out `other` arms, so a forecast under the files' arms would show how many stored ones they move.
+        for patient, arm in changes.replaced_arms.items():
+            facts.patients[patient]["arm"] = arm
+    today = protocol.day_of(moment)
+    patients = patients_of(protocol, facts, today=today)
     due = looks_now_due(log, patients, moment)
     if isinstance(log, Writer):
-        _record(log, exports, changes, reason)
+        _record(log, exports, changes, request.reason)
         # A look that comes by its date is left to the runner, so that it takes the files that follow too.
         if due and not due[-1].at:
             record_last_of(log, due)
@@ -94,8 +133,9 @@ def _reconcile(
     notices += map(str, never_supplied(protocol, facts))
     queries = (
         *held_looks(protocol, patients),
+        *after_final_look(log, patients),
         *enrolment_queries(log, protocol, patients),
-        *future_dates(patients, moment.astimezone(protocol.zone).date()),
+        *future_dates(facts, patients, today),
     )
     notices += [query.message for query in queries]
     return Reconciliation(
@@ -104,9 +144,9 @@ def _reconcile(
         updated=changes.updated,
         unchanged=changes.unchanged,
         adverse_events=changes.adverse_events,
-        corrections=tuple(map(str, changes.corrections)),
+        corrections=tuple(map(str, as_shown(changes.corrections, closed=request.closed))),
         notices=tuple(notices),
-        dry_run=not isinstance(log, Writer),
+        dry_run=request.dry_run,
         look_due=due[-1].trigger if due else None,
     )
 
@@ -124,4 +164,6 @@ def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -
     # Closed, because the arms in a small file could be found by trying them all against its digest.
     log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": [export.sha256 for export in exports]})
     if changes.corrected:
-        log.add_records(Act.CORRECTION, changes.corrected, {"files": files, "values": len(changes.corrections)}, reason)
+        arms = len(changes.replaced_arms)
+        content = {"files": files, "values": len(changes.corrections) - arms, "arms_too": arms > 0}
+        log.add_records(Act.CORRECTION, changes.corrected, content, reason, {"arms": arms})

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 
 from monitor.protocol.errors import Problem, refusal, refuse_any
-from monitor.protocol.patients import Patient, patients_of
+from monitor.protocol.patients import Patient
 from monitor.protocol.results import Look, LookResults
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.schedule import FINAL_KEY, Due
 from monitor.protocol.vocabulary import Act
 from monitor.store.writer import Writer
+from monitor.trial.final_look import data_changed_since, latest_final_look, reopened_subtrials
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
-from monitor.trial.queries import held_looks, reopened_subtrials
+from monitor.trial.queries import held_looks
 from monitor.trial.runner import Work, finish_work
-from monitor.trial.triggers import looks_now_due, record_due_look, record_look, supersede
+from monitor.trial.triggers import looks_now_due, present_patients, record_due_look, record_look, supersede
 
 _TRIGGER = "a request"
 _IN_PLACE_OF = " in place of "
@@ -21,11 +22,12 @@ _IN_PLACE_OF = " in place of "
 def look(trial: Trial, *, reason: str, final: bool = False) -> Work:
     """An unplanned look, which recommends neither Go nor No-go; or, with `final`, the final look now.
 
-    Where a planned look has failed and is still due, this one takes its place and its thresholds.
+    Where a planned look has failed and is still due, this one takes its place and its thresholds. Where data have
+    changed since the final look, `final` repeats it, and both are kept.
     """
     with refusals_recorded(trial, "look", reason), writing(trial) as log:
         reason, protocol = required_reason(reason), log.protocol()
-        patients = patients_of(protocol, log.facts())
+        patients = present_patients(log, log.now)
         refuse_any(Problem("look", query.message) for query in held_looks(protocol, patients))
         replaced = None
         if final:
@@ -69,15 +71,25 @@ def _original(key: str) -> str:
 
 
 def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> None:
-    done, failed = [summary.look for summary in log.look_summaries() if summary.final], _failed_looks(log)
-    if done and not any(reopened_subtrials(log, patients)):
-        raise refusal("look --final", f"look {done[-1]} was the final one. Leave out --final for an unplanned look.")
+    repeats = _look_to_repeat(log, patients)
+    failed = _failed_looks(log)
     if any(one.thresholds.final and one not in failed for one in log.waiting_looks()):
         return  # It has only to be run.
     key = f"{FINAL_KEY} {log.head()[0]}" if FINAL_KEY in log.look_keys() else FINAL_KEY
     replaced = [*(one.key for one in failed), *(one.key for one in looks_now_due(log, patients, log.now))]
-    record_look(log, key, _TRIGGER, Thresholds.at_final(log.protocol()), reason=reason)
+    record_look(log, key, _TRIGGER, Thresholds.at_final(log.protocol()), reason=reason, repeats=repeats)
     supersede(log, replaced, by=key)
+
+
+def _look_to_repeat(log: Writer, patients: Sequence[Patient]) -> int | None:
+    """The number of the final look that another would repeat; None where it would be a first, or a reopened one's."""
+    final = latest_final_look(log)
+    if final is None or reopened_subtrials(log, final.look, patients):
+        return None
+    if not data_changed_since(log, final.look):
+        advice = "Leave out --final for an unplanned look."
+        raise refusal("look --final", f"look {final.number} was the final one, and no data have changed. {advice}")
+    return final.look.repeats or final.number
 
 
 def _failed_looks(log: Writer) -> list[Look]:
@@ -90,4 +102,7 @@ def results(trial: Trial, look: int | None = None) -> LookResults:
     with writing(trial) as log:
         completed = log.completed_look(look)
         log.append(Act.VIEWING, {"what": "results", "look": completed.number})
-    return LookResults(**vars(completed.analysis), look=completed.number, final=completed.look.thresholds.final)
+    held = completed.look
+    return LookResults(
+        **vars(completed.analysis), look=completed.number, final=held.thresholds.final, repeats=held.repeats
+    )

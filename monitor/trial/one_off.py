@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date
+from datetime import datetime
 
 from monitor.intake.changes import merge
+from monitor.intake.closed import as_shown
 from monitor.intake.export import read_exports
 from monitor.intake.supply import never_supplied
 from monitor.model.analysis import analyse_patients
@@ -32,16 +33,17 @@ def analyse(
     plan, facts = read_protocol(protocol), Facts()
     plan = plan.with_method(chosen(Method, method, "--method")) if method else plan
     exports, problems = read_exports(plan, as_paths(files), progress)
-    refuse_any(problems + merge(plan, facts, exports).problems)
+    refuse_any(as_shown(problems + merge(plan, facts, exports).problems, closed=True))
     if not any(export.summary.rows_read for export in exports):
         raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
     notices, unsupplied = [notice for export in exports for notice in export.notices], never_supplied(plan, facts)
     if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])
-    patients = data_cut(plan, facts).patients
+    today = datetime.now(plan.zone).date()
+    patients = data_cut(plan, facts, today=today).patients
     refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
 
     analysis = analyse_patients(plan, patients, Thresholds.at_final(plan))
-    doubts = map(str, patient_queries(plan, facts, patients, date.max))
+    doubts = map(str, patient_queries(plan, facts, patients, today))
     analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
     return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.protocol.labels import counted
-from monitor.protocol.patients import Facts, Patient, absent_fields, patients_of
+from monitor.protocol.patients import Facts, Patient, absent_fields
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Act
 from monitor.store.reader import Reader
 
 _GROSS, _FEWEST_VALUES = 8, 5  # robust SDs from the median; values needed to judge by
@@ -38,33 +37,13 @@ def held_looks(protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Quer
         yield Query("looks held", f"Looks are held: the model needs {name}, and no outcome comes with it. {advice}")
 
 
-def reopened_subtrials(log: Reader, patients: Sequence[Patient]) -> Iterator[Query]:
-    """Those added, enlarged or resumed since the final look, or that it took for ended by withdrawals since undone."""
-    finals = [summary.look for summary in log.look_summaries() if summary.final]
-    if not finals:
-        return
-    look = log.completed_look(finals[-1]).look
-    old = log.protocol(look.protocol_version)
-    sizes, ended = dict(zip(old.ids, old.sizes, strict=True)), log.stopped(look.position)
-    # Only a retraction undoes a withdrawal, so without one the look's data need not be read again.
-    then = patients_of(old, log.facts(look.position)) if log.events(Act.RETRACTION, after=look.position) else ()
-    withdrawn = {patient.id for patient in then if patient.lost}
-    returned = {patient.subtrial for patient in patients if patient.id in withdrawn and not patient.withdrawn_on}
-    stopped = log.stopped()
-    for one in log.protocol().subtrials:
-        if one.id not in stopped and (one.size > sizes.get(one.id, 0) or one.id in ended or one.id in returned):
-            yield Query(
-                "reopened",
-                f"{one.id} was reopened after the final look, which no planned look follows. When it has ended, "
-                "run `basket-monitor look --final`.",
-            )
-
-
-def future_dates(patients: Sequence[Patient], today: date) -> Iterator[Query]:
-    future = (
-        p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today, p.withdrawn_on or today) > today
-    )
+def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
+    future = (p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today) > today)
     yield from _about("dates", "with a date in the future", future)
+    # These are in the facts alone: as patients, they have not withdrawn yet.
+    day = today.isoformat()
+    leaving = (patient for patient, values in facts.patients.items() if (values.get("withdrawn_on") or day) > day)
+    yield from _about("dates", "with a date in the future for withdrawal, which will count from that day", leaving)
 
 
 def enrolment_queries(log: Reader, protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Query]:
@@ -92,7 +71,7 @@ def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient
         yield from _about("incomplete", "with an undated outcome, which every dated look will include", undated)
     after = (p.id for p in patients if p.outcome_on and p.withdrawn_on and p.outcome_on > p.withdrawn_on)
     yield from _about("dates", "with an outcome dated after withdrawal", after)
-    yield from future_dates(patients, today)
+    yield from future_dates(facts, patients, today)
     known = {patient.id for patient in patients}
     strangers = {patient for (patient, _), values in facts.adverse_events.items() if values.get("term")} - known
     yield from _about("incomplete", "with adverse events but no other record", strangers)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from monitor.protocol.results import CrossCheck, Estimate, SubtrialResult
-from monitor.protocol.vocabulary import Act
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Act, Recommendation
 from monitor.store.verify import trail_problems
 from monitor.trial.compute import compute_look, frozen_at, software_versions
 from monitor.trial.folder import Trial, reading, writing
@@ -13,17 +14,22 @@ from monitor.trial.folder import Trial, reading, writing
 # other software by the accuracy that docs/method.md states.
 _ROUNDING = (1e-5, 1e-5)
 _STATED_ACCURACY, _STATED_SAMPLED_ACCURACY = (0.002, 0.01), (0.005, 0.03)
+_FOLLOW_THE_SIDE = ("recommendation", "tipping point")  # of the threshold that a probability is on
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`differences` names what differs without giving a value, so reproducing does not unblind."""
+    """`differences` names what differs without giving a value, so reproducing does not unblind.
+
+    `borderline` says that a probability agrees, yet falls on the other side of a threshold. Whose it is is closed.
+    """
 
     look: int
     ok: bool
     differences: tuple[str, ...]
     same_software: bool
     crosscheck: CrossCheck | None
+    borderline: bool = False
 
 
 def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False) -> Reproduction:
@@ -33,21 +39,34 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
         frozen, problems = frozen_at(log, completed.look), trail_problems(log.connection)
     same_software, again = completed.software == software_versions(), None
     differences = list(map(str, problems))
+    borderline = []
     if not problems:
         again = compute_look(completed.look, frozen, crosscheck=crosscheck)
         sampled = frozen.protocol.endpoint.binary or frozen.protocol.model.coefficients == "shared"
         tolerances = _ROUNDING if same_software else _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
         for stored, fresh in zip(completed.analysis.subtrials, again.subtrials, strict=True):
-            differences += (f"{stored.id}: {name}" for name in _differing(stored, fresh, *tolerances))
+            differing = list(_differing(stored, fresh, *tolerances))
+            if _straddles(stored, fresh, completed.look.thresholds) and "probability" not in differing:
+                borderline.append(stored.id)
+                differing = [name for name in differing if name not in _FOLLOW_THE_SIDE]
+            differences += (f"{stored.id}: {name}" for name in differing)
     check = again.crosscheck if again else None
     with writing(trial) as log:
-        log.append(
-            Act.REPRODUCTION, {"look": completed.number, "agrees": not differences, "software": software_versions()}
-        )
+        content = {"look": completed.number, "agrees": not differences, "software": software_versions()}
+        log.append(Act.REPRODUCTION, content, closed={"borderline": borderline})
         if check and not check.agrees:
             log.append(Act.WARNING, {"look": completed.look.key, "message": check.message})
     ok = not differences and (check is None or check.agrees)
-    return Reproduction(completed.number, ok, tuple(differences), same_software, check)
+    return Reproduction(completed.number, ok, tuple(differences), same_software, check, bool(borderline))
+
+
+def _straddles(stored: SubtrialResult, fresh: SubtrialResult, rule: Thresholds) -> bool:
+    """Whether a threshold lies between the two probabilities of a subtrial that the rule judged."""
+    if stored.probability is None or fresh.probability is None or stored.recommendation is Recommendation.STOPPED:
+        return False
+    across_go = rule.go is not None and (stored.probability > rule.go) != (fresh.probability > rule.go)
+    across_no_go = rule.no_go is not None and (stored.probability < rule.no_go) != (fresh.probability < rule.no_go)
+    return across_go or across_no_go
 
 
 def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, in_sds: float) -> Iterator[str]:

@@ -14,7 +14,7 @@ from monitor.protocol.schedule import (
     spent_triggers,
 )
 from monitor.store.writer import Writer
-from monitor.trial.queries import reopened_subtrials
+from monitor.trial.final_look import after_final_look
 from monitor.trial.triggers import record_due_look, supersede
 
 
@@ -25,7 +25,7 @@ def reschedule(log: Writer, old: Protocol, patients: Sequence[Patient]) -> list[
     warnings = [
         *(f"The look for {one.trigger} is already past, and will not run. `look` gives one now." for one in past),
         *_surprises(log, old),
-        *(query.message for query in reopened_subtrials(log, patients)),
+        *(query.message for query in after_final_look(log, patients)),
     ]
     record_due_look(log, patients)
     return warnings
@@ -37,7 +37,9 @@ def _past_looks(log: Writer, old: Protocol, patients: Sequence[Patient]) -> list
     due = due_looks(new, accrual_of(new, patients, log.stopped()), spent, log.now)
     past = {one.key for one in due if one.repeat and one.day != log.now.astimezone(new.zone).date()}
     if due and (last := log.latest_planned_look()):
-        then = accrual_of(new, patients_of(new, log.facts(last.position), last.day), log.stopped(last.position))
+        then = accrual_of(
+            new, patients_of(new, log.facts(last.position), last.day, today=last.today), log.stopped(last.position)
+        )
         past |= {one.key for one in due_looks(new, then, spent, last.due_at)}
     held = {one.key for one in due_by_date(old, spent, log.now)}
     return [one for one in due if one.key in past - held - {FINAL_KEY}]

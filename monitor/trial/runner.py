@@ -3,11 +3,9 @@
 Nothing is remembered between calls: what is still to do is whatever the database shows to be undone.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import partial
 
 from monitor.protocol.errors import MonitorError, describe_failure
 from monitor.protocol.results import Look
@@ -16,7 +14,8 @@ from monitor.store.verify import trail_problems
 from monitor.trial.compute import compute_look, frozen_at, software_versions
 from monitor.trial.folder import Trial, now, reading, sole_worker, writing
 from monitor.trial.notices import send_notices
-from monitor.trial.publish import Reports, issue_letter, issue_reports, letter_is_owed, looks_without_reports
+from monitor.trial.owed import Job, LetterJob, LookJob, ReportsJob, owed_work
+from monitor.trial.publish import Reports, issue_letter, issue_reports
 from monitor.trial.triggers import a_date_has_come, record_due_look, supersede
 
 _FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=15), timedelta(hours=1)
@@ -61,31 +60,43 @@ class _Runner:
         if dated:
             with writing(self.trial) as log:
                 record_due_look(log)
-        with reading(self.trial) as log:
-            waiting = log.waiting_looks()
-        for look in waiting:
-            self._attempt(look.key, f"The look for {look.trigger}", partial(self._complete, look))
-        with reading(self.trial) as log:
-            unreported, letter = looks_without_reports(log), letter_is_owed(log)
-        for number in unreported:
-            self._attempt(f"reports {number}", f"Writing the reports of look {number}", partial(self._report, number))
-        if letter:
-            self._attempt("letter", "Writing the sponsor's letter", self._letter)
+        tried = set[str]()
+        # The list is asked for again after each job, since a look that completes then owes its reports.
+        while job := self._next_job(tried):
+            tried.add(job.key)
+            if not (self.back_off and self._failed_too_lately(job)):
+                self._attempt(job)
 
-    def _attempt(self, job: str, name: str, action: Callable[[], None]) -> None:
+    def _next_job(self, tried: set[str]) -> Job | None:
         with reading(self.trial) as log:
-            failures = [event for event in log.events(Act.FAILURE) if event.details["job"] == job]
-        wait = min(_LONGEST_WAIT, _FIRST_WAIT * 2 ** min(len(failures) - 1, 20))
-        if self.back_off and failures and timedelta(0) <= now(self.trial) - failures[-1].time < wait:
-            return
+            return next((job for job in owed_work(log) if job.key not in tried), None)
+
+    def _failed_too_lately(self, job: Job) -> bool:
+        if not job.failures:
+            return False
+        wait = min(_LONGEST_WAIT, _FIRST_WAIT * 2 ** min(len(job.failures) - 1, 20))
+        return bool(timedelta(0) <= now(self.trial) - job.failures[-1].time < wait)
+
+    def _attempt(self, job: Job) -> None:
         try:
-            action()
+            self._do(job)
         except Exception as error:  # One job's fault must not stop the others, nor the service.
             message = describe_failure(error)
-            self.failed[job] = f"{name} failed, and `basket-monitor run` will retry it. {message}"
-            self.work.failures.append(self.failed[job])
+            self.failed[job.key] = f"{job.name} failed, and `basket-monitor run` will retry it. {message}"
+            self.work.failures.append(self.failed[job.key])
             with suppress(MonitorError), writing(self.trial) as log:
-                log.append(Act.FAILURE, {"job": job, "attempt": len(failures) + 1, "message": message})
+                log.append(Act.FAILURE, {"job": job.key, "attempt": len(job.failures) + 1, "message": message})
+
+    def _do(self, job: Job) -> None:
+        match job:
+            case LookJob():
+                self._complete(job.look)
+            case ReportsJob():
+                self.work.looks.append(issue_reports(self.trial, job.number))
+            case LetterJob():
+                self.work.letter = issue_letter(self.trial)
+            case _:
+                raise NotImplementedError(type(job))
 
     def _complete(self, look: Look) -> None:
         with reading(self.trial) as log:
@@ -112,9 +123,3 @@ class _Runner:
             self.work.failures.remove(self.failed[key])
             warnings.append("An earlier look failed, and this one has superseded it.")
         self.work.warnings += warnings
-
-    def _report(self, number: int) -> None:
-        self.work.looks.append(issue_reports(self.trial, number))
-
-    def _letter(self) -> None:
-        self.work.letter = issue_letter(self.trial)

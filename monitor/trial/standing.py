@@ -7,12 +7,11 @@ from monitor.protocol.accrual import Accrual
 from monitor.protocol.patients import accrual_of, patients_of
 from monitor.protocol.results import LookSummary
 from monitor.protocol.schedule import Upcoming, spent_triggers, upcoming_looks
-from monitor.protocol.vocabulary import Act
-from monitor.store.reader import Reader
+from monitor.trial.final_look import after_final_look
 from monitor.trial.folder import Trial, now, reading
-from monitor.trial.notices import unsent_notices
-from monitor.trial.publish import looks_without_reports
-from monitor.trial.queries import Query, enrolment_queries, held_looks, patient_queries, reopened_subtrials
+from monitor.trial.notices import undelivered_notices
+from monitor.trial.owed import owed_work
+from monitor.trial.queries import Query, enrolment_queries, held_looks, patient_queries
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,15 @@ def status(trial: Trial) -> Status:
     """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in."""
     with reading(trial) as log:
         protocol, facts, moment = log.protocol(), log.facts(), now(trial)
-        patients = patients_of(protocol, facts)
+        today = protocol.day_of(moment)
+        patients = patients_of(protocol, facts, today=today)
         accrual = accrual_of(protocol, patients, log.stopped())
         queries = (
             *held_looks(protocol, patients),
-            *reopened_subtrials(log, patients),
+            *after_final_look(log, patients),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
-            *patient_queries(protocol, facts, patients, moment.astimezone(protocol.zone).date()),
+            *patient_queries(protocol, facts, patients, today),
         )
         return Status(
             title=protocol.trial.title,
@@ -56,18 +56,7 @@ def status(trial: Trial) -> Status:
             subtrials=accrual,
             looks=tuple(log.look_summaries()),
             superseded=tuple(log.superseded_keys()),
-            waiting=tuple(_waiting(log)),
+            waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
             upcoming=tuple(upcoming_looks(protocol, accrual, spent_triggers(log.look_keys()), moment)),
             queries=queries,
         )
-
-
-def _waiting(log: Reader) -> list[str]:
-    failures = {event.details["job"]: event.details for event in log.events(Act.FAILURE)}
-    jobs = {look.key: f"The look for {look.trigger}" for look in log.waiting_looks()}
-    jobs |= {f"reports {number}": f"The reports of look {number}" for number in looks_without_reports(log)}
-    waiting = [
-        f"{name}: " + ("attempt {attempt} failed. {message}".format(**failures[job]) if job in failures else "due.")
-        for job, name in jobs.items()
-    ]
-    return waiting + [f"The notice that {subject}: not yet sent." for _, subject, _ in unsent_notices(log)]

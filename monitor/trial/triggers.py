@@ -7,9 +7,14 @@ from monitor.protocol.labels import printable
 from monitor.protocol.patients import Patient, absent_fields, accrual_of, patients_of
 from monitor.protocol.results import Look
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.schedule import Due, due_by_date, due_looks, spent_triggers
+from monitor.protocol.schedule import FINAL_KEY, Due, due_by_date, due_looks, spent_triggers
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
+
+
+def present_patients(log: Reader, now: datetime) -> list[Patient]:
+    protocol = log.protocol()
+    return patients_of(protocol, log.facts(), today=protocol.day_of(now))
 
 
 def looks_now_due(
@@ -26,7 +31,7 @@ def looks_now_due(
 
 def record_due_look(log: Writer, patients: Sequence[Patient] | None = None) -> None:
     """`patients` are the present ones, where the caller has them already."""
-    if due := looks_now_due(log, patients_of(log.protocol(), log.facts()) if patients is None else patients, log.now):
+    if due := looks_now_due(log, present_patients(log, log.now) if patients is None else patients, log.now):
         record_last_of(log, due)
 
 
@@ -51,6 +56,7 @@ def record_look(
     reason: str = "",
     due_at: datetime | None = None,
     day: date | None = None,
+    repeats: int | None = None,
 ) -> None:
     """Freeze a data cut here."""
     look = Look(
@@ -63,10 +69,21 @@ def record_look(
         cut_at=log.now,
         due_at=due_at or log.now,
         day=day,
+        today=log.protocol().day_of(log.now),
+        repeats=repeats,
     )
     log.add_look(look)
 
 
 def a_date_has_come(log: Reader, now: datetime) -> bool:
-    """Cheap enough to ask every few seconds. Counts need no watching: they change only in a transaction."""
-    return bool(due_by_date(log.protocol(), spent_triggers(log.look_keys()), now))
+    """Cheap enough to ask every few seconds. Counts change only in a transaction, or as a withdrawal's day comes."""
+    protocol = log.protocol()
+    spent = spent_triggers(log.look_keys())
+    if FINAL_KEY in spent:
+        return False
+    if due_by_date(protocol, spent, now):
+        return True
+    today = protocol.day_of(now).isoformat()
+    if any(day <= today for day in log.withdrawals_dated_ahead()):
+        return bool(looks_now_due(log, present_patients(log, now), now))
+    return False

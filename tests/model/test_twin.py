@@ -19,7 +19,7 @@ BINARY = {"type": "binary", "sd": None, "event": ["yes"], "no_event": ["no"]}
 
 def fitted(protocol, file):
     plan = monitor.read_protocol(protocol)
-    people = data_cut(plan, facts_in(protocol, file)).patients
+    people = data_cut(plan, facts_in(protocol, file), today=None).patients
     rows = regression_rows(plan, people)
     draws = fit_by_nuts(plan, rows)
     analyses = {

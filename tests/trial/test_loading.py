@@ -15,7 +15,7 @@ ADJUSTED = {"covariates": ["baseline"]}
 
 def cut_of(bench):
     with reading(bench.trial) as log:
-        return data_cut(log.protocol(), log.facts())
+        return data_cut(log.protocol(), log.facts(), today=None)
 
 
 def rows_in(bench, table):

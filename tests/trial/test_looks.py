@@ -44,10 +44,10 @@ def test_looks_due_together_run_once_and_nothing_planned_follows_the_final(eithe
     either.init(looks=[{"outcomes": 6}, {"outcomes": 12}, {"outcomes": 20}])
     either.load(patients()[:14])
     either.load(patients())
+    assert "was the final one" in refusal_of(monitor.look, either.trial, reason="Again", final=True)
     either.load(patients((14, 12)), reason="More patients")
     assert either.looks() == [(1, False, 14), (2, True, 24)]
     assert monitor.status(either.trial).superseded == ("outcomes=6", "outcomes=20")
-    assert "was the final one" in refusal_of(monitor.look, either.trial, reason="Again", final=True)
 
 
 def test_a_cut_is_frozen_when_the_look_falls_due_not_when_it_runs(either):

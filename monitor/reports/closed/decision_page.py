@@ -9,6 +9,7 @@ from monitor.protocol.results import SubtrialResult
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
 from monitor.reports.closed.dossier import ARMS, Dossier
+from monitor.reports.closed.information import departures_from_plan, information
 from monitor.reports.closed.risks import describe_difference, event_counts
 
 _LATE = timedelta(days=1)
@@ -41,6 +42,7 @@ class Card:
 class DecisionPage:
     question: str
     rule: str
+    information: str
     effect_name: str
     short_effect_name: str
     flags: list[str]
@@ -54,6 +56,7 @@ def decision_page(dossier: Dossier, safety: str) -> DecisionPage:
     return DecisionPage(
         question=f"For each subtrial: how probable is it that {scale.claim}?",
         rule=_rule(dossier),
+        information=information(dossier),
         effect_name=f"{scale.name}, with 95% interval",
         short_effect_name=f"{scale.short_name} (95%)",
         flags=list(_trial_flags(dossier)),
@@ -119,7 +122,8 @@ def _events(dossier: Dossier, result: SubtrialResult) -> str:
 def _change(dossier: Dossier, result: SubtrialResult) -> str:
     if not dossier.earlier:
         return ""
-    last = dossier.earlier[-1]
+    # A repeat is read beside the look that it repeats.
+    last = dossier.earlier[(dossier.completed.look.repeats or 0) - 1]
     before = next((other for other in last.analysis.subtrials if other.id == result.id), None)
     if before is None:
         return f"Added since look {last.number}."
@@ -128,7 +132,15 @@ def _change(dossier: Dossier, result: SubtrialResult) -> str:
     if before.probability is not None:
         was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
     patients = counted(abs(more), "fewer patient" if more > 0 else "more patient") if more else "as many patients"
-    return f"At look {last.number}: {was}, with {patients}."
+    return f"At look {last.number}: {was}, with {patients}.{_decided_since(dossier, result)}"
+
+
+def _decided_since(dossier: Dossier, result: SubtrialResult) -> str:
+    """Only a repeat judges a subtrial that the committee has stopped."""
+    decisions = [decision for decision in dossier.decisions if decision.subtrial == result.id]
+    if not (decisions and decisions[-1].stops) or result.recommendation is Recommendation.STOPPED:
+        return ""
+    return f" The committee decided {wording.advice(decisions[-1].decision)} after look {decisions[-1].look}."
 
 
 def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
@@ -157,7 +169,10 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
                 f"Rules changed after unblinding: protocol version {amendment.version}, made after look "
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
-    if not look.planned:
+    yield from departures_from_plan(dossier)
+    if look.repeats:
+        yield f"The reason for the repeat: {look.reason}"
+    elif not look.planned:
         what = "The timing of this look" if analysis.thresholds.apply else "This look"
         yield f"{what} was unplanned. Reason: {look.reason}"
     awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in dossier.cut.patients)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
+from monitor.protocol.labels import name_for_all
 from monitor.protocol.patients import DataCut, Patient, Record
 from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Amendment, Analysis, AuditEvent, CompletedLook, Decision, SubtrialResult
@@ -26,7 +27,7 @@ class AdverseEventLoad:
 
 @dataclass(frozen=True)
 class Dossier:
-    """`events` and `corrections` are those since the last look."""
+    """`events` and `corrections` are those since the last look, as are the keys of `superseded` looks."""
 
     protocol: Protocol
     completed: CompletedLook
@@ -37,6 +38,7 @@ class Dossier:
     amendments: list[Amendment]
     corrections: list[tuple[AuditEvent, Record]]
     events: list[AuditEvent]
+    superseded: list[str]
 
     @property
     def analysis(self) -> Analysis:
@@ -73,7 +75,7 @@ class Dossier:
         """Each subtrial's name with its treated and its control patients; then, if there are several, all together."""
         for subtrial in (*self.protocol.ids, None) if len(self.protocol.ids) > 1 else self.protocol.ids:
             yield (
-                subtrial or "All subtrials",
+                subtrial or name_for_all(self.protocol.ids),
                 self.patients(subtrial, Arm.TREATMENT),
                 self.patients(subtrial, Arm.CONTROL),
             )

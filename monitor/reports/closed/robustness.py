@@ -8,6 +8,7 @@ from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph, Section, Table
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.dossier import Dossier
+from monitor.reports.closed.information import ended_short
 
 
 def robustness(dossier: Dossier) -> Section:
@@ -118,7 +119,13 @@ def _design(dossier: Dossier) -> Iterator[Block]:
         for scenario, wrong in zip(evidence.scenarios, evidence.wrong_go, strict=False)
     ]
     yield Table("Simulated error rates", ["True benefit in each subtrial", "Wrong Go"], rows)
+    if ended_short(dossier):
+        yield Paragraph(
+            "The design's power is not shown: it was simulated for the planned sizes, which this final look falls "
+            "short of. The error rates above also assumed the planned sizes and looks."
+        )
+        return
     powers = zip(dossier.protocol.ids, evidence.power, evidence.power_without_borrowing, strict=False)
     rows = [[name, wording.probability(power), wording.probability(alone)] for name, power, alone in powers]
-    caption = f"Simulated power, at a true benefit of {evidence.target:g}{units} in every subtrial"
+    caption = f"Simulated power of the whole trial as planned, if every true benefit is {evidence.target:g}{units}"
     yield Table(caption, ["Subtrial", "This design", "Calibrated without borrowing"], rows)

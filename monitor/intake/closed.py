@@ -1,0 +1,29 @@
+"""Problems whose rows, or whose number, would tell a blinded person who is in which arm."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from monitor.protocol.errors import Problem
+
+WHO_MAY_SEE = "Which rows is not shown, to keep the blind; someone unblinded can see them with `load --closed`."
+
+
+@dataclass(frozen=True)
+class ClosedProblem(Problem):
+    """`blinded` stands in for every problem that shares it, so it must say nothing of any one of them."""
+
+    blinded: Problem
+
+
+def as_shown(problems: Iterable[Problem], *, closed: bool) -> list[Problem]:
+    """Stand-ins come last, once each and sorted, since their places in the list would say which rows they are about."""
+    if closed:
+        return [Problem(problem.where, problem.message) for problem in problems]
+    shown = []
+    stand_ins = set()
+    for problem in problems:
+        if isinstance(problem, ClosedProblem):
+            stand_ins.add(problem.blinded)
+        else:
+            shown.append(problem)
+    return shown + sorted(stand_ins, key=str)

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import monitor
 from tests.builders import Bench
-from tests.postgres import Cluster, server_programs
+from tests.postgres import Cluster, PgBouncer, pgbouncer_program, server_programs
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -39,6 +40,15 @@ def cluster():
         pytest.skip("PostgreSQL's server programs are not installed")
     with Cluster() as running:
         yield running
+
+
+@pytest.fixture
+def pgbouncer(cluster):
+    """Starts PgBouncer before the cluster, in transaction mode; keywords are further settings."""
+    if not pgbouncer_program():
+        pytest.skip("PgBouncer is not installed")
+    with ExitStack() as running:
+        yield lambda **settings: running.enter_context(PgBouncer(cluster, settings))
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""A throwaway PostgreSQL cluster on loopback."""
+"""A throwaway PostgreSQL cluster, and PgBouncer before it, on loopback."""
 
 import itertools
 import os
@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 PASSWORD = "s3cret-Xq7"
@@ -21,6 +22,10 @@ def server_programs():
     """Debian keeps them off PATH."""
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     return found and Path(found).parent
+
+
+def pgbouncer_program():
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
 class Cluster:
@@ -51,10 +56,58 @@ class Cluster:
     def url(self, name):
         return f"postgresql://trial:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def new_database(self, encoding="UTF8", **settings):
+        """`settings` become the database's defaults."""
         import psycopg
 
         name = f"trial_{next(self.names)}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
+            for setting, value in settings.items():
+                connection.execute(f"ALTER DATABASE {name} SET {setting} = {value}")
         return self.url(name)
+
+
+class PgBouncer:
+    def __init__(self, cluster, settings):
+        self.cluster = cluster
+        self.port = free_port()
+        self.settings = {
+            "listen_addr": "127.0.0.1",
+            "listen_port": self.port,
+            "unix_socket_dir": "",
+            "auth_type": "plain",
+            "auth_file": "users",
+            "pool_mode": "transaction",
+            **settings,
+        }
+
+    def __enter__(self):
+        folder = self.cluster.folder
+        lines = ["[databases]", f"* = host=127.0.0.1 port={self.cluster.port}", "[pgbouncer]"]
+        lines += [f"{name} = {value}" for name, value in self.settings.items()]
+        (folder / "pgbouncer.ini").write_text("\n".join(lines) + "\n")
+        (folder / "users").write_text(f'"trial" "{PASSWORD}"\n')
+        if self.cluster.user:
+            shutil.chown(folder / "pgbouncer.ini", self.cluster.user)
+            shutil.chown(folder / "users", self.cluster.user)
+        log = folder / "pgbouncer.log"
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                [pgbouncer_program(), "pgbouncer.ini"], cwd=folder, user=self.cluster.user, stderr=output
+            )
+        deadline = time.monotonic() + 30
+        while "process up" not in log.read_text():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.__exit__()
+                raise RuntimeError(f"PgBouncer did not start: {log.read_text()}")
+            time.sleep(0.02)
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    def url(self, direct):
+        """Of the same database as `direct`, through PgBouncer."""
+        return direct.replace(f":{self.cluster.port}/", f":{self.port}/")

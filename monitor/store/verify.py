@@ -13,7 +13,16 @@ from monitor.protocol.labels import quoted
 from monitor.store import tables
 from monitor.store.chain import GENESIS, event_hash, row_checksum, rows_digest
 
-_GUARDED = {"sqlite": ("update", "delete", "replace"), "postgresql": ("update", "delete", "truncate")}
+_REFUSAL = "'trial records are append-only'"
+# pg_trigger.tgtype: 2 for BEFORE, plus the action's bit.
+_TRIGGER_TYPES = {"update": 2 + 16, "delete": 2 + 8, "truncate": 2 + 32}
+# A trigger fires (A)lways, on a (R)eplica only, or by default everywhere else (O). A WHEN or a column list narrows it.
+_FIRING_TRIGGERS = """
+    SELECT tgname, relname, tgtype, prosrc
+    FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid JOIN pg_proc ON pg_proc.oid = tgfoid
+    WHERE pg_table_is_visible(tgrelid) AND tgqual IS NULL AND tgattr = ''
+    AND (tgenabled = 'A' OR (tgenabled = 'O' AND current_setting('session_replication_role') <> 'replica'))
+"""
 _ROW_NAMES = {
     "protocols": "protocol version {id}",
     "records": "record {id}, of patient {patient}",
@@ -78,12 +87,35 @@ def _row_name(table: Table, row: Any) -> str:
 
 
 def missing_guards(connection: Connection) -> list[str]:
-    """The triggers against change that are gone or switched off."""
-    dialect = connection.dialect.name
-    query = (
-        "SELECT name FROM sqlite_master WHERE type = 'trigger'"
-        if dialect == "sqlite"
-        else "SELECT tgname FROM pg_trigger WHERE tgenabled <> 'D' AND pg_table_is_visible(tgrelid)"
-    )
-    needed = {f"{table}_no_{action}" for table in tables.metadata.tables for action in _GUARDED[dialect]}
-    return sorted(needed - set(connection.exec_driver_sql(query).scalars()))
+    """The triggers against change that are gone, switched off, or no longer as the migrations made them."""
+    check = _missing_sqlite_guards if connection.dialect.name == "sqlite" else _missing_postgresql_guards
+    return sorted(check(connection))
+
+
+def _missing_postgresql_guards(connection: Connection) -> Iterator[str]:
+    firing = {
+        (trigger.tgname, trigger.relname, trigger.tgtype)
+        for trigger in connection.exec_driver_sql(_FIRING_TRIGGERS)
+        if trigger.prosrc.strip() == f"BEGIN RAISE EXCEPTION {_REFUSAL}; END"
+    }
+    for table in tables.metadata.tables:
+        for action, trigger_type in _TRIGGER_TYPES.items():
+            guard = f"{table}_no_{action}"
+            if (guard, table, trigger_type) not in firing:
+                yield guard
+
+
+def _missing_sqlite_guards(connection: Connection) -> Iterator[str]:
+    stored = set(connection.exec_driver_sql("SELECT sql FROM sqlite_master WHERE type = 'trigger'").scalars())
+    for name, table in tables.metadata.tables.items():
+        keys = [column.name for column in table.columns if column.primary_key or column.unique]
+        collides = " OR ".join(f'EXISTS (SELECT 1 FROM {name} WHERE "{key}" = NEW."{key}")' for key in keys)
+        occasions = {
+            "update": f"update ON {name}",
+            "delete": f"delete ON {name}",
+            "replace": f"INSERT ON {name} WHEN {collides}",
+        }
+        for action, occasion in occasions.items():
+            guard = f"{name}_no_{action}"
+            if f"CREATE TRIGGER {guard} BEFORE {occasion} BEGIN SELECT RAISE(ABORT, {_REFUSAL}); END" not in stored:
+                yield guard

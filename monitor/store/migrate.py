@@ -10,6 +10,7 @@ from sqlalchemy import Connection, MetaData, inspect, select
 from monitor.protocol.errors import refusal
 from monitor.protocol.files import OWNER_ONLY, shipped
 from monitor.store.database import Database
+from monitor.store.postgresql import require_whole_encoding
 
 
 def alembic_config() -> Config:
@@ -34,6 +35,8 @@ def creating(database: Database, revision: str = "head") -> Iterator[Connection]
             raise refusal(database.name, "already holds a trial or other tables. Choose an empty folder or database.")
         if database.file:
             database.file.chmod(OWNER_ONLY)
+        else:
+            require_whole_encoding(connection)
         migrate(connection, revision)
         yield connection
 

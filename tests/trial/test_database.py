@@ -59,6 +59,40 @@ def test_a_full_disk_is_explained_and_loses_nothing(bench):
     assert monitor.audit_verify(bench.trial).ok
 
 
+def test_a_statement_that_a_healthy_database_refuses_is_not_called_damage(either):
+    either.init()
+    with either.sql() as connection:
+        connection.execute("CREATE UNIQUE INDEX local_rule ON records (item)")
+    with pytest.raises(monitor.Unavailable, match=r"SQLSTATE 23505|SQLITE_CONSTRAINT_UNIQUE") as caught:
+        either.load(patients()[:4])
+    assert "backup" not in str(caught.value)
+    assert monitor.audit_verify(either.trial).ok
+
+
+@pytest.mark.parametrize("harm", ["DROP TABLE decisions", "ALTER TABLE records DROP COLUMN source"])
+def test_a_lost_table_or_column_is_damage(either, harm):
+    either.init()
+    either.tamper(harm)
+    (problem,) = monitor.audit_verify(either.trial).problems
+    assert "is damaged" in problem.message
+
+
+def test_stored_bytes_that_are_not_text_are_damage(bench):
+    bench.init()
+    bench.tamper("UPDATE events SET actor = CAST(x'ff' AS TEXT)")
+    (problem,) = monitor.audit_verify(bench.trial).problems
+    assert "is damaged" in problem.message
+
+
+def test_a_sqlite_guard_that_keeps_only_its_name_is_noticed(bench):
+    bench.init()
+    with bench.sql() as connection:
+        connection.execute("DROP TRIGGER records_no_update")
+        connection.execute("CREATE TRIGGER records_no_update BEFORE UPDATE ON records BEGIN SELECT 1; END")
+    (notice,) = monitor.audit_verify(bench.trial).notices
+    assert ": records_no_update." in notice
+
+
 def test_passwords_never_reach_errors_or_files(cluster, tmp_path):
     bench = Bench(tmp_path, cluster.new_database())
     bench.init()

@@ -45,6 +45,11 @@ def send_notices(trial: Trial, *, back_off: bool = False) -> list[str]:
     return []
 
 
+def undelivered_notices(log: Reader) -> list[str]:
+    """A line for `status` about each notice that has not reached everyone."""
+    return [f"The notice that {subject}: not yet sent." for _, subject, _ in unsent_notices(log)]
+
+
 def unsent_notices(log: Reader) -> list[tuple[AuditEvent, str, str]]:
     """Each with its subject and text. Only what happened while the protocol asked for notices counts."""
     events = log.events(Act.PROTOCOL, Act.REPORT, Act.FAILURE, Act.REFUSAL, Act.NOTICE)

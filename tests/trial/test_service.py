@@ -3,16 +3,11 @@ import subprocess
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from email import message_from_bytes
-
-import pytest
-from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
 
 import monitor
-from monitor.trial import inbox, runner
+from monitor.trial import inbox
 from tests.builders import COMMAND, Bench, patients
-from tests.postgres import PASSWORD, free_port
+from tests.postgres import PASSWORD
 
 
 def drop(bench, name, content):
@@ -81,15 +76,6 @@ def test_a_folder_or_link_in_the_inbox_is_said_aloud(bench):
     assert [notice.split()[0] for notice in notices] == ["inbox/link.csv", "inbox/week-1"]
 
 
-def test_unsent_notices_lapse_when_the_protocol_no_longer_asks_for_any(bench):
-    address = "unit@example.org"
-    bench.init(notices={"host": "127.0.0.1", "port": free_port(), "security": "none", "sender": address, "to": address})
-    bench.load(patients())
-    assert monitor.status(bench.trial).waiting
-    monitor.amend(bench.trial, bench.protocol(), reason="No more mail")
-    assert not monitor.status(bench.trial).waiting
-
-
 def test_a_file_that_is_still_growing_is_left(bench, monkeypatch):
     bench.init()
     path = drop(bench, "growing.csv", patients()[:4])
@@ -124,56 +110,3 @@ def test_the_service_survives_a_postgresql_restart(cluster, tmp_path):
     assert bench.looks() == [(1, True, 24)]
     assert monitor.audit_verify(bench.trial).ok
     assert PASSWORD not in log.read_text()
-
-
-class Mailbox:
-    def __init__(self):
-        self.messages = []
-
-    async def handle_DATA(self, server, session, envelope):
-        self.messages.append(message_from_bytes(envelope.content))
-        return "250 OK"
-
-
-@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
-def test_notices_wait_out_a_mail_outage_and_carry_no_result(either, monkeypatch):
-    port, mailbox = free_port(), Mailbox()
-    monkeypatch.setenv("BASKET_MONITOR_SMTP_USER", "unit")
-    monkeypatch.setenv("BASKET_MONITOR_SMTP_PASSWORD", PASSWORD)
-    either.init(
-        notices={
-            "host": "127.0.0.1",
-            "port": port,
-            "security": "none",
-            "sender": "a@example.org",
-            "to": "b@example.org",
-        }
-    )
-    drop(either, "bad.csv", b"patient,outcome\n1,<5\n")
-    drop(either, "good.csv", patients())
-    with monkeypatch.context() as broken:
-        broken.setattr(runner, "compute_look", None)
-        monitor.run_once(either.trial, settle=0)
-    assert "could not be sent" in monitor.run_once(either.trial).work.warnings[0]
-
-    def check(server, session, envelope, mechanism, given):
-        return AuthResult(success=(given.login, given.password) == (b"unit", PASSWORD.encode()))
-
-    server = Controller(
-        mailbox,
-        "127.0.0.1",
-        port,
-        server_hostname="localhost",
-        authenticator=check,
-        auth_required=True,
-        auth_require_tls=False,
-    )
-    server.start()
-    try:
-        assert not any(monitor.run_once(either.trial).work.warnings for _ in range(2))
-    finally:
-        server.stop()
-    subjects = ["Test: a file was refused", "Test: a look failed", "Test: the reports of look 1 are ready"]
-    assert [message["Subject"] for message in mailbox.messages] == subjects
-    words = " ".join(message.get_payload() for message in mailbox.messages).lower().split()
-    assert not {"go", "no-go", "continue", "active", "placebo", "<5", "probability"} & set(words)

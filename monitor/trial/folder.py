@@ -14,9 +14,7 @@ from monitor.protocol.vocabulary import Act
 from monitor.store.database import Database
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
-
-_PRIVATE_FOLDERS = ("reports/closed", "inbox/accepted", "inbox/refused")
-_OTHER_FOLDERS = ("inbox", "reports/open", "reports/sponsor")
+from monitor.trial.layout import OTHER_FOLDERS, PRIVATE_FOLDERS
 
 
 class Trial:
@@ -98,9 +96,9 @@ def sole_worker(trial: Trial, job: str) -> Iterator[None]:
 
 
 def make_folders(trial: Trial) -> None:
-    for name in _OTHER_FOLDERS:
+    for name in OTHER_FOLDERS:
         (trial.folder / name).mkdir(parents=True, exist_ok=True)
-    for name in _PRIVATE_FOLDERS:
+    for name in PRIVATE_FOLDERS:
         (trial.folder / name).mkdir(mode=0o700, exist_ok=True)
 
 

@@ -12,10 +12,10 @@ from monitor.protocol.errors import MonitorError, Refused, describe_failure, ref
 from monitor.protocol.files import OWNER_ONLY, write_whole
 from monitor.protocol.labels import printable
 from monitor.trial.folder import Trial, make_folders, refusals_recorded, sole_worker
+from monitor.trial.layout import ACCEPTED, INBOX, REFUSED
 from monitor.trial.loading import Reconciliation, Request, record_files
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
-_SHELVES = ("accepted", "refused")
 _GLANCE_SECONDS = 0.1
 _LONGEST_STEM = 50  # characters, which leaves room for the reasons' suffix even in four-byte ones
 
@@ -31,10 +31,10 @@ class Delivery:
 
 def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool]) -> Delivery:
     """A crash between a load and its filing does no harm: loading the file again changes no record."""
-    delivery, inbox = Delivery(), trial.folder / "inbox"
+    delivery = Delivery()
     make_folders(trial)
     with sole_worker(trial, "inbox"):
-        delivered = _delivered(inbox)
+        delivered = _delivered(trial.folder / INBOX)
         delivery.notices += [
             f"inbox/{printable(path.name)} is a folder or a link, and is not read. Put the files themselves in inbox/."
             for path in delivered
@@ -47,13 +47,13 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
                 loaded = _load(trial, path)
             except Refused as refused:
                 if _signature(path) == signature:
-                    filed = _free_name(inbox / "refused", path)
+                    filed = _free_name(trial.folder / REFUSED, path)
                     write_whole(filed.with_name(f"{filed.name}.reasons.txt"), f"{_reasons(refused)}\n", OWNER_ONLY)
                     delivery.refused.append(str(path.rename(filed)))
                 continue
             delivery.notices += loaded.notices
             if _signature(path) == signature:
-                delivery.accepted.append(str(path.rename(_free_name(inbox / "accepted", path))))
+                delivery.accepted.append(str(path.rename(_free_name(trial.folder / ACCEPTED, path))))
     return delivery
 
 
@@ -82,7 +82,9 @@ def _delivered(inbox: Path) -> list[Path]:
     return [
         path
         for path in sorted(inbox.iterdir())
-        if path.name[0] not in ".~" and path.suffix.lower() not in _UNFINISHED and path.name not in _SHELVES
+        if path.name[0] not in ".~"
+        and path.suffix.lower() not in _UNFINISHED
+        and f"{INBOX}/{path.name}" not in (ACCEPTED, REFUSED)
     ]
 
 

@@ -16,8 +16,9 @@ from monitor.store.verify import trail_problems
 from monitor.store.writer import Writer
 from monitor.trial.collector import collector_paused
 from monitor.trial.folder import Trial, make_folders, reading, writing
+from monitor.trial.layout import CLOSED_REPORTS, LETTERS, OPEN_REPORTS, PAGE_FOLDERS
 
-_AUDIENCES = ("open", "closed")
+_AUDIENCES = {"open": OPEN_REPORTS, "closed": CLOSED_REPORTS}
 _PAGE_NAME = re.compile(r"(?:look-[0-9]+-(?:open|closed)|letter-look-[0-9]+|index)(?:-v[0-9]+)?\.html")
 
 
@@ -67,8 +68,8 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
     with writing(trial) as log:
         first, shelf = number in looks_without_reports(log), _Shelf(trial, log)
         paths = [
-            shelf.issue(_subject(number, audience), f"reports/{audience}/look-{number:02}-{audience}", texts[audience])
-            for audience in _AUDIENCES
+            shelf.issue(_subject(number, audience), f"{folder}/look-{number:02}-{audience}", texts[audience])
+            for audience, folder in _AUDIENCES.items()
         ]
         shelf.update_indexes()
         if again or shelf.added:
@@ -92,7 +93,7 @@ def issue_letter(trial: Trial) -> str:
         decisions, shelf = log.decisions(), _Shelf(trial, log)
         number = decisions[-1].look
         text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
-        path = shelf.issue(f"letter {number}", f"reports/sponsor/letter-look-{number:02}", text)
+        path = shelf.issue(f"letter {number}", f"{LETTERS}/letter-look-{number:02}", text)
         log.add_reports(shelf.added, {"letter": number, "restored": shelf.restored})
     return str(trial.folder / path)
 
@@ -107,7 +108,7 @@ def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
 
 def pages_on_disk(trial: Trial) -> list[str]:
     """The files that bear the name of an issued page."""
-    folders = (trial.folder / "reports" / name for name in (*_AUDIENCES, "sponsor"))
+    folders = (trial.folder / name for name in PAGE_FOLDERS)
     found = (path for folder in folders for path in folder.glob("*.html") if _PAGE_NAME.fullmatch(path.name))
     return sorted(path.relative_to(trial.folder).as_posix() for path in found)
 
@@ -132,7 +133,7 @@ def _subject(number: int, audience: str) -> str:
 
 
 def _write(trial: Trial, path: str, text: str) -> None:
-    write_whole(trial.folder / path, text, OWNER_ONLY if path.startswith("reports/closed/") else 0o666)
+    write_whole(trial.folder / path, text, OWNER_ONLY if path.startswith(CLOSED_REPORTS) else 0o666)
 
 
 class _Shelf:
@@ -141,8 +142,8 @@ class _Shelf:
     def __init__(self, trial: Trial, log: Writer) -> None:
         self._trial, self._log, self._issued = trial, log, log.issued_pages()
         self.added: list[tuple[str, str, str]] = []
-        for folder in (trial.folder / "reports").glob("*/"):
-            remove_partial_files(folder)
+        for name in PAGE_FOLDERS:
+            remove_partial_files(trial.folder / name)
         self.restored = restore_missing_pages(trial, log)
 
     def issue(self, subject: str, stem: str, text: str) -> str:
@@ -159,14 +160,15 @@ class _Shelf:
         from monitor.reports.index import index_page
 
         looks = [self._log.completed_look(summary.look) for summary in self._log.look_summaries()]
-        for audience in _AUDIENCES:
+        for audience, folder in _AUDIENCES.items():
             issues = [
                 (completed.number, completed.look, Path(page.path).name)
                 for completed in looks
                 for page in self._issued
                 if page.subject == _subject(completed.number, audience)
             ]
-            path, text = f"reports/{audience}/index.html", index_page(self._log.protocol(), audience, issues)
+            path = f"{folder}/index.html"
+            text = index_page(self._log.protocol(), audience, issues)
             recorded = next((page.sha256 for page in self._issued if page.path == path), None)
             if not recorded == file_digest(self._trial.folder / path) == sha256(text):
                 self._add(f"index {audience}", path, text)

@@ -15,7 +15,7 @@ from monitor.protocol.vocabulary import Act, ExportFormat, chosen
 from monitor.store.reader import Reader
 from monitor.store.verify import missing_guards, trail_problems
 from monitor.trial.folder import Trial, reading, writing
-from monitor.trial.publish import file_digest, unrecorded_pages
+from monitor.trial.publish import UNREADABLE, file_digest, unrecorded_pages
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -87,8 +87,11 @@ def _file_problems(trial: Trial, log: Reader) -> Iterator[Problem]:
     for page in log.issued_pages():
         try:
             digest = file_digest(trial.folder / str(page.path))
+        except Unavailable:
+            yield Problem(page.path, UNREADABLE)
+            continue
         except (OSError, ValueError):
-            yield Problem(page.path, "cannot be read, so it cannot be checked. Run this as the file's owner.")
+            yield Problem(page.path, "cannot be read, so it cannot be checked. Check the disk, and that it is a file.")
             continue
         if digest is None:
             yield Problem(page.path, "is missing. `basket-monitor report` brings it back.")

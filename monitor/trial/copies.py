@@ -16,6 +16,7 @@ from monitor.store.verify import trail_problems
 from monitor.trial.create import prepare_folder
 from monitor.trial.folder import Trial, database_of, now, writer_on, writing
 from monitor.trial.publish import file_digest, pages_on_disk, restore_missing_pages
+from monitor.trial.sharing import make_subfolder, require_report_access
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def restore(trial: Trial, file: PathLike) -> Copy:
         Database(path).require_trial()
     except VerificationFailed:
         raise refusal(path, "is damaged, or is not a backup. Name one that `basket-monitor backup` wrote.") from None
+    require_report_access(trial.folder)
     # An older backup is migrated as a copy, so that the file itself never changes.
     with TemporaryDirectory() as scratch:
         copy = Database(Path(shutil.copyfile(path, Path(scratch) / "backup.db")))
@@ -91,13 +93,15 @@ def restore(trial: Trial, file: PathLike) -> Copy:
 
 def _set_aside_other_pages(trial: Trial, log: Reader) -> tuple[str, ...]:
     """Reports issued after the backup must not pass for those of the looks that will take their numbers."""
-    recorded, moved = {page.path: page.sha256 for page in log.issued_pages()}, []
-    for page in pages_on_disk(trial):
+    recorded = {page.path: page.sha256 for page in log.issued_pages()}
+    # All are read first, so that one which this account cannot read stops the restore before any has moved.
+    others = [page for page in pages_on_disk(trial) if file_digest(trial.folder / page) != recorded.get(page)]
+    moved = []
+    for page in others:
         file = trial.folder / page
-        if file_digest(file) != recorded.get(page):
-            shelf = file.with_name(f"before-restore-{now(trial):%Y%m%dT%H%M%S}")
-            shelf.mkdir(exist_ok=True)
-            moved.append(str(file.rename(shelf / file.name)))
+        aside = file.with_name(f"before-restore-{now(trial):%Y%m%dT%H%M%S}")
+        make_subfolder(aside)
+        moved.append(str(file.rename(aside / file.name)))
     return tuple(moved)
 
 

@@ -3,18 +3,19 @@
 import getpass
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from monitor.protocol.errors import MonitorError, Refused, refusal
+from monitor.protocol.errors import MonitorError, Refused, Unavailable, refusal
 from monitor.protocol.files import PathLike
 from monitor.protocol.vocabulary import Act
 from monitor.store.database import Database
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 from monitor.trial.layout import OTHER_FOLDERS, PRIVATE_FOLDERS
+from monitor.trial.sharing import HOW_TO_SHARE, may_make_folders, require_report_access, share_lock
 
 
 class Trial:
@@ -90,12 +91,26 @@ def sole_worker(trial: Trial, job: str) -> Iterator[None]:
     """One process a folder does a job at a time. This saves double work; the database's keys prevent double records."""
     from filelock import FileLock
 
+    # A lock made by an account that cannot do the job would shut out those that can.
+    require_report_access(trial.folder)
     trial.folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(trial.folder / f".{job}.lock"):
+    lock = trial.folder / f".{job}.lock"
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(lock))
+        except PermissionError:
+            raise Unavailable(
+                f"{lock} cannot be written by this account. Check who owns it and its folder; for several accounts, "
+                f"{HOW_TO_SHARE}."
+            ) from None
+        share_lock(trial.folder, lock)
         yield
 
 
 def make_folders(trial: Trial) -> None:
+    """In another account's trial folder, nothing is made."""
+    if not may_make_folders(trial.folder):
+        return
     for name in OTHER_FOLDERS:
         (trial.folder / name).mkdir(parents=True, exist_ok=True)
     for name in PRIVATE_FOLDERS:

@@ -9,11 +9,11 @@ from itertools import chain, count
 from pathlib import Path
 
 from monitor.protocol.errors import MonitorError, Refused, describe_failure, refusal
-from monitor.protocol.files import OWNER_ONLY, write_whole
 from monitor.protocol.labels import printable
 from monitor.trial.folder import Trial, make_folders, refusals_recorded, sole_worker
 from monitor.trial.layout import ACCEPTED, INBOX, REFUSED
 from monitor.trial.loading import Reconciliation, Request, record_files
+from monitor.trial.sharing import is_for_inbox_owner, may_empty_inbox, require_report_access, write_in_folder
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 _GLANCE_SECONDS = 0.1
@@ -32,7 +32,12 @@ class Delivery:
 def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool]) -> Delivery:
     """A crash between a load and its filing does no harm: loading the file again changes no record."""
     delivery = Delivery()
+    # A service that can run no look must fail aloud, and not pass for one with nothing to do.
+    require_report_access(trial.folder)
     make_folders(trial)
+    if not may_empty_inbox(trial.folder):
+        delivery.notices.append(f"{trial.folder / INBOX} is not shared with this account, and is left for the service.")
+        return delivery
     with sole_worker(trial, "inbox"):
         delivered = _delivered(trial.folder / INBOX)
         delivery.notices += [
@@ -43,12 +48,16 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
         for path, signature in _settled(delivered, settle_seconds):
             if stopping() or _signature(path) != signature:
                 continue
+            if is_for_inbox_owner(trial.folder, path):
+                name = printable(path.name)
+                delivery.notices.append(f"inbox/{name} cannot be read by this account, and is left for the service.")
+                continue
             try:
                 loaded = _load(trial, path)
             except Refused as refused:
                 if _signature(path) == signature:
                     filed = _free_name(trial.folder / REFUSED, path)
-                    write_whole(filed.with_name(f"{filed.name}.reasons.txt"), f"{_reasons(refused)}\n", OWNER_ONLY)
+                    write_in_folder(trial.folder, f"{REFUSED}/{filed.name}.reasons.txt", f"{_reasons(refused)}\n")
                     delivery.refused.append(str(path.rename(filed)))
                 continue
             delivery.notices += loaded.notices

@@ -1,14 +1,15 @@
 """Issuing pages. A file is complete on disk before its record commits, and an issued one is never replaced."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from monitor.protocol.errors import VerificationFailed
-from monitor.protocol.files import OWNER_ONLY, remove_partial_files, write_whole
+from monitor.protocol.errors import Unavailable, VerificationFailed
+from monitor.protocol.files import remove_partial_files
 from monitor.protocol.vocabulary import Act
 from monitor.store.chain import sha256
 from monitor.store.reader import IssuedPage, Reader
@@ -17,8 +18,13 @@ from monitor.store.writer import Writer
 from monitor.trial.collector import collector_paused
 from monitor.trial.folder import Trial, make_folders, reading, writing
 from monitor.trial.layout import CLOSED_REPORTS, LETTERS, OPEN_REPORTS, PAGE_FOLDERS
+from monitor.trial.sharing import HOW_TO_SHARE, require_report_access, write_in_folder
 
 _AUDIENCES = {"open": OPEN_REPORTS, "closed": CLOSED_REPORTS}
+UNREADABLE = (
+    "cannot be read by this account, so it cannot be checked. Run this as the file's owner or, if this account is "
+    f"unblinded, {HOW_TO_SHARE}."
+)
 _PAGE_NAME = re.compile(r"(?:look-[0-9]+-(?:open|closed)|letter-look-[0-9]+|index)(?:-v[0-9]+)?\.html")
 
 
@@ -39,6 +45,7 @@ def report(trial: Trial, look: int | None = None) -> Reports:
     """
     with reading(trial) as log:
         number = log.completed_look(look).number
+    require_report_access(trial.folder)
     return issue_reports(trial, number, again=True)
 
 
@@ -102,13 +109,13 @@ def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
     make_folders(trial)
     missing = [page for page in log.issued_pages() if not (trial.folder / page.path).exists()]
     for page in missing:
-        _write(trial, page.path, log.page_text(page))
+        write_in_folder(trial.folder, page.path, log.page_text(page))
     return [page.path for page in missing]
 
 
 def pages_on_disk(trial: Trial) -> list[str]:
     """The files that bear the name of an issued page."""
-    folders = (trial.folder / name for name in PAGE_FOLDERS)
+    folders = (trial.folder / name for name in PAGE_FOLDERS if os.access(trial.folder / name, os.R_OK))
     found = (path for folder in folders for path in folder.glob("*.html") if _PAGE_NAME.fullmatch(path.name))
     return sorted(path.relative_to(trial.folder).as_posix() for path in found)
 
@@ -126,14 +133,12 @@ def file_digest(path: Path) -> str | None:
         return hashlib.sha256(path.read_bytes()).hexdigest()
     except FileNotFoundError:
         return None
+    except PermissionError:
+        raise Unavailable(f"{path} {UNREADABLE}") from None
 
 
 def _subject(number: int, audience: str) -> str:
     return f"look {number} {audience}"
-
-
-def _write(trial: Trial, path: str, text: str) -> None:
-    write_whole(trial.folder / path, text, OWNER_ONLY if path.startswith(CLOSED_REPORTS) else 0o666)
 
 
 class _Shelf:
@@ -170,11 +175,12 @@ class _Shelf:
             path = f"{folder}/index.html"
             text = index_page(self._log.protocol(), audience, issues)
             recorded = next((page.sha256 for page in self._issued if page.path == path), None)
-            if not recorded == file_digest(self._trial.folder / path) == sha256(text):
+            # An outdated index is replaced unread, since it may date from before the folder was shared.
+            if recorded != sha256(text) or recorded != file_digest(self._trial.folder / path):
                 self._add(f"index {audience}", path, text)
 
     def _add(self, subject: str, path: str, text: str) -> None:
-        _write(self._trial, path, text)
+        write_in_folder(self._trial.folder, path, text)
         self.added.append((subject, path, text))
         self._issued.append(IssuedPage(0, subject, path, sha256(text)))
 

@@ -16,6 +16,7 @@ from monitor.trial.folder import Trial, now, reading, sole_worker, writing
 from monitor.trial.notices import send_notices
 from monitor.trial.owed import Job, LetterJob, LookJob, ReportsJob, owed_work
 from monitor.trial.publish import Reports, issue_letter, issue_reports
+from monitor.trial.sharing import why_no_reports
 from monitor.trial.triggers import a_date_has_come, record_due_look, supersede
 
 _FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=15), timedelta(hours=1)
@@ -39,6 +40,8 @@ def finish_work(trial: Trial, *, back_off: bool = False) -> Work:
     """With `back_off`, a job that has just failed is left until its wait is over."""
     work = Work()
     try:
+        if why := why_no_reports(trial.folder):
+            return Work(warnings=[f"Any look, report or notice that is due is left for the service. {why}"])
         with sole_worker(trial, "looks"):
             _Runner(trial, work, back_off).run()
         work.warnings += send_notices(trial, back_off=back_off)

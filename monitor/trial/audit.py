@@ -79,7 +79,7 @@ def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:
         # A runner may be between replacing an index page and recording it; the write lock waits for that.
         with suppress(Unavailable), writing(trial) as log:
             files = list(_file_problems(trial, log))
-    notices = (f"Guards against change have been removed from the database: {', '.join(guards)}.",) if guards else ()
+    notices = (f"Guards against change were removed, changed or switched off: {', '.join(guards)}.",) if guards else ()
     return Verification(not problems and not files, events, str(head), (*problems, *files), notices)
 
 

@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.model.cache import keep_compiled
+
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning, so checks still see them.
@@ -20,10 +22,9 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
 
 
 def kernel(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable cache folder: compile in each process instead.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_compiled(dispatcher, function)
+    return cast(_Function, dispatcher)
 
 
 @kernel

@@ -2,15 +2,18 @@
 
 import logging
 import signal
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
 import monitor
 from monitor.cli import screens
 from monitor.cli.options import HERE, Crosscheck, DataFiles, Folder, Json, LookNumber, ProtocolFile, Reason, Url
-from monitor.cli.terminal import UNVERIFIED, progress_bar, say, show, warn
+from monitor.cli.terminal import FAULT, UNVERIFIED, progress_bar, say, show, warn
 from monitor.protocol.vocabulary import Method, Verdict
+
+if TYPE_CHECKING:
+    from monitor.protocol.results import CrossCheck
 
 
 def run(
@@ -113,7 +116,11 @@ def reproduce(
     """
     found = monitor.reproduce(monitor.Trial(trial, database=database), number, crosscheck=crosscheck)
     screens.alarms((), found.crosscheck)
-    show(found, as_json, screens.reproduction, exit_code=0 if found.ok else UNVERIFIED)
+    exit_code = 0
+    if not found.ok:
+        # A look that does not reproduce matters more than a cross-check that could not be run.
+        exit_code = UNVERIFIED if found.differences else _failure_code(found.crosscheck)
+    show(found, as_json, screens.reproduction, exit_code=exit_code)
 
 
 def analyse(
@@ -130,9 +137,12 @@ def analyse(
     with progress_bar() as progress:
         found = monitor.analyse(protocol, files, method=method, crosscheck=crosscheck, progress=progress)
     screens.alarms(found.warnings, found.crosscheck)
-    show(
-        found,
-        as_json,
-        screens.analysis,
-        exit_code=UNVERIFIED if found.crosscheck and not found.crosscheck.agrees else 0,
-    )
+    exit_code = 0
+    if found.crosscheck and not found.crosscheck.agrees:
+        exit_code = _failure_code(found.crosscheck)
+    show(found, as_json, screens.analysis, exit_code=exit_code)
+
+
+def _failure_code(check: "CrossCheck | None") -> int:
+    """A cross-check that could not be run is a fault of this machine, and not a failed verification."""
+    return FAULT if check and not check.ran else UNVERIFIED

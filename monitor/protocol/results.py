@@ -102,7 +102,10 @@ class SubtrialResult:
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """The verdict of the PyMC twin. It names what differs but holds no estimate, so it does not unblind."""
+    """The verdict of the PyMC twin. It names what differs but holds no estimate, so it does not unblind.
+
+    `ran` is false where PyMC cannot run on this machine, which says nothing about the results.
+    """
 
     agrees: bool
     message: str
@@ -110,6 +113,7 @@ class CrossCheck:
     effective_sample_size: float | None = None
     divergences: int | None = None
     differences: tuple[str, ...] = ()
+    ran: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.model.twin.monte_carlo import Borrowing
 from monitor.model.twin.nuts import CHAINS, KEPT, Draws, fit_by_nuts
 from monitor.model.twin.rows import Array, Rows, regression_rows
+from monitor.protocol.errors import Unavailable
 from monitor.protocol.patients import Patient
 from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Analysis, CrossCheck
@@ -30,6 +31,9 @@ def crosscheck(protocol: Protocol, patients: Sequence[Patient], analysis: Analys
         return CrossCheck(True, "No subtrial is evaluable, so the cross-check had nothing to compare.")
     try:
         return compare(protocol, rows, fit_by_nuts(protocol, rows), analysis)
+    except Unavailable as fault:
+        message = f"The cross-check could not be run, so it neither confirms nor disputes the results. {fault}"
+        return CrossCheck(False, message, ran=False)
     except Exception as error:  # PyMC fails in many ways, and its messages may quote patient values.
         return CrossCheck(False, f"The cross-check FAILED: PyMC could not fit the model ({type(error).__name__}).")
 

@@ -1,12 +1,11 @@
 """The first stage as a PyMC model, fitted by NUTS."""
 
-import logging
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from monitor.model.twin.backend import running_pymc
 from monitor.model.twin.rows import Array, Rows
 from monitor.protocol.plan import Protocol
 
@@ -24,14 +23,11 @@ class Draws:
 
 
 def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
-    # The diagnostics are reported with the verdict, so the libraries' own chatter adds nothing.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    """Raises `Unavailable` where this machine is at fault, and not the model or the data."""
+    with running_pymc() as compile_options:
         import arviz
         import pymc
-        import pytensor
 
-        logging.getLogger("pymc").setLevel(logging.CRITICAL)
         with pymc.Model():
             _declare(pymc, protocol, rows)
             trace = pymc.sample(
@@ -43,7 +39,7 @@ def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
                 target_accept=0.95 if protocol.model.coefficients == "shared" else 0.8,
                 progressbar=False,
                 compute_convergence_checks=False,
-                compile_kwargs=None if pytensor.config.cxx else {"mode": "NUMBA"},
+                compile_kwargs=compile_options,
             )
         judged = [name for name in ("effect", "precision", "eps") if name in trace.posterior]
         r_hat, effective = arviz.rhat(trace, var_names=judged), arviz.ess(trace, var_names=judged)

@@ -20,6 +20,7 @@ _Reader = Callable[[Cell], Any]
 _YES, _NO = ("y", "yes", "1", "true", "serious"), ("n", "no", "0", "false", "not serious", "non-serious")
 _SERIOUS = {word: word in _YES for word in _YES + _NO}
 _BLANK = MissingCodes(())
+_SHORT_CODE = 3  # characters
 UNREAD = object()  # stands for a cell that was refused, so that it raises no second problem
 
 
@@ -117,6 +118,10 @@ class FieldReader:
         if self._adverse:
             return label
         if field in protocol.endpoint.factors:
+            # Levels are open. Short codes are let pass, since 1 and 2, or Y and N, are any factor's levels.
+            levels = set(self.table.columns[name])
+            if self._are_the_arms(levels) and any(len(text_of(level)) > _SHORT_CODE for level in levels):
+                return _refuse_as_an_arm
             return lambda cell: (level := label(cell)) and loose_key(level)
         if field == "subtrial":
             advice = "It is no subtrial of the protocol. Correct it, or amend the protocol."
@@ -151,16 +156,16 @@ class FieldReader:
                 for row, cell in zip(rows, cells, strict=True)
                 if cell in refused
             ]
-            if stand_in := self._stand_in(name, refused):
+            if stand_in := self._stand_in(name, refused, values):
                 problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
             self.problems += problems
         return list(map(values.__getitem__, cells))
 
-    def _stand_in(self, name: str, refused: Iterable[Cell]) -> Problem | None:
+    def _stand_in(self, name: str, refused: Iterable[Cell], distinct: Iterable[Cell]) -> Problem | None:
         """What a blinded person is told where the refused rows of a column may be just those of one arm."""
         if name == self._protocol.column_of("arm").column[0]:
             found = "holds what cannot be read as a code under [arms]. Correct it, or list it there."
-        elif any(map(self._names_an_arm, refused)):
+        elif any(map(self._names_an_arm, refused)) or self._are_the_arms(distinct):
             found = "holds what cannot be read, and some of it names an arm. Check that it is the right column."
         else:
             return None
@@ -173,13 +178,24 @@ class FieldReader:
             return "a value that is not shown, to keep the blind"
         return quoted(text_of(cell))
 
+    def _are_the_arms(self, cells: Iterable[Cell]) -> bool:
+        """Whether a column holds the codes of several arms and nothing else, as when two columns are swapped."""
+        arms = {label_key(code): arm for code, arm in self._protocol.arms.by_code.items()}
+        found = {arms.get(label_key(text)) for text in map(text_of, cells) if text not in self._missing}
+        return None not in found and len(found) > 1
+
     def _names_an_arm(self, cell: Cell) -> bool:
         arm_words = [label_key(code) for code in self._protocol.arms.by_code if not code.isdigit()]
         # A short code is found only as a word of its own, since A and B are in nearly any text.
         patterns = (
-            re.escape(word) if len(word) > 3 else rf"(?<![a-z]){re.escape(word)}(?![a-z])" for word in arm_words
+            re.escape(word) if len(word) > _SHORT_CODE else rf"(?<![a-z]){re.escape(word)}(?![a-z])"
+            for word in arm_words
         )
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
+
+
+def _refuse_as_an_arm(cell: Cell) -> None:
+    raise BadCell("This column holds nothing but the arms' codes. Check that it is the right one.", secret=True)
 
 
 def _as_labelled(number: NumberReader, labels: Mapping[Cell, str]) -> _Reader:

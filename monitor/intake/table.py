@@ -100,6 +100,8 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     pick, width = itemgetter(*positions.values()), len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
     numbers, picked, problems = [], [], []
+    arm_at = positions.get(protocol.column_of("arm").column[0])
+    arms_of_shifted_rows = set[Cell]()
     ignored, delimited = Counter({"above the header": header.rows_above}), header.sheet.delimiter
     for count, (number, cells) in enumerate(header.below, 1):
         if count % _PROGRESS_ROWS == 0:
@@ -112,13 +114,16 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
             continue
         if delimited and (len(cells) != width or named_width < width) and _shifted(header, cells, named_width):
             problems.append(_misaligned(header, number, len(cells)))
+            if arm_at is not None and arm_at < len(cells):
+                arms_of_shifted_rows.add(cells[arm_at])
             continue
         numbers.append(number)
         picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
-    if delimited and any(delimited in code for code in protocol.arms.by_code):
-        # Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others.
+    # Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others.
+    all_of_one_arm = len(problems) > 1 and len(arms_of_shifted_rows) == 1
+    if all_of_one_arm or (delimited and any(delimited in code for code in protocol.arms.by_code)):
         advice = "Look for an unquoted separator, as in an arm's code."
         stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {WHO_MAY_SEE}")
         problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]

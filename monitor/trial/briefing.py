@@ -1,8 +1,10 @@
 """Gathering, from the log as it stood at a look, what each of its two reports is written from."""
 
+from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.patients import accrual_of
+from monitor.protocol.plan import Protocol
 from monitor.protocol.results import Look
-from monitor.protocol.schedule import spent_triggers, upcoming_looks
+from monitor.protocol.schedule import describe_count, has_fallen_due, spent_triggers, upcoming_looks
 from monitor.protocol.vocabulary import Act
 from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.dossier import AdverseEventLoad, Dossier
@@ -38,6 +40,7 @@ def briefing(log: Reader, number: int) -> tuple[BlindedLook, Dossier]:
         corrections=[(events[event], record) for event, record in log.corrected_records(last_cut, position)],
         events=[event for event in events.values() if event.number > last_event],
         superseded=_superseded(log, look, after=earlier[-1].look if earlier else None),
+        forgone=_forgone(log, look, protocol),
     )
 
     accrual = accrual_of(protocol, frozen.cut.patients, log.stopped(position))
@@ -60,3 +63,15 @@ def _superseded(log: Reader, look: Look, after: Look | None) -> list[str]:
     never_ran = set(log.superseded_keys(look.position)) - told_already
     never_ran.update(log.keys_superseded_by(look))
     return [key for key in log.superseded_keys() if key in never_ran]
+
+
+def _forgone(log: Reader, look: Look, protocol: Protocol) -> list[str]:
+    if not look.thresholds.final or look.repeats or look.planned:
+        return []
+    spent = spent_triggers(log.keys_spent_by(look))
+    triggers = []
+    for planned in protocol.looks:
+        if not has_fallen_due(protocol, planned, spent):
+            counts = [describe_count(planned, name) for name in COUNT_TRIGGERS if getattr(planned, name)]
+            triggers.append(counts[0] if counts else f"the date {planned.on:%Y-%m-%d}")
+    return triggers

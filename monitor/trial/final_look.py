@@ -18,7 +18,7 @@ def latest_final_look(log: Reader) -> CompletedLook | None:
 
 
 def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
-    """A reopened subtrial's final look takes in changed data too, so only one of the two is asked for."""
+    """The repeat that a reopened subtrial needs takes in changed data too, so only one of the two is asked for."""
     final = latest_final_look(log)
     if final is None:
         return []

@@ -69,10 +69,13 @@ def load(
     paths = as_paths(files)
     request = Request((reason or "").strip(), dry_run, closed)
     names = [printable(path.name) for path in paths]
+    refusal_content: dict[str, object] = {"files": names}
     if closed:
+        # The trail is open, and the number of problems may now be the number of patients in an arm.
+        refusal_content["problems"] = None
         with writing(trial) as log:
             log.append(Act.VIEWING, {"what": "the rows whose arms are at fault", "files": names})
-    with nullcontext() if dry_run else refusals_recorded(trial, "load", request.reason, files=names):
+    with nullcontext() if dry_run else refusals_recorded(trial, "load", request.reason, **refusal_content):
         done = record_files(trial, paths, request, progress)
     return replace(done, work=finish_work(trial)) if run and not dry_run else done
 

@@ -1,15 +1,17 @@
 """Asking for a look, and reading one's results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from monitor.protocol.errors import Problem, refusal, refuse_any
 from monitor.protocol.patients import Patient
-from monitor.protocol.results import Look, LookResults
+from monitor.protocol.results import CompletedLook, Look, LookResults
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.schedule import FINAL_KEY, Due
 from monitor.protocol.vocabulary import Act
+from monitor.reports.shortfall import short_of_plan
 from monitor.store.writer import Writer
-from monitor.trial.final_look import data_changed_since, latest_final_look, reopened_subtrials
+from monitor.trial.final_look import after_final_look, latest_final_look
 from monitor.trial.folder import Trial, refusals_recorded, required_reason, writing
 from monitor.trial.queries import held_looks
 from monitor.trial.runner import Work, finish_work
@@ -82,11 +84,11 @@ def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> Non
 
 
 def _look_to_repeat(log: Writer, patients: Sequence[Patient]) -> int | None:
-    """The number of the final look that another would repeat; None where it would be a first, or a reopened one's."""
+    """The number of the first final look, if there has been one."""
     final = latest_final_look(log)
-    if final is None or reopened_subtrials(log, final.look, patients):
+    if final is None:
         return None
-    if not data_changed_since(log, final.look):
+    if not after_final_look(log, patients):
         advice = "Leave out --final for an unplanned look."
         raise refusal("look --final", f"look {final.number} was the final one, and no data have changed. {advice}")
     return final.look.repeats or final.number
@@ -102,7 +104,16 @@ def results(trial: Trial, look: int | None = None) -> LookResults:
     with writing(trial) as log:
         completed = log.completed_look(look)
         log.append(Act.VIEWING, {"what": "results", "look": completed.number})
+        cautions = list(_cautions(log, completed))
+    analysis = replace(completed.analysis, warnings=(*completed.analysis.warnings, *cautions))
     held = completed.look
-    return LookResults(
-        **vars(completed.analysis), look=completed.number, final=held.thresholds.final, repeats=held.repeats
-    )
+    return LookResults(**vars(analysis), look=completed.number, final=held.thresholds.final, repeats=held.repeats)
+
+
+def _cautions(log: Writer, completed: CompletedLook) -> Iterator[str]:
+    """What the numbers do not say by themselves."""
+    if warning := short_of_plan(log.protocol(completed.look.protocol_version), completed.analysis):
+        yield warning
+    final = latest_final_look(log)
+    if completed.look.thresholds.final and final and final.number > completed.number:
+        yield f"This final look has been repeated on later data. Look {final.number} has the present verdicts."

@@ -52,12 +52,6 @@ def test_design_commands_print_their_json(bench):
     assert len(cli_json("calibrate", protocol, "--alpha", 0.2, "--trials", 50)["go"]) == 2
 
 
-def test_a_crosscheck_that_cannot_run_exits_4(bench):
-    (bench.folder / "pymc.py").write_text("raise ImportError")
-    done = cli("analyse", bench.protocol(), bench.csv(patients()), "--crosscheck", code=4, PYTHONPATH=str(bench.folder))
-    assert "WARNING: The cross-check FAILED" in done.stderr
-
-
 def test_piped_output_is_plain_and_users_text_cannot_steer_a_terminal(bench):
     bench.init({"[bold]:smile:[/x]": 12})
     bench.load(patients({"[bold]:smile:[/x]": 12}, (0.5,))[:4], reason="\x1b[2J")

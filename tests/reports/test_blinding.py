@@ -131,9 +131,10 @@ def test_a_dry_run_does_not_count_the_other_arms_that_a_file_would_move(tmp_path
         ({}, lambda text: text.replace("placebo", "#REF!")),
         ({}, lambda text: re.sub(r"placebo,[^,]*", "placebo,placebo", text)),
         ({"treatment": ["drug, 10 mg"]}, lambda text: text.replace("active", "drug, 10 mg")),
+        ({}, lambda text: text.replace("active", "active, 10 mg")),
         ({}, lambda text: text + text.partition("\n")[2].replace("active", "placebo")),
     ],
-    ids=["unknown code", "broken cell", "arm in a covariate", "unquoted comma", "two arms a patient"],
+    ids=["unknown code", "broken cell", "arm in a covariate", "unquoted code", "unquoted dose", "two arms a patient"],
 )
 def test_a_fault_in_one_arms_rows_is_placed_only_for_someone_unblinded(tmp_path, arms, spoil):
     replies = []
@@ -149,7 +150,16 @@ def test_a_fault_in_one_arms_rows_is_placed_only_for_someone_unblinded(tmp_path,
         assert not bench.events("viewing")
         assert len(refusal_of(monitor.load, bench.trial, file, closed=True).splitlines()) in (controls, 20 - controls)
         assert len(bench.events("viewing")) == 1
+        assert bench.events("refusal")[-1].details["problems"] is None
     assert replies[0] == replies[1]
+
+
+@pytest.mark.parametrize(("codes", "column"), [(("active", "placebo"), "sex"), (("1", "2"), "subtrial")])
+def test_arms_that_stand_in_another_column_are_neither_listed_nor_stored(bench, codes, column):
+    bench.init(arms={"treatment": codes[0], "control": codes[1]}, endpoint={"factors": "sex"})
+    refused = refusal_of(bench.load, [{"patient": f"P{n}", column: codes[n % 2]} for n in range(8)])
+    assert "not shown, to keep the blind" in refused
+    assert len(refused.splitlines()) == 1
 
 
 def test_a_conflict_is_recorded_even_in_a_dry_run_and_is_placed_only_when_closed(either):

@@ -37,9 +37,15 @@ def test_a_correction_after_the_final_look_gets_a_verdict_beside_the_first(eithe
     assert [(look.final, look.repeats) for look in found.looks] == [(True, None), (False, None), (True, 1)]
     assert not found.queries
     assert either.page(1) == first_report
-    for words in ("a repeat of look 1", "not controlled", "At look 1: No-go", "decided No-go after look 1"):
+    for words in (
+        "a repeat of look 1",
+        "not controlled",
+        "A changes from No-go at look 1 to Go",
+        "decided No-go after look 1",
+    ):
         assert words in first_page(either, 3)
     assert "a repeat of look 1" in either.page(3, "open")
+    assert "Look 3 has the present verdicts" in monitor.results(either.trial, 1).warnings[-1]
     assert "no data have changed" in refusal_of(monitor.look, either.trial, reason="Again", final=True)
     assert monitor.reproduce(either.trial, 3).ok
 
@@ -77,7 +83,20 @@ def test_an_early_final_look_gives_its_information_and_not_the_planned_power(ben
     monitor.look(bench.trial, reason="Funding ended", final=True)
     assert "20% of the planned information: the outcomes of 24 patients, of 120" in first_page(bench, 1)
     assert "early-pbc (8 of 40)" in first_page(bench, 1)
+    assert "ended before the looks planned for 48 outcomes and 84 outcomes" in first_page(bench, 1)
     assert "Simulated power" not in bench.page(1)
+    assert "planned power does not apply" in monitor.results(bench.trial).warnings[-1]
+
+
+def test_a_corrected_subtrial_is_judged_again_when_another_is_reopened(bench):
+    bench.init(model={"method": "none"})
+    rows = patients((12, 14), effects=(2, 2))
+    bench.load(rows[:24])
+    monitor.decide(bench.trial, "A", "go", reason="Minute 1")
+    monitor.amend(bench.trial, bench.protocol((12, 14), model={"method": "none"}), reason="Enlarge B")
+    bench.load([rows[0] | {"outcome": 50}, *rows[1:]], reason="Checked")
+    monitor.look(bench.trial, reason="B has ended", final=True)
+    assert verdicts(bench) == ["no-go", "go"]
 
 
 def test_superseded_looks_are_told_once_and_in_words(bench):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from monitor.protocol.labels import counted
-from monitor.protocol.results import SubtrialResult
+from monitor.protocol.results import CompletedLook, SubtrialResult
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
 from monitor.reports.closed.dossier import ARMS, Dossier
@@ -119,28 +119,49 @@ def _events(dossier: Dossier, result: SubtrialResult) -> str:
     return f"Events: {wording.share(*treated)} treated, {wording.share(*controls)} control{difference}."
 
 
+def _look_before(dossier: Dossier) -> CompletedLook:
+    """The look to read this one beside: for a repeat, the final look before it."""
+    if dossier.completed.look.repeats:
+        return [one for one in dossier.earlier if one.look.thresholds.final][-1]
+    return dossier.earlier[-1]
+
+
+def _result_in(completed: CompletedLook, subtrial: str) -> SubtrialResult | None:
+    return next((result for result in completed.analysis.subtrials if result.id == subtrial), None)
+
+
 def _change(dossier: Dossier, result: SubtrialResult) -> str:
     if not dossier.earlier:
         return ""
-    # A repeat is read beside the look that it repeats.
-    last = dossier.earlier[(dossier.completed.look.repeats or 0) - 1]
-    before = next((other for other in last.analysis.subtrials if other.id == result.id), None)
+    last = _look_before(dossier)
+    before = _result_in(last, result.id)
     if before is None:
         return f"Added since look {last.number}."
     more = result.n_treatment + result.n_control - before.n_treatment - before.n_control
     was = wording.advice(before.recommendation)
     if before.probability is not None:
         was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
+    if last.analysis.margin != dossier.analysis.margin:
+        was += f" (for another margin, {last.analysis.margin:g})"
     patients = counted(abs(more), "fewer patient" if more > 0 else "more patient") if more else "as many patients"
-    return f"At look {last.number}: {was}, with {patients}.{_decided_since(dossier, result)}"
+    return f"At look {last.number}: {was}, with {patients}."
 
 
-def _decided_since(dossier: Dossier, result: SubtrialResult) -> str:
-    """Only a repeat judges a subtrial that the committee has stopped."""
+def _reversal(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
+    """What a repeated final look overturns."""
+    if not dossier.completed.look.repeats or result.recommendation is Recommendation.STOPPED:
+        return
+    now = wording.advice(result.recommendation)
+    last = _look_before(dossier)
+    before = _result_in(last, result.id)
+    if before and before.recommendation not in (result.recommendation, Recommendation.STOPPED):
+        yield f"{result.id} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
     decisions = [decision for decision in dossier.decisions if decision.subtrial == result.id]
-    if not (decisions and decisions[-1].stops) or result.recommendation is Recommendation.STOPPED:
-        return ""
-    return f" The committee decided {wording.advice(decisions[-1].decision)} after look {decisions[-1].look}."
+    if decisions and decisions[-1].stops and wording.advice(decisions[-1].decision) != now:
+        yield (
+            f"For {result.id} the committee decided {wording.advice(decisions[-1].decision)} after look "
+            f"{decisions[-1].look}. That stands until the committee supersedes it."
+        )
 
 
 def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
@@ -169,6 +190,8 @@ def _trial_flags(dossier: Dossier) -> Iterator[str]:
                 f"Rules changed after unblinding: protocol version {amendment.version}, made after look "
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
+    for result in analysis.subtrials:
+        yield from _reversal(dossier, result)
     yield from departures_from_plan(dossier)
     if look.repeats:
         yield f"The reason for the repeat: {look.reason}"

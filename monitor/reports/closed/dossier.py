@@ -39,6 +39,7 @@ class Dossier:
     corrections: list[tuple[AuditEvent, Record]]
     events: list[AuditEvent]
     superseded: list[str]
+    forgone: list[str]  # the triggers of planned looks that an early final look left unreached
 
     @property
     def analysis(self) -> Analysis:

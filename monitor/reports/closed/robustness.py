@@ -8,7 +8,7 @@ from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph, Section, Table
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.dossier import Dossier
-from monitor.reports.closed.information import ended_short
+from monitor.reports.shortfall import short_of_plan
 
 
 def robustness(dossier: Dossier) -> Section:
@@ -119,7 +119,9 @@ def _design(dossier: Dossier) -> Iterator[Block]:
         for scenario, wrong in zip(evidence.scenarios, evidence.wrong_go, strict=False)
     ]
     yield Table("Simulated error rates", ["True benefit in each subtrial", "Wrong Go"], rows)
-    if ended_short(dossier):
+    if dossier.completed.look.repeats:
+        yield Paragraph("Those rates are for a trial whose final look is taken once, and do not hold for this repeat.")
+    if short_of_plan(dossier.protocol, dossier.analysis):
         yield Paragraph(
             "The design's power is not shown: it was simulated for the planned sizes, which this final look falls "
             "short of. The error rates above also assumed the planned sizes and looks."

@@ -1,0 +1,29 @@
+"""Whether a final look has the outcomes that the design's power assumed."""
+
+from monitor.protocol.plan import Protocol
+from monitor.protocol.results import Analysis
+from monitor.protocol.vocabulary import Recommendation
+from monitor.reports import wording
+
+# With this share of its planned outcomes, a design of 80% power has about 76%. With less, the figure misleads.
+_NEARLY_ALL = 0.9
+_MOST_NAMED = 3
+
+
+def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
+    """A warning, where a final look judges some subtrial on clearly fewer outcomes than planned."""
+    if not analysis.thresholds.final:
+        return None
+    followed_up = 1 - protocol.simulation.dropout
+    short = []
+    for result, size in zip(analysis.subtrials, protocol.sizes, strict=True):
+        outcomes = result.n_treatment + result.n_control
+        if result.recommendation is not Recommendation.STOPPED and outcomes < _NEARLY_ALL * followed_up * size:
+            short.append(f"{result.id} ({outcomes:,} of {size:,})")
+    if not short:
+        return None
+    whose = "every subtrial" if len(short) == len(protocol.ids) > _MOST_NAMED else wording.listed(short)
+    return (
+        f"This final look has fewer outcomes than planned in {whose}. The planned power does not apply: "
+        "a No-go here may mean too few patients rather than no benefit."
+    )

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import monitor
 from benchmarks.measure import announce_unit, seconds, verdict, write_large_trial
-from monitor.trial.compute import compute_look, frozen_at
-from monitor.trial.folder import reading
+from monitor.access.handle import reading
+from monitor.service.look_analysis import compute_look, data_of
 
 
 def wall(*command):
@@ -33,7 +33,7 @@ def main(folder):
 
     with reading(trial) as log:
         look = log.completed_look(1).look
-        frozen = frozen_at(log, look)
+        frozen = data_of(log, look)
     analysing = seconds(lambda: compute_look(look, frozen, crosscheck=False), 3)
     reporting = seconds(lambda: monitor.report(trial, last.look), 3)
     verdict("the demo's first look, predictions and reports: units", (analysing + reporting) / unit, at_most=0.5)

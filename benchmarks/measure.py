@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.paper_design import SCENARIOS, paper_protocol
 from monitor.design.population import Population
 from monitor.protocol.parse import parse_protocol
-from monitor.protocol.patients import Patient
 from monitor.protocol.vocabulary import Arm
+from monitor.records.patients import Patient
 
 
 def seconds(action, repeats=1, clock=time.process_time):
@@ -42,7 +42,7 @@ def as_patients(protocol, sample):
     names = protocol.endpoint.covariates
     return [
         Patient(
-            str(i), protocol.ids[sample.subtrial[i]], Arm.TREATMENT if sample.treated[i] else Arm.CONTROL,
+            str(i), protocol.ids[sample.comparison[i]], Arm.TREATMENT if sample.treated[i] else Arm.CONTROL,
             sample.outcome[i], None, None, None, dict(zip(names, sample.covariates[i], strict=True)),
         )
         for i in range(len(sample.outcome))
@@ -89,5 +89,5 @@ def write_large_trial(folder, count):
         for i in range(count):
             numbers = (f"{value:.4f}" for value in (*sample.covariates[i], sample.outcome[i]))
             arm = "active" if sample.treated[i] else "placebo"
-            writer.writerow([f"P{i:07}", protocol.ids[sample.subtrial[i]], arm, days[i], *numbers, days[i] + 84])
+            writer.writerow([f"P{i:07}", protocol.ids[sample.comparison[i]], arm, days[i], *numbers, days[i] + 84])
     return folder / "protocol.toml", folder / "patients.csv"

@@ -6,7 +6,7 @@ import sys
 
 from benchmarks.measure import announce_unit, in_new_process, pymc_seconds, seconds, simulated_sample, verdict
 from benchmarks.paper_design import SIZES, paper_protocol
-from monitor.model.fit import fit_model
+from monitor.analysis.fitting import fit_model
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.vocabulary import Method
 

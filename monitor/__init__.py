@@ -4,49 +4,65 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from monitor.protocol.errors import MonitorError, NotComputable, Problem, Refused, Unavailable, VerificationFailed
-    from monitor.protocol.parse import read_protocol, template
-    from monitor.protocol.results import as_json
-    from monitor.trial.amending import amend, protocol_text
+    from monitor.access.handle import Trial
+    from monitor.common.errors import MonitorError, NotComputable, Problem, Refused, Unavailable, VerificationFailed
+    from monitor.protocol.parse import read_protocol
+    from monitor.result_types.as_json import as_json
+    from monitor.trial.amend import amend
+    from monitor.trial.analyse import analyse
     from monitor.trial.audit import audit_events, audit_export, audit_verify
-    from monitor.trial.copies import backup, restore, upgrade
-    from monitor.trial.correcting import history, retract, withdraw
-    from monitor.trial.create import init
-    from monitor.trial.deciding import decide
-    from monitor.trial.demonstration import demo
-    from monitor.trial.designing import calibrate, simulate
-    from monitor.trial.folder import Trial
-    from monitor.trial.installation import selfcheck
-    from monitor.trial.loading import load
-    from monitor.trial.looking import look, results
-    from monitor.trial.one_off import analyse
-    from monitor.trial.publish import report
-    from monitor.trial.reproduction import reproduce
-    from monitor.trial.service import Service, run_once
-    from monitor.trial.standing import status
+    from monitor.trial.backup import backup
+    from monitor.trial.calibrate import calibrate
+    from monitor.trial.decide import decide
+    from monitor.trial.demo import demo
+    from monitor.trial.history import history
+    from monitor.trial.init import init
+    from monitor.trial.load import load
+    from monitor.trial.look import look
+    from monitor.trial.protocol import protocol_text
+    from monitor.trial.report import report
+    from monitor.trial.reproduce import reproduce
+    from monitor.trial.restore import restore
+    from monitor.trial.results import results
+    from monitor.trial.retract import retract
+    from monitor.trial.run import Service, run_once
+    from monitor.trial.selfcheck import selfcheck
+    from monitor.trial.simulate import simulate
+    from monitor.trial.status import status
+    from monitor.trial.template import template
+    from monitor.trial.upgrade import upgrade
+    from monitor.trial.withdraw import withdraw
 
 # Each name is imported on first use, so that `status` does not wait for NumPy, nor `--help` for SQLAlchemy.
 _HOMES = {
-    "protocol.errors": "MonitorError NotComputable Problem Refused Unavailable VerificationFailed",
-    "protocol.parse": "read_protocol template",
-    "protocol.results": "as_json",
-    "trial.amending": "amend protocol_text",
+    "access.handle": "Trial",
+    "common.errors": "MonitorError NotComputable Problem Refused Unavailable VerificationFailed",
+    "protocol.parse": "read_protocol",
+    "result_types.as_json": "as_json",
+    "trial.amend": "amend",
+    "trial.analyse": "analyse",
     "trial.audit": "audit_events audit_export audit_verify",
-    "trial.copies": "backup restore upgrade",
-    "trial.correcting": "history retract withdraw",
-    "trial.create": "init",
-    "trial.deciding": "decide",
-    "trial.demonstration": "demo",
-    "trial.designing": "calibrate simulate",
-    "trial.folder": "Trial",
-    "trial.installation": "selfcheck",
-    "trial.loading": "load",
-    "trial.looking": "look results",
-    "trial.one_off": "analyse",
-    "trial.publish": "report",
-    "trial.reproduction": "reproduce",
-    "trial.service": "Service run_once",
-    "trial.standing": "status",
+    "trial.backup": "backup",
+    "trial.calibrate": "calibrate",
+    "trial.decide": "decide",
+    "trial.demo": "demo",
+    "trial.history": "history",
+    "trial.init": "init",
+    "trial.load": "load",
+    "trial.look": "look",
+    "trial.protocol": "protocol_text",
+    "trial.report": "report",
+    "trial.reproduce": "reproduce",
+    "trial.restore": "restore",
+    "trial.results": "results",
+    "trial.retract": "retract",
+    "trial.run": "Service run_once",
+    "trial.selfcheck": "selfcheck",
+    "trial.simulate": "simulate",
+    "trial.status": "status",
+    "trial.template": "template",
+    "trial.upgrade": "upgrade",
+    "trial.withdraw": "withdraw",
 }
 
 __all__ = [

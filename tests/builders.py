@@ -19,10 +19,11 @@ import tomlkit
 
 import monitor
 from monitor.cli.app import main
+from monitor.common.errors import refuse_any
 from monitor.intake.changes import merge
 from monitor.intake.export import read_exports
-from monitor.protocol.errors import refuse_any
-from monitor.protocol.patients import Facts
+from monitor.intake.sources import file_sources
+from monitor.records.facts import Facts
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "monitor"]
@@ -72,7 +73,7 @@ def refusal_of(action, *arguments, **options):
 def facts_in(protocol, *files):
     """What intake makes of some files."""
     plan, facts = monitor.read_protocol(protocol), Facts()
-    exports, problems = read_exports(plan, files)
+    exports, problems = read_exports(plan, file_sources(files))
     refuse_any(problems + merge(plan, facts, exports).problems)
     return facts
 

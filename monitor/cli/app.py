@@ -11,7 +11,7 @@ import typer
 
 from monitor.cli import audit, data, design, looks, setup
 from monitor.cli.terminal import FAULT, INTERRUPTED, REFUSED, UNVERIFIED, warn
-from monitor.protocol.errors import NotComputable, Refused, VerificationFailed, describe_failure
+from monitor.common.errors import NotComputable, Refused, VerificationFailed, describe_failure
 
 _MOST_PROBLEMS = 1000
 

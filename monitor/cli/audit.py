@@ -10,7 +10,7 @@ import monitor
 from monitor.cli import screens
 from monitor.cli.options import HERE, Closed, Folder, Json, Url
 from monitor.cli.terminal import UNVERIFIED, say, show, warn
-from monitor.protocol.errors import refusal
+from monitor.common.errors import refusal
 from monitor.protocol.vocabulary import ExportFormat
 
 
@@ -35,7 +35,7 @@ def export(
 
     Example: basket-monitor audit export trail.csv
     """
-    from monitor.protocol.files import OWNER_ONLY, require_writable, write_whole
+    from monitor.common.files import OWNER_ONLY, require_writable, write_whole
 
     if as_json and file is None:
         list_events(closed, trial, database, as_json)

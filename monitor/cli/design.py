@@ -9,8 +9,8 @@ import monitor
 from monitor.cli import screens
 from monitor.cli.options import Json, ProtocolFile
 from monitor.cli.terminal import UNVERIFIED, progress_bar, say, show, warn
-from monitor.protocol.errors import refusal
-from monitor.protocol.labels import quoted, tidy
+from monitor.common.errors import refusal
+from monitor.common.labels import quoted, tidy
 from monitor.protocol.vocabulary import ErrorRate, Shape
 
 Null = Annotated[float, Option("--null", metavar="E", help="A Go is wrong where the true benefit is at most this.")]

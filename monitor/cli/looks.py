@@ -13,7 +13,7 @@ from monitor.cli.terminal import FAULT, UNVERIFIED, progress_bar, say, show, war
 from monitor.protocol.vocabulary import Method, Verdict
 
 if TYPE_CHECKING:
-    from monitor.protocol.results import CrossCheck
+    from monitor.result_types.analysis import CrossCheck
 
 
 def run(

@@ -7,22 +7,24 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from monitor.cli.terminal import FAULT, say, show, table, warn
-from monitor.protocol.labels import counted, name_for_all
+from monitor.common.labels import counted, name_for_all
 from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
-    from monitor.protocol.results import Analysis, AuditEvent, CrossCheck, LookSummary
+    from monitor.common.tables import Table
     from monitor.protocol.schedule import Upcoming
-    from monitor.reports.blocks import Table
-    from monitor.trial.amending import Amended
+    from monitor.result_types.analysis import Analysis, CrossCheck
+    from monitor.result_types.looks import LookSummary
+    from monitor.result_types.trail import AuditEvent
+    from monitor.service.loading import Reconciliation
+    from monitor.service.publishing import Reports
+    from monitor.service.rounds import Round
+    from monitor.service.runner import Work
+    from monitor.trial.amend import Amended
     from monitor.trial.audit import Verification
-    from monitor.trial.correcting import History
-    from monitor.trial.loading import Reconciliation
-    from monitor.trial.publish import Reports
-    from monitor.trial.reproduction import Reproduction
-    from monitor.trial.runner import Work
-    from monitor.trial.service import Round
-    from monitor.trial.standing import Status
+    from monitor.trial.history import History
+    from monitor.trial.reproduce import Reproduction
+    from monitor.trial.status import Status
 
 _Result = TypeVar("_Result")
 _MOST_CORRECTIONS = 50
@@ -132,9 +134,10 @@ def _upcoming(look: Upcoming) -> str:
 
 
 def analysis(found: Analysis) -> None:
+    from monitor.endpoints.effects import EffectFormat
     from monitor.reports import wording
 
-    rule, scale = found.thresholds, wording.EffectFormat.of(found)
+    rule, scale = found.thresholds, EffectFormat.of(found)
     limits = [
         f"{name} {wording.threshold(value)}"
         for name, value in (("Go above", rule.go), ("No-go below", rule.no_go))

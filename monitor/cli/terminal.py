@@ -9,8 +9,8 @@ from typing import TypeVar
 import typer
 
 import monitor
-from monitor.protocol.labels import printable
-from monitor.protocol.progress import Progress, no_progress
+from monitor.common.labels import printable
+from monitor.common.progress import Progress, no_progress
 
 FAULT, REFUSED, UNVERIFIED, INTERRUPTED = 1, 3, 4, 130
 _UNWRAPPED = 10_000

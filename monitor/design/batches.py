@@ -6,13 +6,13 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any, Self
 
+from monitor.common.errors import refusal
+from monitor.common.progress import Progress
 from monitor.design.cluster import Cluster, another_release
 from monitor.design.course import Course
 from monitor.design.jobs import Job, run_job, trial_rng
 from monitor.design.local_workers import run_locally
 from monitor.design.release import Release, describe_release, differences
-from monitor.protocol.errors import refusal
-from monitor.protocol.progress import Progress
 
 __all__ = ["Job", "Workers", "trial_rng"]
 

@@ -7,13 +7,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from monitor.common.errors import refusal
 from monitor.design.batches import Job, Workers
 from monitor.design.simulation import characterise, look_names, rate_error
+from monitor.endpoints.kinds import kind_of
 from monitor.model.compiled import Array
-from monitor.protocol.characteristics import Calibration, Characteristics, NullScenario, Power
-from monitor.protocol.errors import refusal
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import ErrorRate, Method, Shape
+from monitor.result_types.characteristics import Calibration, Characteristics, NullScenario, Power
 
 FEWEST_WRONG_GOS = 10  # expected in the trials of one scenario; with fewer a rate cannot be told from its double
 _DECIMALS = 6  # Probabilities are accurate to about here, so no threshold asks for more.
@@ -36,9 +37,8 @@ class Goal:
 
 def default_target(protocol: Protocol, null: float) -> float:
     """The benefit that a subtrial of average size would show above the margin four times in five, on its own."""
-    rate = protocol.endpoint.control_rate
-    sd = 1 / math.sqrt(rate * (1 - rate)) if rate else protocol.endpoint.planning_sd
-    standard_error = 2 * sd / math.sqrt(sum(protocol.sizes) / len(protocol.sizes))
+    mean_size = sum(protocol.sizes) / len(protocol.sizes)
+    standard_error = kind_of(protocol).statistics().standard_error(mean_size)
     return max(null, protocol.decision.margin) + float(f"{2.8 * standard_error:.2g}")
 
 

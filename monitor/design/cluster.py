@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from monitor.common.errors import MonitorError, Unavailable, refusal
 from monitor.design.course import Course
 from monitor.design.jobs import Job
 from monitor.design.release import Release, differences
-from monitor.protocol.errors import MonitorError, Unavailable, refusal
 
 REPLY_SECONDS = 10  # for a connection, or the answer to a question
 RESULT_SECONDS = 30  # for a batch, before asking whether any worker is left

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.analysis.fitting import fit_model
+from monitor.common.errors import NotComputable
 from monitor.design.population import Cohort
 from monitor.design.timeline import Timeline
 from monitor.model.compiled import Array
-from monitor.model.fit import Fit, fit_model
+from monitor.model.fit import Fit
 from monitor.model.working_scale import WorkingData
-from monitor.protocol.errors import NotComputable
 from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import Due
 from monitor.protocol.vocabulary import Method, Recommendation
@@ -60,7 +61,7 @@ class TrialRun:
             for k in np.flatnonzero(course.ended_at == look.index).tolist():
                 if not timeline.stopped[k]:
                     timeline.stop(k)
-        course.size[:] = np.bincount(cohort.sample.subtrial[timeline.coming], minlength=count)
+        course.size[:] = np.bincount(cohort.sample.comparison[timeline.coming], minlength=count)
         return course
 
     def _look(self, look: Due, analysed: Array, method: Method, followed: Sequence[bool], course: Course) -> None:

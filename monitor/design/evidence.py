@@ -4,8 +4,8 @@ from typing import Any
 
 import tomlkit
 
-from monitor.protocol.characteristics import Calibration
 from monitor.protocol.parse import parse_protocol
+from monitor.result_types.characteristics import Calibration
 
 
 def calibrated_text(text: str, calibration: Calibration) -> str:

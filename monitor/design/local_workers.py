@@ -9,9 +9,9 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 
+from monitor.common.errors import Unavailable
 from monitor.design.course import Course
 from monitor.design.jobs import Job, run_job
-from monitor.protocol.errors import Unavailable
 
 
 def run_locally(batches: Sequence[Job], workers: int | None) -> Generator[list[Course], None, None]:

@@ -5,9 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from monitor.common.errors import Problem
+from monitor.endpoints.kinds import kind_of
 from monitor.model.compiled import Array
 from monitor.model.sample import Sample
-from monitor.protocol.errors import Problem
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 
@@ -22,17 +23,13 @@ class Cohort:
     lost: Array
 
 
-def draw_outcomes(protocol: Protocol, predictor: Array, sd: float, rng: np.random.Generator) -> Array:
-    if protocol.endpoint.binary:
-        return (rng.logistic(size=predictor.size) < predictor).astype(float)
-    return np.add(predictor, sd * rng.standard_normal(predictor.size))
-
-
 class Population:
     """The protocol's assumptions about accrual and outcomes, worked out once for many trials."""
 
     def __init__(self, protocol: Protocol) -> None:
         self._protocol, endpoint, assumed = protocol, protocol.endpoint, protocol.simulation
+        self._statistics = kind_of(protocol).statistics()
+        self._sd = self._statistics.simulated_sd()
         sizes = np.array(protocol.sizes)
         self._subtrial = np.repeat(np.arange(len(sizes)), sizes)
         self._firsts = np.cumsum(sizes) - sizes
@@ -49,20 +46,18 @@ class Population:
         self._blocks = int(blocks.sum())
 
         strength, count = assumed.covariate_strength, len(endpoint.covariates)
-        slope = endpoint.planning_sd * strength / np.sqrt((1 - strength**2) * max(1, count))
+        slope = self._sd * strength / np.sqrt((1 - strength**2) * max(1, count))
         given = [assumed.covariates.get(name) for name in endpoint.covariates]
         table = np.array([(one.mean, one.sd, one.slope) if one else (0.0, 1.0, slope) for one in given]).reshape(-1, 3)
         self._means, self._sds, self._slopes = table.T
-        self._intercept = assumed.intercept
-        if rate := endpoint.control_rate:
-            self._intercept = np.log(rate / (1 - rate)) - self._means @ self._slopes
+        self._intercept = self._statistics.simulated_intercept(float(self._means @ self._slopes))
 
     def draw(self, benefits: Array, rng: np.random.Generator) -> Cohort:
         endpoint, assumed, count = self._protocol.endpoint, self._protocol.simulation, self._subtrial.size
         treated = rng.random((self._blocks, self._block)).argsort(axis=1).ravel()[self._slots] < self._treated_per_block
         covariates = self._means + self._sds * rng.standard_normal((count, self._means.size))
         predictor = self._intercept + covariates @ self._slopes + treated * (endpoint.sign * benefits)[self._subtrial]
-        outcome = draw_outcomes(self._protocol, predictor, endpoint.planning_sd, rng)
+        outcome = self._statistics.draw_outcomes(predictor, self._sd, rng)
         if endpoint.factors:
             covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
         enrolled = self._in_step
@@ -76,11 +71,8 @@ class Population:
 
 
 def missing_assumptions(protocol: Protocol) -> list[Problem]:
-    problems = []
+    problems = kind_of(protocol).statistics().missing_assumptions()
     dated = any(look.on for look in protocol.looks)
-    if protocol.endpoint.binary and protocol.endpoint.control_rate is None:
-        message = "is needed to simulate a binary endpoint. Give the chance of an event under control."
-        problems.append(Problem("endpoint.control_rate", message))
     if (dated or protocol.simulation.outcome_delay_days) and not protocol.subtrials[0].per_month:
         message = "is needed to simulate dated looks or delayed outcomes. Give each subtrial's patients a month."
         problems.append(Problem("subtrials.per_month", message))

@@ -5,19 +5,19 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from monitor.analysis.fitting import fit_model
+from monitor.common.errors import NotComputable
 from monitor.design.batches import trial_rng
-from monitor.design.population import draw_outcomes
 from monitor.design.simulation import rate_error
+from monitor.endpoints.kinds import kind_of
 from monitor.model.compiled import Array
-from monitor.model.fit import fit_model
-from monitor.model.nuisance import Nuisance
 from monitor.model.sample import Sample, sample_of
-from monitor.protocol.errors import NotComputable
-from monitor.protocol.patients import Patient, accrual_of
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Predictive
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.vocabulary import Arm, Recommendation
+from monitor.protocol.vocabulary import Recommendation
+from monitor.records.patients import Patient, accrual_of
+from monitor.result_types.analysis import Predictive
 
 _STREAM = 5
 
@@ -33,7 +33,8 @@ def predictive_probabilities(
     if fit is None or not wanted or not draws:
         return {}
     posteriors = fit.posteriors(protocol.model.method)
-    nuisances = [Nuisance(protocol, data.block(position)) for position in range(len(evaluable))]
+    statistics = kind_of(protocol).statistics()
+    nuisances = [statistics.nuisance(data.block(position)) for position in range(len(evaluable))]
     arms_to_come = _arms_to_come(protocol, patients, stopped)
     gos, failed = np.zeros(len(protocol.ids)), 0
     for draw in range(draws):
@@ -46,7 +47,7 @@ def predictive_probabilities(
             coefficients, sd = nuisances[like].draw(effects[like], rng)
             rows = rng.integers(data.starts[like], data.starts[like + 1], treated.size)
             predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated
-            outcome = data.origin + data.unit * draw_outcomes(protocol, predictor, sd, rng)
+            outcome = data.origin + data.unit * statistics.draw_outcomes(predictor, sd, rng)
             parts.append(Sample(np.full(treated.size, k), treated, outcome, sample.covariates[data.rows[rows]]))
         try:
             gos[_final_gos(protocol, Sample.joined(parts))] += 1
@@ -78,10 +79,12 @@ def _arms_to_come(protocol: Protocol, patients: Sequence[Patient], stopped: Coll
     waiting = Counter((p.subtrial, p.arm) for p in patients if not (p.analysed or p.lost))
     share = protocol.simulation.allocation / (1 + protocol.simulation.allocation)
     arms = {}
-    for k, subtrial in enumerate(accrual_of(protocol, patients, stopped)):
-        treated, controls = (randomised[subtrial.id, arm] for arm in (Arm.TREATMENT, Arm.CONTROL))
-        unassigned = subtrial.outstanding - waiting[subtrial.id, Arm.TREATMENT] - waiting[subtrial.id, Arm.CONTROL]
+    accrual = {subtrial.id: subtrial for subtrial in accrual_of(protocol, patients, stopped)}
+    for k, comparison in enumerate(comparisons_of(protocol)):
+        subtrial = accrual[comparison.subtrial]
+        treated, controls = (randomised[subtrial.id, arm] for arm in (comparison.arm, comparison.control))
+        unassigned = subtrial.outstanding - sum(waiting[subtrial.id, arm] for arm in comparison.arms)
         newly_treated = min(unassigned, max(0, round(share * (treated + controls + unassigned)) - treated))
         if subtrial.outstanding:
-            arms[k] = np.arange(subtrial.outstanding) < waiting[subtrial.id, Arm.TREATMENT] + newly_treated
+            arms[k] = np.arange(subtrial.outstanding) < waiting[subtrial.id, comparison.arm] + newly_treated
     return arms

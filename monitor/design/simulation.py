@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from monitor.common.errors import Problem
+from monitor.common.limits import MAGNITUDE, TRIALS
 from monitor.design.batches import Job, Workers
 from monitor.design.course import Course
 from monitor.model.compiled import Array
-from monitor.protocol.characteristics import Characteristics, LookRates, SubtrialCharacteristics
-from monitor.protocol.errors import Problem
-from monitor.protocol.limits import MAGNITUDE, TRIALS
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
+from monitor.result_types.characteristics import Characteristics, LookRates, SubtrialCharacteristics
 
 _MEASURES = ("go", "no_go", "undecided", "mean_size", "bias", "mse", "interval_width", "coverage")
 

@@ -39,7 +39,7 @@ class Timeline:
     def stop(self, k: int) -> None:
         """Enrolment ends. Those already enrolled are still followed up."""
         self.stopped[k] = True
-        self.coming &= (self._cohort.enrolled <= self._day) | (self._cohort.sample.subtrial != k)
+        self.coming &= (self._cohort.enrolled <= self._day) | (self._cohort.sample.comparison != k)
         self._days[k] = self._days_of(k)
 
     def _move_to_next_trigger(self) -> None:
@@ -65,7 +65,7 @@ class Timeline:
 
     def _days_of(self, k: int) -> list[list[float]]:
         """In order, the days on which a subtrial's patients enrol, are settled, and are analysed."""
-        cohort, own = self._cohort, self.coming & (self._cohort.sample.subtrial == k)
+        cohort, own = self._cohort, self.coming & (self._cohort.sample.comparison == k)
         kinds = (cohort.enrolled[own], cohort.settled[own], cohort.settled[own & ~cohort.lost])
         return [sorted(days.tolist()) for days in kinds]
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
+from monitor.common.labels import label_key, tidy
 from monitor.intake.formats.sheet import Cell
-from monitor.protocol.labels import label_key, tidy
 
 _ALWAYS_MISSING = ("", "na", "n/a", "nan", ".")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports stop Excel from dropping leading zeros

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
+from monitor.common.errors import Problem
+from monitor.common.labels import label_key, loose_key, quoted
+from monitor.common.limits import FACTOR_LEVELS
 from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.export import Export, Statements
-from monitor.protocol.errors import Problem
-from monitor.protocol.labels import label_key, loose_key, quoted
-from monitor.protocol.limits import FACTOR_LEVELS
-from monitor.protocol.patients import Facts, Record, Values
 from monitor.protocol.plan import Protocol
+from monitor.records.facts import Facts, Record, Values
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
 # Neither names a file: a load of one file a patient would then list the patients.

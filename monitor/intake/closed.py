@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from monitor.protocol.errors import Problem
+from monitor.common.errors import Problem
 
 WHO_MAY_SEE = "Which rows is not shown, to keep the blind; someone unblinded can see them with `load --closed`."
 

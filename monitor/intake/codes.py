@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 
+from monitor.common.labels import label_key, loose_key, printable, without_zero_decimals
+from monitor.common.limits import LABEL_CHARACTERS
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.formats.sheet import Cell, Unreadable
-from monitor.protocol.labels import label_key, loose_key, printable, without_zero_decimals
-from monitor.protocol.limits import LABEL_CHARACTERS
 
 _PLAIN_ID = re.compile(r"[A-Za-z_-]{0,50}[0-9][A-Za-z0-9_-]{0,50}")
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]+[eE]\+?[0-9]+|[0-9][eE]\+[0-9]+")

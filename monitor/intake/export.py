@@ -5,19 +5,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
+from monitor.common.errors import Problem, Refused
+from monitor.common.labels import label_key, loose_key, quoted
+from monitor.common.progress import Progress, no_progress
 from monitor.intake.fields import UNREAD, FieldReader
 from monitor.intake.formats.detect import read_sheets
 from monitor.intake.mapping import adverse_event_columns, patient_columns
+from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
-from monitor.protocol import limits
-from monitor.protocol.errors import Problem, Refused
-from monitor.protocol.files import PathLike, read_bytes
-from monitor.protocol.labels import label_key, loose_key, printable, quoted
 from monitor.protocol.plan import Protocol
-from monitor.protocol.progress import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -58,20 +56,20 @@ class Export:
 
 
 def read_exports(
-    protocol: Protocol, paths: Iterable[PathLike], progress: Progress = no_progress
+    protocol: Protocol, sources: Iterable[Source], progress: Progress = no_progress
 ) -> tuple[list[Export], list[Problem]]:
     """Whatever can be read, and every problem met, so that one refusal can list them all."""
     exports: list[Export] = []
     problems: list[Problem] = []
-    for path in map(Path, paths):
+    for source in sources:
         try:
-            content, source = read_bytes(path, limits.FILE_BYTES), printable(str(path))
+            content = source.fetch()
             digest = hashlib.sha256(content).hexdigest()
-            headers, unread = choose_headers(read_sheets(content, source, protocol), source, protocol)
+            headers, unread = choose_headers(read_sheets(content, source.place, protocol), source.place, protocol)
             for header in headers:
                 table = read_table(header, protocol, progress)
                 problems += table.problems
-                exports.append(_interpret(table, protocol, printable(path.name), digest, problems))
+                exports.append(_interpret(table, protocol, source.name, digest, problems))
             exports[-1].notices.extend(unread)
         except Refused as refused:
             problems += refused.problems

@@ -4,6 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from monitor.common.errors import Problem
+from monitor.common.labels import label_key, loose_key, quoted
+from monitor.endpoints.interface import CellReaders
+from monitor.endpoints.kinds import kind_of
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
@@ -11,8 +15,6 @@ from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.table import Table
-from monitor.protocol.errors import Problem
-from monitor.protocol.labels import label_key, loose_key, quoted
 from monitor.protocol.plan import Column, Protocol
 from monitor.protocol.vocabulary import DATE_FIELDS
 
@@ -128,15 +130,18 @@ class FieldReader:
             return coded({one: one for one in protocol.ids}, advice)
         if field == "arm":
             return coded(protocol.arms.by_code, "It is no code under [arms]. Correct it, or list it there.", True)
-        if field == "outcome" and protocol.endpoint.binary:
-            advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
-            return coded(protocol.endpoint.outcome_by_code, advice)
-        cells = self.table.columns[name]
-        commas_likely = self._sheet.delimiter == ";"
-        number = NumberReader([cells[row] for row in rows], self._missing, protocol.files.decimal, commas_likely)
-        self._numbers[field] = number
-        read = _as_labelled(number, labels) if labels else number
-        return _within(read, *protocol.endpoint.range) if field == "outcome" and protocol.endpoint.range else read
+
+        def numbers(within: tuple[float, float] | None) -> _Reader:
+            cells = self.table.columns[name]
+            commas_likely = self._sheet.delimiter == ";"
+            number = NumberReader([cells[row] for row in rows], self._missing, protocol.files.decimal, commas_likely)
+            self._numbers[field] = number
+            read = _as_labelled(number, labels) if labels else number
+            return _within(read, *within) if within else read
+
+        if field == "outcome":
+            return kind_of(protocol).outcome_reader(CellReaders(codes=coded, numbers=numbers))
+        return numbers(None)
 
     def _convert(self, name: str, rows: Sequence[int], read: _Reader) -> list[Any]:
         column = self.table.columns[name]

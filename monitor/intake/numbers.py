@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 
+from monitor.common.limits import MAGNITUDE
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.formats.sheet import Cell
-from monitor.protocol.limits import MAGNITUDE
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")

@@ -1,9 +1,9 @@
 """Fields that no file has brought."""
 
-from monitor.protocol.errors import Problem
-from monitor.protocol.labels import quoted
-from monitor.protocol.patients import Facts
+from monitor.common.errors import Problem
+from monitor.common.labels import quoted
 from monitor.protocol.plan import Protocol
+from monitor.records.facts import Facts
 
 
 def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter
 
+from monitor.common import limits
+from monitor.common.errors import Problem, refusal
+from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
+from monitor.common.progress import Progress
 from monitor.intake.cells import text_of
 from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
-from monitor.protocol import limits
-from monitor.protocol.errors import Problem, refusal
-from monitor.protocol.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.protocol.plan import Protocol
-from monitor.protocol.progress import Progress
 
 _PROGRESS_ROWS = 10_000
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[+-]?[0-9]+,[0-9]+(?:,|$)")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from monitor.common.errors import NotComputable
 from monitor.model.compiled import Array, floats, kernel
-from monitor.protocol.errors import NotComputable
 
 ORDER = 12
 NODES, WEIGHTS = (floats(values) for values in legendre.leggauss(ORDER))
@@ -31,8 +31,9 @@ class Curves:
     mean: Array
     sd: Array
 
-    def above(self, point: float) -> Array:
-        return _above(self.edges, self.series, point)
+    def above(self, points: Array) -> Array:
+        """Row k's mass above point k."""
+        return _above(self.edges, self.series, points)
 
     def quantiles(self, probabilities: Array) -> Array:
         """Row k's quantiles at row k of `probabilities`."""
@@ -169,9 +170,10 @@ def _height_and_area(terms: Array, x: float) -> tuple[float, float]:
 
 
 @kernel
-def _above(edges: Array, series: Array, point: float) -> Array:
+def _above(edges: Array, series: Array, points: Array) -> Array:
     above = np.zeros(series.shape[0])
     for k in range(series.shape[0]):
+        point = points[k]
         for p in range(edges.size - 1):
             half = 0.5 * (edges[p + 1] - edges[p])
             if edges[p + 1] > point:

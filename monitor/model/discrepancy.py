@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from monitor.common.errors import NotComputable
 from monitor.model.commensurate import CommensuratePriors
 from monitor.model.compiled import Array, kernel
 from monitor.model.curves import Curves, inaccurate, tabulate
 from monitor.model.mixtures import FirstStage
-from monitor.protocol.errors import NotComputable
 from monitor.protocol.plan import Model
 
 _RELATIVE_ERROR = 2e-4

@@ -1,4 +1,4 @@
-"""One fit of the model to a sample. Live looks, simulated trials and predictions all come through here."""
+"""A first stage, and the posteriors that each method makes of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +9,7 @@ from monitor.model.compiled import Array
 from monitor.model.curves import Curves, inaccurate, tabulate
 from monitor.model.discrepancy import borrow, hellinger_distances
 from monitor.model.hierarchy import shrink
-from monitor.model.linear import fit_separate
-from monitor.model.linear_shared import fit_shared
-from monitor.model.logistic import fit_logistic
 from monitor.model.mixtures import FirstStage
-from monitor.model.sample import Sample
-from monitor.model.working_scale import WorkingData, to_working_scale
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 
@@ -27,7 +22,8 @@ class Posteriors:
 
     curves: Curves
     unit: float
-    protocol: Protocol
+    sign: float  # Benefit is the effect times this.
+    margins: Array
 
     @property
     def mean(self) -> Array:
@@ -45,9 +41,8 @@ class Posteriors:
     @property
     def probability(self) -> Array:
         """P(benefit > margin)."""
-        sign = self.protocol.endpoint.sign
-        above = self.curves.above(sign * self.protocol.decision.margin / self.unit)
-        return above if sign > 0 else 1 - above
+        above = self.curves.above(self.sign * self.margins / self.unit)
+        return above if self.sign > 0 else 1 - above
 
     def quantiles(self, probabilities: Array) -> Array:
         shape = (len(self.curves.mean), probabilities.shape[-1])
@@ -60,6 +55,7 @@ class Fit:
 
     protocol: Protocol
     stage: FirstStage
+    margins: Array  # of the evaluable comparisons
 
     @cached_property
     def _operational(self) -> Curves:
@@ -81,26 +77,14 @@ class Fit:
             curves = borrow(self.stage, self.distances, model)
         else:
             curves = shrink(self.stage, model, model.exchangeable if method is Method.EXNEX else 1.0)
-        return Posteriors(curves, self.stage.unit, self.protocol)
+        return Posteriors(curves, self.stage.unit, self.protocol.endpoint.sign, self.margins)
 
     def with_s0(self, s0: float) -> "Fit":
         model = self.protocol.model.model_copy(update={"s0": s0})
-        return Fit(self.protocol.model_copy(update={"model": model}), self.stage)
+        return Fit(self.protocol.model_copy(update={"model": model}), self.stage, self.margins)
 
     def without(self, position: int) -> "Fit":
         """The same first stage, with one subtrial no longer lending."""
         kept = np.delete(np.arange(len(self.stage.operational)), position)
         stage = FirstStage(self.stage.operational.rows(kept), self.stage.evidence.rows(kept), self.stage.unit)
-        return Fit(self.protocol, stage)
-
-
-def fit_model(protocol: Protocol, sample: Sample) -> tuple[WorkingData, Fit | None]:
-    """The fit is None where no subtrial is evaluable."""
-    data = to_working_scale(protocol, sample)
-    if not data.evaluable.size:
-        return data, None
-    if protocol.endpoint.binary:
-        first_stage = fit_logistic
-    else:
-        first_stage = fit_shared if protocol.model.coefficients == "shared" else fit_separate
-    return data, Fit(protocol, first_stage(protocol, data))
+        return Fit(self.protocol, stage, self.margins[kept])

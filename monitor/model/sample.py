@@ -5,19 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.common.errors import NotComputable
+from monitor.common.limits import FACTOR_LEVELS
 from monitor.model.compiled import Array
-from monitor.protocol.errors import NotComputable
-from monitor.protocol.limits import FACTOR_LEVELS
-from monitor.protocol.patients import Patient
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm
+from monitor.records.patients import Patient
 
 
 @dataclass(frozen=True)
 class Sample:
-    """One row a patient. `subtrial` indexes the protocol's list, and a missing covariate is NaN."""
+    """One row a patient. `comparison` indexes the protocol's comparisons, and a missing covariate is NaN."""
 
-    subtrial: Array
+    comparison: Array
     treated: Array
     outcome: Array
     covariates: Array
@@ -25,19 +26,25 @@ class Sample:
 
     @classmethod
     def joined(cls, parts: Sequence["Sample"]) -> "Sample":
-        columns = zip(*((part.subtrial, part.treated, part.outcome, part.covariates) for part in parts), strict=True)
-        subtrial, treated, outcome, covariates = map(np.concatenate, columns)
-        return cls(subtrial, treated, outcome, covariates, parts[0].names)
+        columns = zip(*((part.comparison, part.treated, part.outcome, part.covariates) for part in parts), strict=True)
+        comparison, treated, outcome, covariates = map(np.concatenate, columns)
+        return cls(comparison, treated, outcome, covariates, parts[0].names)
 
     def rows(self, chosen: Array) -> "Sample":
-        columns = (self.subtrial, self.treated, self.outcome, self.covariates)
-        subtrial, treated, outcome, covariates = (column[chosen] for column in columns)
-        return Sample(subtrial, treated, outcome, covariates, self.names)
+        columns = (self.comparison, self.treated, self.outcome, self.covariates)
+        comparison, treated, outcome, covariates = (column[chosen] for column in columns)
+        return Sample(comparison, treated, outcome, covariates, self.names)
 
 
 def sample_of(protocol: Protocol, patients: Iterable[Patient]) -> Sample:
+    # By subtrial and arm: the comparison that such a patient is in, and whether as one of its treated.
+    roles: dict[tuple[str | None, Arm | None], tuple[int, bool]] = {
+        (comparison.subtrial, arm): (position, arm is comparison.arm)
+        for position, comparison in enumerate(comparisons_of(protocol))
+        for arm in comparison.arms
+    }
     analysed = [patient for patient in patients if patient.analysed]
-    index = {subtrial: position for position, subtrial in enumerate(protocol.ids)}
+    own_roles = [roles[patient.subtrial, patient.arm] for patient in analysed]
     columns = [
         (name, np.array([patient.baseline[name] for patient in analysed], dtype=float))
         for name in protocol.endpoint.covariates
@@ -45,8 +52,8 @@ def sample_of(protocol: Protocol, patients: Iterable[Patient]) -> Sample:
     for name in protocol.endpoint.factors:
         columns += _indicators(name, [patient.baseline[name] for patient in analysed])
     return Sample(
-        subtrial=np.array([index[str(patient.subtrial)] for patient in analysed], dtype=np.int64),
-        treated=np.array([patient.arm is Arm.TREATMENT for patient in analysed], dtype=bool),
+        comparison=np.array([position for position, _ in own_roles], dtype=np.int64),
+        treated=np.array([treated for _, treated in own_roles], dtype=bool),
         outcome=np.array([patient.outcome for patient in analysed], dtype=float),
         covariates=np.column_stack([np.empty((len(analysed), 0)), *(values for _, values in columns)]),
         names=tuple(name for name, _ in columns),

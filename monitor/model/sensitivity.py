@@ -1,7 +1,7 @@
 """How far a probability depends on s0, and on any one lender."""
 
+from monitor.common.errors import NotComputable
 from monitor.model.fit import Fit
-from monitor.protocol.errors import NotComputable
 from monitor.protocol.vocabulary import Method
 
 

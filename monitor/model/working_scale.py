@@ -1,11 +1,13 @@
 """Which subtrials are evaluable, and their patients on the scale that the priors were made for."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.model.compiled import Array, floats, kernel
 from monitor.model.sample import Sample
+from monitor.protocol.comparisons import Comparison
 from monitor.protocol.plan import Protocol
 
 
@@ -31,16 +33,20 @@ class WorkingData:
         return self.table[self.starts[position] : self.starts[position + 1]]
 
 
-def to_working_scale(protocol: Protocol, sample: Sample) -> WorkingData:
+def to_working_scale(
+    protocol: Protocol,
+    comparisons: Sequence[Comparison],
+    sample: Sample,
+    origin_and_unit: Callable[[Array], tuple[float, float]],
+) -> WorkingData:
+    """`origin_and_unit` is the endpoint's own rule for rescaling its outcomes."""
     standardised = protocol.model.scale == "standardised"
     counts, evaluable, starts, rows = _group(
-        sample.subtrial, sample.treated, len(protocol.subtrials), protocol.decision.min_per_arm
+        sample.comparison, sample.treated, len(comparisons), protocol.decision.min_per_arm
     )
     covariates, kept = _complete_covariates(floats(sample.covariates[rows]), starts, standardised)
     outcome = sample.outcome[rows]
-    origin, unit = 0.0, 1.0
-    if standardised and not protocol.endpoint.binary and rows.size:
-        origin, unit = outcome.sum() / rows.size, protocol.endpoint.planning_sd / protocol.model.working_sd
+    origin, unit = origin_and_unit(outcome) if rows.size else (0.0, 1.0)
     table = np.ones((rows.size, kept.size + 3))
     table[:, 1:-2] = covariates[:, kept]
     table[:, -2] = sample.treated[rows]

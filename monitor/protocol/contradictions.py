@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 from typing import Any
 
+from monitor.common.errors import Problem
+from monitor.common.labels import label_key, quoted, suggestion
 from monitor.protocol.accrual import COUNT_TRIGGERS
-from monitor.protocol.errors import Problem
-from monitor.protocol.labels import label_key, quoted, suggestion
+from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds
 from monitor.protocol.plan import (
     Arms,
     Column,
@@ -23,15 +24,6 @@ from monitor.protocol.plan import (
     Subtrial,
 )
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm
-
-_ONLY_FOR = {
-    "continuous": {
-        "endpoint": ("sd", "range", "units"),
-        "model": ("scale", "working_sd", "coefficient_spread", "precision_shape", "precision_rate"),
-        "simulation": ("intercept",),
-    },
-    "binary": {"endpoint": ("event", "no_event", "control_rate"), "model": ("log_odds_unit",), "simulation": ()},
-}
 
 
 def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
@@ -74,7 +66,7 @@ def _arm_codes(arms: Arms) -> Iterator[Problem]:
 
 
 def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
-    for key in ("event", "no_event") if endpoint.binary else ("sd",):
+    for key in KEYS_BY_KIND[endpoint.type].required:
         if not getattr(endpoint, key):
             yield Problem(f"endpoint.{key}", f"is missing. A {endpoint.type} endpoint needs it.")
     if endpoint.range and endpoint.range[0] >= endpoint.range[1]:
@@ -86,14 +78,13 @@ def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
     yield from _repeats(names, "Give it another name, and map that to its column under [columns].")
 
 
-def _settings_of_the_other_type(endpoint: Endpoint, model: Model, simulation: Simulation) -> Iterator[Problem]:
-    other_type = "continuous" if endpoint.binary else "binary"
+def _settings_of_other_kinds(endpoint: Endpoint, model: Model, simulation: Simulation) -> Iterator[Problem]:
     for name, section in (("endpoint", endpoint), ("model", model), ("simulation", simulation)):
-        for key in _ONLY_FOR[other_type][name]:
+        for key in keys_of_other_kinds(endpoint.type, name):
             if key in section.model_fields_set:
                 yield Problem(f"{name}.{key}", f"does not apply to a {endpoint.type} endpoint. Remove it.")
-    if endpoint.binary and model.coefficients == "shared":
-        yield Problem("model.coefficients", '"shared" does not apply to a binary endpoint. Remove it.')
+    if model.coefficients == "shared" and not KEYS_BY_KIND[endpoint.type].may_share_coefficients:
+        yield Problem("model.coefficients", f'"shared" does not apply to a {endpoint.type} endpoint. Remove it.')
 
 
 def _slab(model: Model) -> Iterator[Problem]:
@@ -175,7 +166,7 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _subtrial_sizes,
     _arm_codes,
     _endpoint,
-    _settings_of_the_other_type,
+    _settings_of_other_kinds,
     _slab,
     _looks,
     _reachable_looks,

@@ -1,10 +1,19 @@
 """How two versions of a protocol differ."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Difference
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One protocol key before and after an amendment; None where it was not set."""
+
+    key: str
+    old: Any
+    new: Any
 
 
 def differences(old: Protocol, new: Protocol) -> list[Difference]:

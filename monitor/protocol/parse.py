@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from monitor.protocol import limits
+from monitor.common import limits
+from monitor.common.errors import Problem, Refused, refusal, refuse_any
+from monitor.common.files import PathLike, is_mostly_utf8, marked_encoding, read_bytes
+from monitor.common.labels import quoted, suggestion
 from monitor.protocol.contradictions import contradictions
-from monitor.protocol.errors import Problem, Refused, refusal, refuse_any
-from monitor.protocol.files import PathLike, is_mostly_utf8, marked_encoding, read_bytes, shipped
-from monitor.protocol.labels import quoted, suggestion
 from monitor.protocol.plan import Protocol, Section
 
 _Location = tuple[int | str, ...]
@@ -29,11 +29,6 @@ _ADVICE = {
     "too_long": "The limit is {max_length}",
     "value_error": "{error}",
 }
-
-
-def template() -> str:
-    """A commented protocol to start from."""
-    return (shipped("templates") / "protocol.toml").read_text(encoding="utf-8")
 
 
 def read_protocol(path: PathLike) -> Protocol:

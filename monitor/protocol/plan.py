@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from monitor.protocol import limits
+from monitor.common import limits
 from monitor.protocol import values as v
+from monitor.protocol.kinds import KEYS_BY_KIND
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, ErrorRate, Method, Shape
 
 
@@ -224,12 +225,17 @@ class Protocol(Section):
         return FIXED_FIELDS[1:] + self.endpoint.adjusted_for
 
     @property
+    def kind(self) -> str:
+        """The name of the kind of endpoint. Only `endpoints/`, the twin and the parser may act on it."""
+        return self.endpoint.type
+
+    @property
     def effect_sd(self) -> float:
-        return self.model.effect_sd or (2.5 if self.endpoint.binary else 10.0)
+        return self.model.effect_sd or KEYS_BY_KIND[self.kind].effect_sd
 
     @property
     def coefficient_sd(self) -> float:
-        return self.model.coefficient_sd or (2.5 if self.endpoint.binary else 5.0)
+        return self.model.coefficient_sd or KEYS_BY_KIND[self.kind].coefficient_sd
 
     def day_of(self, moment: datetime) -> date:
         """On the trial's own calendar."""

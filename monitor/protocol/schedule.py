@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
+from monitor.common.labels import counted
 from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, shortfalls, trigger_met
 from monitor.protocol.calendar import dates_passed, due_at
-from monitor.protocol.labels import counted
 from monitor.protocol.plan import PlannedLook, Protocol
 from monitor.protocol.rule import Thresholds
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from monitor.protocol import limits
-from monitor.protocol.labels import printable, tidy
+from monitor.common import limits
+from monitor.common.labels import printable, tidy
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")

@@ -3,8 +3,8 @@
 from enum import StrEnum
 from typing import TypeVar
 
-from monitor.protocol.errors import refusal
-from monitor.protocol.labels import quoted, suggestion
+from monitor.common.errors import refusal
+from monitor.common.labels import quoted, suggestion
 
 _Word = TypeVar("_Word", bound=StrEnum)
 

@@ -1,25 +1,13 @@
 """Summaries of groups of patients, for the open and the closed report alike."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from monitor.common.numbers import mean_and_sd, share
 from monitor.protocol.plan import Protocol
-from monitor.reports.wording import NOTHING, decimals_for, number, share
 
 Baselines = Sequence[Mapping[str, Any]]
-
-
-def mean_and_sd(values: Sequence[float]) -> str:
-    if not values:
-        return NOTHING
-    mean = math.fsum(values) / len(values)
-    if len(values) == 1:
-        return f"{mean:.4g}"
-    sd = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))
-    decimals = max(decimals_for(sd), int(sd < 100))
-    return f"{number(mean, decimals)} ({number(sd, decimals)})"
 
 
 def baseline_rows(protocol: Protocol, groups: Sequence[Baselines]) -> list[list[str]]:

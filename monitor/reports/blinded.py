@@ -6,10 +6,11 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from monitor.protocol.accrual import Accrual
-from monitor.protocol.patients import Patient
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Amendment, Look
 from monitor.protocol.schedule import Upcoming
+from monitor.records.patients import Patient
+from monitor.result_types.looks import Look
+from monitor.result_types.trail import Amendment
 
 
 class BlindedPatient(NamedTuple):

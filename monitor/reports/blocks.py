@@ -8,31 +8,14 @@ from typing import ClassVar
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from monitor.protocol.files import shipped
-
-
-@dataclass(frozen=True)
-class Link:
-    text: str
-    href: str
+from monitor.common.files import shipped
+from monitor.common.tables import Table
 
 
 @dataclass(frozen=True)
 class Paragraph:
     kind: ClassVar[str] = "paragraph"
     text: str
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first cell of a row heads it. `style` is "numbers" (aligned right) or "text"."""
-
-    kind: ClassVar[str] = "table"
-    caption: str
-    head: Sequence[str]
-    rows: Sequence[Sequence[str | Link]]
-    note: str = ""
-    style: str = "numbers"
 
 
 @dataclass(frozen=True)

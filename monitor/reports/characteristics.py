@@ -1,16 +1,17 @@
 """Simulation and calibration results as tables, for the terminal and the design report alike."""
 
-from monitor.protocol.characteristics import Calibration, Characteristics
-from monitor.protocol.labels import counted
+from monitor.common.labels import counted
+from monitor.common.numbers import NOTHING, decimals_for, number
+from monitor.common.tables import Table
 from monitor.reports import wording
-from monitor.reports.blocks import Table
+from monitor.result_types.characteristics import Calibration, Characteristics
 
 
 def _measured(value: float | None, error: float | None) -> str:
     if value is None or error is None:
-        return wording.NOTHING
-    decimals = max(0, wording.decimals_for(error) - 1) if error > 1e-9 else 0
-    return f"{wording.number(value, decimals)} ± {wording.number(error, decimals)}"
+        return NOTHING
+    decimals = max(0, decimals_for(error) - 1) if error > 1e-9 else 0
+    return f"{number(value, decimals)} ± {number(error, decimals)}"
 
 
 def scenario_name(run: Characteristics) -> str:
@@ -40,9 +41,7 @@ def run_tables(run: Characteristics) -> list[Table]:
             _measured(one.bias, one.bias_error),
             _measured(one.mse, one.mse_error),
             _measured(one.interval_width, one.interval_width_error),
-            wording.NOTHING
-            if one.coverage is None
-            else wording.rate(one.coverage, one.coverage_error or 0, run.trials),
+            NOTHING if one.coverage is None else wording.rate(one.coverage, one.coverage_error or 0, run.trials),
         ]
         for one in run.subtrials
     ]

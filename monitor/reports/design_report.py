@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from monitor.protocol.characteristics import Characteristics, SimulationResults, SubtrialCharacteristics
+from monitor.common.tables import Table
+from monitor.endpoints.kinds import wording_of
 from monitor.protocol.plan import Protocol
 from monitor.reports import wording
-from monitor.reports.blocks import Block, Figures, Page, Section, Table, render
+from monitor.reports.blocks import Block, Figures, Page, Section, render
 from monitor.reports.characteristics import run_tables, scenario_name
 from monitor.reports.charts.intervals import Interval, interval_chart
+from monitor.result_types.characteristics import Characteristics, SimulationResults, SubtrialCharacteristics
 
 _Measure = Callable[[SubtrialCharacteristics], tuple[float | None, float | None]]
 
@@ -46,7 +48,7 @@ def _chart(runs: Sequence[Characteristics], scenario: str, axis: str, measure: _
 
 
 def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
-    assumed, endpoint = protocol.simulation, protocol.endpoint
+    assumed = protocol.simulation
     rates = [f"{subtrial.per_month:g}" for subtrial in protocol.subtrials if subtrial.per_month]
     facts = {"Sizes": ", ".join(f"{subtrial.id}: {subtrial.size:,}" for subtrial in protocol.subtrials)}
     for number, look in enumerate(protocol.looks, 1):
@@ -54,9 +56,7 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
     facts |= {
         "Final look": f"go = {protocol.decision.go}, at a margin of {protocol.decision.margin:g}",
         "Thresholds": protocol.calibration_state,
-        "Outcome": f"control rate {endpoint.control_rate:g}"
-        if endpoint.control_rate
-        else f"residual SD {endpoint.sd:g}",
+        "Outcome": wording_of(protocol).assumption(),
         "Accrual": f"{', '.join(rates)} patients a month" if rates else "in proportion to size",
         "Conduct": f"allocation {assumed.allocation:g} to 1, outcome after {assumed.outcome_delay_days:g} days, "
         f"dropout {assumed.dropout:g}, covariate strength {assumed.covariate_strength:g}",

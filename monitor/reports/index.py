@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from monitor.common.tables import Link, Table
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Look
 from monitor.reports import wording
-from monitor.reports.blocks import Link, Page, Section, Table, render
+from monitor.reports.blocks import Page, Section, render
+from monitor.result_types.looks import Look
 
 
 def index_page(protocol: Protocol, audience: str, issues: Sequence[tuple[int, Look, str]]) -> str:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from monitor.common.tables import Table
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Decision, Look
 from monitor.reports import wording
-from monitor.reports.blocks import Block, Page, Paragraph, Section, Table, render
+from monitor.reports.blocks import Block, Page, Paragraph, Section, render
+from monitor.result_types.looks import Look
+from monitor.result_types.trail import Decision
 
 
 def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: Look) -> str:

@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from statistics import median
 
-from monitor.protocol.labels import name_for_all
+from monitor.common.labels import name_for_all
+from monitor.common.numbers import NOTHING, share
+from monitor.common.tables import Table
 from monitor.protocol.plan import Protocol, Subtrial
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 from monitor.reports import wording
 from monitor.reports.baseline import baseline_rows
 from monitor.reports.blinded import BlindedLook, BlindedPatient
-from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, Table, render
+from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, render
 from monitor.reports.charts.accrual import accrual_chart
 from monitor.reports.forecast import WINDOW_DAYS, enrolment_day, forecast, outcome_day
 
@@ -57,7 +59,7 @@ def _against_plan(blinded: BlindedLook, today: date) -> Table:
     rows = [
         [
             one.id,
-            wording.share(one.enrolled, one.size),
+            share(one.enrolled, one.size),
             *([] if planned is None else [f"{planned:,.0f}"]),
             "ended" if one.stopped else "full" if one.enrolled >= one.size else "recruiting",
         ]
@@ -137,10 +139,10 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
         rows.append(
             [
                 name,
-                wording.share(sum(patient.randomised for patient in patients), len(patients)),
-                wording.share(sum(None not in patient.baseline.values() for patient in patients), len(patients)),
-                wording.share(sum(patient.enrolled_on is not None for patient in patients), len(patients)),
-                wording.share(sum(patient.outcome_on is not None for patient in measured), len(measured)),
+                share(sum(patient.randomised for patient in patients), len(patients)),
+                share(sum(None not in patient.baseline.values() for patient in patients), len(patients)),
+                share(sum(patient.enrolled_on is not None for patient in patients), len(patients)),
+                share(sum(patient.outcome_on is not None for patient in measured), len(measured)),
             ]
         )
     return Table("Completeness", ["Subtrial", "Randomisation", "Baseline", "Enrolment date", "Outcome date"], rows)
@@ -149,7 +151,7 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
 def _timeliness(groups: _Groups, today: date) -> Table:
     def summary(spans: list[tuple[date | None, date | None]]) -> str:
         days = [(end - start).days for start, end in spans if start and end]
-        return f"{median(days):,.0f} ({max(days):,})" if days else wording.NOTHING
+        return f"{median(days):,.0f} ({max(days):,})" if days else NOTHING
 
     rows = [
         [

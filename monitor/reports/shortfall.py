@@ -1,9 +1,9 @@
 """Whether a final look has the outcomes that the design's power assumed."""
 
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Analysis
 from monitor.protocol.vocabulary import Recommendation
 from monitor.reports import wording
+from monitor.result_types.analysis import Analysis
 
 # With this share of its planned outcomes, a design of 80% power has about 76%. With less, the figure misleads.
 _NEARLY_ALL = 0.9

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
+from monitor.common.numbers import NOTHING
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Analysis, CrossCheck, Estimate, Look, SubtrialResult
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation, Verdict
+from monitor.result_types.analysis import CrossCheck
+from monitor.result_types.looks import Look
 
-NOTHING = "\N{EN DASH}"
 METHOD_NAMES = {
     Method.DISCREPANCY: "Discrepancy",
     Method.NONE: "No borrowing",
@@ -57,25 +57,6 @@ def rate(value: float, error: float, trials: int) -> str:
     return f">{100 - bound:.1f}%" if value else f"<{bound:.1f}%"
 
 
-def share(count: int, total: int) -> str:
-    percent = round(100 * count / total) if total else 0
-    return f"{count:,} of {total:,}" + (f" ({percent}%)" if 0 < percent < 100 else "")
-
-
-def number(value: float, decimals: int) -> str:
-    return f"{value:z,.{decimals}f}"
-
-
-def decimals_for(spread: float) -> int:
-    """Enough to show two digits of `spread`."""
-    return max(0, 1 - math.floor(math.log10(spread))) if spread > 0 else 2
-
-
-def significant(value: float) -> str:
-    """Three digits, with no exponent."""
-    return number(value, decimals_for(abs(value) / 10))
-
-
 def day(value: date) -> str:
     return f"{value.day} {value:%B %Y}"
 
@@ -108,72 +89,3 @@ def crosscheck(check: CrossCheck) -> str:
         f"{check.message} R-hat {check.r_hat:.3f}, effective sample size {check.effective_sample_size:,.0f}, "
         f"divergences {check.divergences}."
     )
-
-
-@dataclass(frozen=True)
-class EffectFormat:
-    """How an analysis's effects are shown: as differences, or as odds ratios."""
-
-    ratio: bool
-    decimals: int
-
-    @classmethod
-    def of(cls, analysis: Analysis) -> "EffectFormat":
-        narrowest = min((result.sd for result in analysis.subtrials if result.sd), default=0)
-        return cls(analysis.effect == "log odds ratio", decimals_for(narrowest))
-
-    @property
-    def short_name(self) -> str:
-        return "Odds ratio" if self.ratio else "Difference"
-
-    def value(self, effect: float) -> str:
-        if not self.ratio:
-            return number(effect, self.decimals)
-        ratio = math.exp(min(effect, 700))
-        return number(ratio, 2) if 0.1 <= ratio < 10 else significant(ratio)
-
-    def estimate(self, result: Estimate | SubtrialResult | None) -> str:
-        if result is None or result.mean is None or result.lower is None or result.upper is None:
-            return NOTHING
-        return f"{self.value(result.mean)} ({self.value(result.lower)} to {self.value(result.upper)})"
-
-
-@dataclass(frozen=True)
-class EffectScale(EffectFormat):
-    """The same, in the outcome's own name and units."""
-
-    protocol: Protocol
-
-    @property
-    def outcome(self) -> str:
-        column, generic = self.protocol.column_of("outcome").column[0], "the event" if self.ratio else "the outcome"
-        return self.protocol.endpoint.name or (generic if column == "outcome" else f"{generic} ({column})")
-
-    @property
-    def units(self) -> str:
-        return f" {self.protocol.endpoint.units}" if self.protocol.endpoint.units else ""
-
-    @property
-    def name(self) -> str:
-        if self.ratio:
-            return f"Odds ratio for {self.outcome}"
-        return f"Difference in {self.outcome}" + (f" ({self.units.strip()})" if self.units else "")
-
-    @property
-    def margin(self) -> float:
-        """The effect at which the benefit equals the margin."""
-        return self.protocol.endpoint.sign * self.protocol.decision.margin
-
-    @property
-    def claim(self) -> str:
-        """What the probability is the probability of."""
-        higher, margin = self.protocol.endpoint.better == "higher", self.protocol.decision.margin
-        if self.ratio and margin:
-            return f"the odds ratio for {self.outcome} is {'above' if higher else 'below'} {self.value(self.margin)}"
-        subject, amount = (
-            f"the odds of {self.outcome}" if self.ratio else self.outcome,
-            f"{abs(margin):.12g}{self.units}",
-        )
-        if margin < 0:
-            return f"treatment is no more than {amount} worse than control in {subject}"
-        return f"treatment {'raises' if higher else 'lowers'} {subject}" + (f" by more than {amount}" if margin else "")

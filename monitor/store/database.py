@@ -9,7 +9,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
-from monitor.protocol.errors import refusal
+from monitor.common.errors import refusal
 from monitor.store import postgresql, tables
 from monitor.store.failures import POSTGRESQL, explained
 

@@ -8,7 +8,7 @@ import sqlite3
 
 from sqlalchemy.exc import DBAPIError
 
-from monitor.protocol.errors import MonitorError, Unavailable, VerificationFailed, refusal
+from monitor.common.errors import MonitorError, Unavailable, VerificationFailed, refusal
 
 POSTGRESQL = "the PostgreSQL database"
 CREATE_UTF8 = "`createdb --encoding UTF8 --locale C --template template0 NAME`"

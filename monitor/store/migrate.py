@@ -7,8 +7,8 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy import Connection, MetaData, inspect, select
 
-from monitor.protocol.errors import refusal
-from monitor.protocol.files import OWNER_ONLY, shipped
+from monitor.common.errors import refusal
+from monitor.common.files import OWNER_ONLY, shipped
 from monitor.store.database import Database
 from monitor.store.postgresql import require_whole_encoding
 

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url, text
 from sqlalchemy.exc import ArgumentError
 
-from monitor.protocol.errors import refusal
-from monitor.protocol.labels import quoted
+from monitor.common.errors import refusal
+from monitor.common.labels import quoted
 from monitor.store import tables
 from monitor.store.failures import CREATE_UTF8, POSTGRESQL
 

@@ -9,21 +9,15 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, Table, func, select
 
-from monitor.protocol.errors import VerificationFailed, refusal
+from monitor.common.errors import VerificationFailed, refusal
 from monitor.protocol.parse import parse_protocol
-from monitor.protocol.patients import Facts, Record
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import (
-    Amendment,
-    Analysis,
-    AuditEvent,
-    CompletedLook,
-    Decision,
-    Look,
-    LookSummary,
-    from_json,
-)
 from monitor.protocol.vocabulary import Act, Verdict
+from monitor.records.facts import Facts, Record
+from monitor.result_types.analysis import Analysis
+from monitor.result_types.as_json import from_json
+from monitor.result_types.looks import CompletedLook, Look, LookSummary
+from monitor.result_types.trail import Amendment, AuditEvent, Decision
 from monitor.store.chain import GENESIS, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
 

@@ -21,7 +21,7 @@ def _table(name: str, *columns: Column[Any]) -> Table:
     return Table(name, metadata, Column("id", Integer, primary_key=True, autoincrement=False), *columns)
 
 
-def _vouched(name: str, *columns: Column[Any]) -> Table:
+def _checksummed(name: str, *columns: Column[Any]) -> Table:
     return _table(name, Column("event", Integer, ForeignKey("events.id"), nullable=False), *columns, _text("checksum"))
 
 
@@ -31,14 +31,14 @@ events = _table(
     _text("previous", unique=True),
     _text("hash", unique=True),
 )
-protocols = _vouched("protocols", _text("body"))  # id is the version
-records = _vouched("records", *map(_text, ("patient", "item", "source", "body")))
-looks = _vouched("looks", _text("key", unique=True), _text("body"))
-supersessions = _vouched("supersessions", _text("key", unique=True))
-results = _vouched("results", _text("key", ForeignKey("looks.key"), unique=True), _text("body"))  # id is the number
-decisions = _vouched(
+protocols = _checksummed("protocols", _text("body"))  # id is the version
+records = _checksummed("records", *map(_text, ("patient", "item", "source", "body")))
+looks = _checksummed("looks", _text("key", unique=True), _text("body"))
+supersessions = _checksummed("supersessions", _text("key", unique=True))
+results = _checksummed("results", _text("key", ForeignKey("looks.key"), unique=True), _text("body"))  # id is the number
+decisions = _checksummed(
     "decisions", Column("look", Integer, ForeignKey("results.id"), nullable=False), _text("subtrial"), _text("decision")
 )
-reports = _vouched("reports", *map(_text, ("subject", "path", "sha256", "body")))
+reports = _checksummed("reports", *map(_text, ("subject", "path", "sha256", "body")))
 
-VOUCHED = (protocols, records, looks, supersessions, results, decisions, reports)
+CHECKSUMMED = (protocols, records, looks, supersessions, results, decisions, reports)

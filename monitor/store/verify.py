@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, select
 
-from monitor.protocol.errors import Problem
-from monitor.protocol.labels import quoted
+from monitor.common.errors import Problem
+from monitor.common.labels import quoted
 from monitor.store import tables
 from monitor.store.chain import GENESIS, event_hash, row_checksum, rows_digest
 
@@ -59,7 +59,7 @@ def trail_problems(connection: Connection, anchor: str | None = None) -> list[Pr
     if not anchored:
         message = f"is not in the trail, which ends at event {expected - 1}: it was cut short or rewritten."
         problems.append(Problem(f"anchor {anchor}", message))
-    for table in tables.VOUCHED:
+    for table in tables.CHECKSUMMED:
         problems += _row_problems(connection, table, vouched.get(table.name, {}))
     return problems
 

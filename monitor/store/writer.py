@@ -8,10 +8,12 @@ from typing import Any
 from pydantic_core import to_json
 from sqlalchemy import Connection, Table, func, select
 
-from monitor.protocol.labels import printable
-from monitor.protocol.patients import Record
-from monitor.protocol.results import Analysis, Look, as_json
+from monitor.common.labels import printable
 from monitor.protocol.vocabulary import Act, Verdict
+from monitor.records.facts import Record
+from monitor.result_types.analysis import Analysis
+from monitor.result_types.as_json import as_json
+from monitor.result_types.looks import Look
 from monitor.store import tables
 from monitor.store.chain import FORMAT, canonical, event_hash, row_checksum, rows_digest, sha256
 from monitor.store.reader import Reader

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 
-from monitor.protocol.errors import Problem, Unavailable, VerificationFailed, refusal
-from monitor.protocol.labels import quoted
-from monitor.protocol.results import AuditEvent
+from monitor.access.handle import Trial, reading, require, writing
+from monitor.access.principal import Right
+from monitor.common.errors import Problem, Unavailable, VerificationFailed, refusal
+from monitor.common.labels import quoted
 from monitor.protocol.vocabulary import Act, ExportFormat, chosen
+from monitor.result_types.trail import AuditEvent
+from monitor.service.publishing import UNREADABLE, file_digest, unrecorded_pages
 from monitor.store.reader import Reader
 from monitor.store.verify import missing_guards, trail_problems
-from monitor.trial.folder import Trial, reading, writing
-from monitor.trial.publish import UNREADABLE, file_digest, unrecorded_pages
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -33,7 +34,9 @@ class Verification:
 
 def audit_events(trial: Trial, *, closed: bool = False) -> list[AuditEvent]:
     """The whole trail. With `closed` it unblinds, and that viewing is recorded first."""
+    require(trial, Right.READ_TRAIL)
     if closed:
+        require(trial, Right.READ_CLOSED)
         with writing(trial) as log:
             log.append(Act.VIEWING, {"what": "the closed audit trail"})
     with reading(trial) as log:
@@ -42,6 +45,7 @@ def audit_events(trial: Trial, *, closed: bool = False) -> list[AuditEvent]:
 
 def audit_export(trial: Trial, *, format: str = "csv", closed: bool = False) -> str:
     """The trail as "csv", which is safe to open in a spreadsheet, or as "jsonl", which is exact."""
+    require(trial, Right.READ_TRAIL)
     kind = chosen(ExportFormat, format, "--format")
     rows = [
         {name: value for name, value in asdict(event).items() if value is not None}
@@ -63,6 +67,7 @@ def _inert(value: object) -> str:
 
 def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:
     """Check that the chain is whole, and that the stored rows and report files are those it recorded."""
+    require(trial, Right.READ_TRAIL)
     if anchor is not None:
         anchor = anchor.strip().lower()
         if not re.fullmatch("[0-9a-f]{12,64}", anchor):

@@ -90,9 +90,13 @@ def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp
         bench.now = opening + timedelta(days=float(day))
         if i is None:
             work = monitor.run_once(bench.trial).work
-        elif i in enrolled or plan.ids[sample.subtrial[i]] not in live:
+        elif i in enrolled or plan.ids[sample.comparison[i]] not in live:
             enrolled.add(i)
-            row = {"patient": f"P{i:02}", "subtrial": plan.ids[sample.subtrial[i]], "baseline": sample.covariates[i, 0]}
+            row = {
+                "patient": f"P{i:02}",
+                "subtrial": plan.ids[sample.comparison[i]],
+                "baseline": sample.covariates[i, 0],
+            }
             row |= {"arm": "active" if sample.treated[i] else "placebo"}
             ending = {"withdrawn_on": bench.now.date()} if cohort.lost[i] else {"outcome": sample.outcome[i]}
             work = bench.load([row | ending if settles else row]).work

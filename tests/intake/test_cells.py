@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 
-from monitor.protocol import limits
+from monitor.common import limits
 from tests.builders import facts_in, refusal_of
 
 CLEAN = "patient,subtrial,arm,outcome\n1,Zürich,active,-1.5\n2,006,placebo,20\n"

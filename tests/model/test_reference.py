@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import monitor
-from monitor.trial.installation import CASES, reference_misses
+from monitor.trial.selfcheck import CASES, reference_misses
 
 
 def check(folder):

@@ -5,10 +5,10 @@ import pytest
 
 from benchmarks.measure import simulated_sample
 from benchmarks.paper_design import SCENARIOS, SIZES, paper_protocol
+from monitor.analysis.fitting import fit_model
 from monitor.design.batches import trial_rng
 from monitor.design.population import Population
-from monitor.model import linear_shared
-from monitor.model.fit import fit_model
+from monitor.endpoints.continuous import shared
 from monitor.model.proposal import Target, fit_blend, fit_proposal
 from monitor.model.quasi_random import sobol_points
 from monitor.protocol.parse import parse_protocol
@@ -46,9 +46,9 @@ def test_refitting_agrees_with_many_more_points_from_the_first_proposal(monkeypa
     protocol = parse_protocol(paper_protocol(coefficients="shared"))
     sample = Population(protocol).draw(np.array(SCENARIOS[0]), trial_rng(1, 0, 408)).sample
     refitted = probabilities(protocol, sample)
-    monkeypatch.setattr(linear_shared, "_MOST_REFITS", 0)
-    monkeypatch.setattr(linear_shared, "_FIRST_POINTS", 2**20)
-    monkeypatch.setattr(linear_shared, "_WORST_ERROR", 1)
+    monkeypatch.setattr(shared, "_MOST_REFITS", 0)
+    monkeypatch.setattr(shared, "_FIRST_POINTS", 2**20)
+    monkeypatch.setattr(shared, "_WORST_ERROR", 1)
     assert 0 < abs(refitted - probabilities(protocol, sample)).max() < 0.005
 
 
@@ -56,4 +56,4 @@ def test_refitting_agrees_with_many_more_points_from_the_first_proposal(monkeypa
 def test_a_posterior_with_a_minor_mode_reaches_the_aimed_error(trial):
     protocol = parse_protocol(paper_protocol(coefficients="shared"))
     sample = Population(protocol).draw(np.array(SCENARIOS[1]), trial_rng(1, 0, trial)).sample
-    assert linear_shared.fit_shared(protocol, fit_model(protocol, sample)[0]).numerical_error.max() < 0.002
+    assert shared.fit_shared(protocol, fit_model(protocol, sample)[0]).numerical_error.max() < 0.002

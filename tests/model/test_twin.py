@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.model.analysis import analyse_patients
+from monitor.analysis.estimates import analyse_patients
 from monitor.model.twin import crosscheck as twin
 from monitor.model.twin.nuts import fit_by_nuts
 from monitor.model.twin.rows import regression_rows
-from monitor.protocol.patients import data_cut
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method
-from monitor.trial.installation import CASES
+from monitor.records.data_cut import data_cut
+from monitor.trial.selfcheck import CASES
 from tests.builders import facts_in, patients
 
 BINARY = {"type": "binary", "sd": None, "event": ["yes"], "no_event": ["no"]}

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.common.proportions import risk_difference
 from monitor.protocol.rule import Thresholds
 from monitor.reports import wording
-from monitor.reports.closed.risks import risk_difference
 
 
 @pytest.mark.parametrize(

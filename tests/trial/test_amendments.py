@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import monitor
-from monitor.trial import runner
+from monitor.service import runner
 from tests.builders import patients, refusal_of
 from tests.model.test_twin import BINARY
 

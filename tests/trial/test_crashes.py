@@ -17,7 +17,7 @@ LOOKS = [{"outcomes": count} for count in range(BATCH, sum(SIZES), BATCH)]
 # Forked from a process that has done the slow imports, so that kills land in the work rather than before it.
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
-    ["monitor.cli.app", "monitor.trial.service", "monitor.design.predictive", "monitor.reports.closed.report"]
+    ["monitor.cli.app", "monitor.trial.run", "monitor.design.predictive", "monitor.reports.closed.report"]
 )
 
 
@@ -121,7 +121,7 @@ def test_four_loaders_and_four_runners_at_once(either):
 
 
 def test_the_database_alone_keeps_a_look_from_completing_twice(either, monkeypatch):
-    from monitor.trial import runner
+    from monitor.service import runner
 
     either.init()
     either.load(patients(), run=False)

@@ -6,9 +6,9 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 import monitor
+from monitor.access.handle import database_of, writing
 from monitor.store import migrate, tables
 from monitor.store.verify import missing_guards
-from monitor.trial.folder import database_of, writing
 from tests.builders import ROOT, Bench, cli, patients, refusal_of
 from tests.postgres import PASSWORD, free_port
 

@@ -6,7 +6,8 @@ from datetime import timedelta
 import pytest
 
 import monitor
-from monitor.trial import reproduction, runner
+from monitor.service import runner
+from monitor.trial import reproduce
 from tests.builders import in_process, patients, refusal_of
 from tests.product.freeze import FROZEN
 
@@ -141,7 +142,7 @@ def test_a_probability_that_drifts_across_its_threshold_is_borderline(bench, mon
     probability = bench.analyse(patients()).subtrials[0].probability
     bench.init(decision={"go": probability - 1e-8})
     bench.load(patients())
-    real = reproduction.compute_look
+    real = reproduce.compute_look
 
     def on_another_processor(*arguments, **options):
         analysis = real(*arguments, **options)
@@ -150,7 +151,7 @@ def test_a_probability_that_drifts_across_its_threshold_is_borderline(bench, mon
         drifted = replace(first, probability=probability + drift, recommendation="no-go")
         return replace(analysis, subtrials=(drifted, second))
 
-    monkeypatch.setattr(reproduction, "compute_look", on_another_processor)
+    monkeypatch.setattr(reproduce, "compute_look", on_another_processor)
     found = monitor.reproduce(bench.trial)
     assert (found.ok, found.borderline) == (ok, ok)
     assert ("borderline" in in_process("reproduce", *bench.options).stdout) == ok

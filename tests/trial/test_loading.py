@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from monitor.protocol.patients import data_cut
-from monitor.trial.folder import reading
+from monitor.access.handle import reading
+from monitor.records.data_cut import data_cut
 from tests.builders import Bench, patients, refusal_of
 
 ADJUSTED = {"covariates": ["baseline"]}

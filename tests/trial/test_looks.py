@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 import monitor
-from monitor.trial import runner
-from monitor.trial.installation import reference_misses
+from monitor.service import runner
+from monitor.trial.selfcheck import reference_misses
 from tests.builders import patients, refusal_of
 
 

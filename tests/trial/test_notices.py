@@ -13,9 +13,9 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, AuthResult
 
 import monitor
+from monitor.access.handle import writing
 from monitor.protocol.vocabulary import Act
-from monitor.trial import notices, runner
-from monitor.trial.folder import writing
+from monitor.service import notices, runner
 from tests.builders import cli, patients
 from tests.postgres import PASSWORD, free_port
 from tests.trial.test_service import drop, service, wait_until

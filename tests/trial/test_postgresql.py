@@ -8,9 +8,9 @@ import psycopg
 import pytest
 
 import monitor
+from monitor.access.handle import database_of, reading, writer_on, writing
 from monitor.protocol.vocabulary import Act
 from monitor.store import migrate, tables
-from monitor.trial.folder import database_of, reading, writer_on, writing
 from tests.builders import Bench, cli, patients, refusal_of
 from tests.postgres import PASSWORD, Cluster, free_port
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import monitor
-from monitor.trial import inbox
+from monitor.service import inbox
 from tests.builders import COMMAND, Bench, patients
 from tests.postgres import PASSWORD
 
@@ -42,10 +42,10 @@ def service(bench):
 
 
 def test_the_inbox_files_each_delivery_and_a_bad_one_stops_nothing(either, monkeypatch):
-    real = inbox.record_files
+    real = inbox.record_exports
     monkeypatch.setattr(
         inbox,
-        "record_files",
+        "record_exports",
         lambda trial, paths, *rest: 1 / 0 if paths[0].name == "bug.csv" else real(trial, paths, *rest),
     )
     either.init()

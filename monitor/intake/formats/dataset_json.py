@@ -4,8 +4,8 @@ import json
 from itertools import chain
 from typing import Any
 
+from monitor.common.errors import refusal
 from monitor.intake.formats.sheet import Cell, Sheet, Unreadable
-from monitor.protocol.errors import refusal
 
 _NESTED = Unreadable("a list or object")
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from monitor.common.errors import Refused, refusal
+from monitor.common.labels import label_key
+from monitor.common.limits import COLUMNS
 from monitor.intake.formats.sheet import Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, wanted_columns
-from monitor.protocol.errors import Refused, refusal
-from monitor.protocol.labels import label_key
-from monitor.protocol.limits import COLUMNS
 from monitor.protocol.plan import Protocol
 
 _DELIMITERS = ",;\t| "

@@ -1,12 +1,12 @@
 """Choosing a reader by a file's content, since names are often wrong."""
 
+from monitor.common.errors import refusal
 from monitor.intake.formats.dataset_json import read_dataset_json
 from monitor.intake.formats.delimited import read_delimited
 from monitor.intake.formats.encoding import decode
 from monitor.intake.formats.sheet import Sheet
 from monitor.intake.formats.statistical import read_statistical, statistical_format
 from monitor.intake.formats.workbook import read_workbook
-from monitor.protocol.errors import refusal
 from monitor.protocol.plan import Protocol
 
 _UNSUPPORTED = {

@@ -1,9 +1,9 @@
 """From bytes to text. A code page is only ever confirmed by the protocol's own labels, since detectors err."""
 
+from monitor.common.errors import refusal
+from monitor.common.files import is_mostly_utf8, marked_encoding
+from monitor.common.labels import tidy
 from monitor.intake.mapping import wanted_columns
-from monitor.protocol.errors import refusal
-from monitor.protocol.files import is_mostly_utf8, marked_encoding
-from monitor.protocol.labels import tidy
 from monitor.protocol.plan import Protocol
 
 _CODE_PAGES = (

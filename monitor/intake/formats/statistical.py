@@ -7,9 +7,9 @@ import sys
 from itertools import chain
 from pathlib import Path
 
+from monitor.common import limits
+from monitor.common.errors import refusal
 from monitor.intake.formats.sheet import Sheet
-from monitor.protocol import limits
-from monitor.protocol.errors import refusal
 
 _SAS_MAGIC = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _XPORT_RECORD = 80

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from monitor.common.errors import MonitorError, refusal
+from monitor.common.limits import MEGABYTE, UNPACKED_BYTES
 from monitor.intake.formats.sheet import Cell, Row, Sheet, Unreadable
-from monitor.protocol.errors import MonitorError, refusal
-from monitor.protocol.limits import MEGABYTE, UNPACKED_BYTES
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MOST_COMPRESSION, _ALWAYS_UNPACKED = 200, 50 * MEGABYTE

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from monitor.protocol.errors import Unavailable
+from monitor.common.errors import Unavailable
 
 _PROBE = "#include <Python.h>\n#include <numpy/arrayobject.h>\n#include <vector>\n"
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.common.errors import Unavailable
 from monitor.model.twin.monte_carlo import Borrowing
 from monitor.model.twin.nuts import CHAINS, KEPT, Draws, fit_by_nuts
 from monitor.model.twin.rows import Array, Rows, regression_rows
-from monitor.protocol.errors import Unavailable
-from monitor.protocol.patients import Patient
 from monitor.protocol.plan import Protocol
-from monitor.protocol.results import Analysis, CrossCheck
 from monitor.protocol.vocabulary import Method
+from monitor.records.patients import Patient
+from monitor.result_types.analysis import Analysis, CrossCheck
 
 _BLOCKS = 2 * CHAINS
 # Many numbers are compared, each with a standard error from only eight blocks.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.protocol.patients import Patient
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm
+from monitor.records.patients import Patient
 
 Array = NDArray[Any]
 

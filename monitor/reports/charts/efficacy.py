@@ -6,26 +6,26 @@ from statistics import NormalDist
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from monitor.protocol.results import Density
+from monitor.endpoints.effects import EffectFormat
 from monitor.protocol.rule import Thresholds
 from monitor.reports.charts.canvas import BLUE, GREY, INK, ORANGE, SMALL, chart, legend_above
 from monitor.reports.charts.intervals import effect_axis
-from monitor.reports.wording import EffectScale
+from monitor.result_types.analysis import Density
 
 _PROBABILITY_TICKS = (0.001, 0.05, 0.5, 0.95, 0.999)
 _EDGE = 1e-5
 
 
-def density_chart(densities: Mapping[str, Density], scale: EffectScale, description: str) -> Markup:
+def density_chart(densities: Mapping[str, Density], effects: EffectFormat, margin: float, description: str) -> Markup:
     def draw(axes: Axes) -> None:
         for (name, density), colour, line in zip(densities.items(), (BLUE, ORANGE), ("-", "--"), strict=False):
             axes.plot(density.effects, density.heights, color=colour, linestyle=line, linewidth=1.5, label=name)
-        axes.axvline(scale.margin, color=INK, linestyle=":", linewidth=1.3)
-        effect_axis(axes, scale.ratio, 4)
+        axes.axvline(margin, color=INK, linestyle=":", linewidth=1.3)
+        effect_axis(axes, effects.logarithmic, 4)
         axes.set_ylim(bottom=0)
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
-        axes.set_xlabel(scale.short_name)
+        axes.set_xlabel(effects.short_name)
         legend_above(axes, 2)
 
     return chart(draw, description, (SMALL, 1.75), (0.15, 0.43, 0.15, 0.25))

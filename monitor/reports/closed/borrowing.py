@@ -2,23 +2,22 @@
 
 from collections.abc import Callable
 
-from monitor.protocol.results import SubtrialResult
+from monitor.common.numbers import NOTHING, number
+from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
-from monitor.reports.blocks import Block, Paragraph, Section, Table
-from monitor.reports.closed.dossier import Dossier
+from monitor.reports.blocks import Block, Paragraph, Section
+from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.result_types.analysis import SubtrialResult
 
 _WIDEST_MATRIX = 7
 
 
-def by_lender(dossier: Dossier, caption: str, cell: Callable[[SubtrialResult, str], str], note: str) -> Table:
+def by_lender(unblinded: UnblindedLook, caption: str, cell: Callable[[SubtrialResult, str], str], note: str) -> Table:
     """A matrix where it fits a page; otherwise a list for each subtrial, its heaviest lenders first."""
-    results = dossier.evaluable
+    results = unblinded.evaluable
     if len(results) <= _WIDEST_MATRIX:
-        rows = [
-            [one.id, *(wording.NOTHING if other is one else cell(one, other.id) for other in results)]
-            for one in results
-        ]
+        rows = [[one.id, *(NOTHING if other is one else cell(one, other.id) for other in results)] for one in results]
         return Table(caption, ["Borrower \\ lender", *(result.id for result in results)], rows, note)
     rows = [
         [one.id, "; ".join(f"{name}: {cell(one, name)}" for name in sorted(one.weights, key=lambda k: -one.weights[k]))]
@@ -27,8 +26,8 @@ def by_lender(dossier: Dossier, caption: str, cell: Callable[[SubtrialResult, st
     return Table(caption, ["Borrower", "Lenders, heaviest first"], rows, note, "text")
 
 
-def borrowing(dossier: Dossier) -> Section:
-    if len(dossier.evaluable) < 2:
+def borrowing(unblinded: UnblindedLook) -> Section:
+    if len(unblinded.evaluable) < 2:
         return Section("Borrowing", [Paragraph("Nothing was borrowed: that takes at least two evaluable subtrials.")])
     blocks: list[Block] = [
         Paragraph(
@@ -37,20 +36,20 @@ def borrowing(dossier: Dossier) -> Section:
             "distant one, even if that has all the weight."
         )
     ]
-    if dossier.analysis.method is not Method.DISCREPANCY:
-        name = wording.METHOD_NAMES[dossier.analysis.method]
+    if unblinded.analysis.method is not Method.DISCREPANCY:
+        name = wording.METHOD_NAMES[unblinded.analysis.method]
         blocks.append(Paragraph(f"This trial's deciding method is {name}; the weights are those of Discrepancy."))
     blocks.append(
         by_lender(
-            dossier,
+            unblinded,
             "Weight (and distance)",
             lambda result, lender: f"{result.weights[lender]:.2f} ({result.distances[lender]:.2f})",
             "Each borrower's weights add up to 1.",
         )
     )
     rows = [
-        [result.id, f"{result.n_treatment + result.n_control:,}", wording.number(result.patients_borrowed or 0, 0)]
-        for result in dossier.evaluable
+        [result.id, f"{result.n_treatment + result.n_control:,}", number(result.patients_borrowed or 0, 0)]
+        for result in unblinded.evaluable
     ]
     note = "The gain in precision, as a number of extra patients. It is negative where disagreement adds doubt."
     return Section("Borrowing", [*blocks, Table("Patients borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note)])

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
-from monitor.protocol.labels import counted
-from monitor.protocol.results import CompletedLook, SubtrialResult
+from monitor.common.labels import counted
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
-from monitor.reports.closed.dossier import ARMS, Dossier
 from monitor.reports.closed.information import departures_from_plan, information
-from monitor.reports.closed.risks import describe_difference, event_counts
+from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.result_types.analysis import SubtrialResult
+from monitor.result_types.looks import CompletedLook
 
 _LATE = timedelta(days=1)
 _ROOMY_SUBTRIALS = 5
@@ -51,23 +51,23 @@ class DecisionPage:
     density: str
 
 
-def decision_page(dossier: Dossier, safety: str) -> DecisionPage:
-    scale, results = dossier.scale, dossier.analysis.subtrials
+def decision_page(unblinded: UnblindedLook, safety: str) -> DecisionPage:
+    results = unblinded.analysis.subtrials
     return DecisionPage(
-        question=f"For each subtrial: how probable is it that {scale.claim}?",
-        rule=_rule(dossier),
-        information=information(dossier),
-        effect_name=f"{scale.name}, with 95% interval",
-        short_effect_name=f"{scale.short_name} (95%)",
-        flags=list(_trial_flags(dossier)),
-        cards=[_card(dossier, result) for result in results],
+        question=f"For each subtrial: how probable is it that {unblinded.endpoint.claim()}?",
+        rule=_rule(unblinded),
+        information=information(unblinded),
+        effect_name=f"{unblinded.endpoint.effect_name()}, with 95% interval",
+        short_effect_name=f"{unblinded.effects.short_name} (95%)",
+        flags=list(_trial_flags(unblinded)),
+        cards=[_card(unblinded, result) for result in results],
         safety=safety,
         density="roomy" if len(results) <= _ROOMY_SUBTRIALS else "compact",
     )
 
 
-def _rule(dossier: Dossier) -> str:
-    rule = dossier.analysis.thresholds
+def _rule(unblinded: UnblindedLook) -> str:
+    rule = unblinded.analysis.thresholds
     parts = [f"Go above {wording.threshold(rule.go)}"] if rule.go else []
     parts += [f"No-go below {wording.threshold(rule.no_go)}"] if rule.no_go else []
     if not parts:
@@ -75,31 +75,31 @@ def _rule(dossier: Dossier) -> str:
     return f"The rule at this look: {', '.join(parts)}, otherwise {'No-go' if rule.final else 'Continue'}."
 
 
-def _card(dossier: Dossier, result: SubtrialResult) -> Card:
+def _card(unblinded: UnblindedLook, result: SubtrialResult) -> Card:
     return Card(
         subtrial=result.id,
         kind=result.recommendation,
         symbol=_SYMBOLS[result.recommendation],
         recommendation=wording.advice(result.recommendation),
-        why=_why(dossier, result),
-        probability=dossier.probability(result.probability),
-        effect=dossier.scale.estimate(result),
+        why=_why(unblinded, result),
+        probability=unblinded.probability(result.probability),
+        effect=unblinded.effects.estimate(result),
         patients=f"{result.n_treatment:,} / {result.n_control:,}",
-        events=_events(dossier, result) if dossier.scale.ratio else "",
-        change=_change(dossier, result),
-        flags=list(_subtrial_flags(dossier, result)),
+        events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
+        change=_change(unblinded, result),
+        flags=list(_subtrial_flags(unblinded, result)),
     )
 
 
-def _why(dossier: Dossier, result: SubtrialResult) -> str:
-    rule, advice = dossier.analysis.thresholds, result.recommendation
+def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
+    rule, advice = unblinded.analysis.thresholds, result.recommendation
     if advice is Recommendation.STOPPED:
-        decision = [decision for decision in dossier.decisions if decision.subtrial == result.id][-1]
-        lends = "; its patients still inform the others" if dossier.borrows and result.methods else ""
+        decision = [decision for decision in unblinded.decisions if decision.subtrial == result.id][-1]
+        lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
         return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
     if result.probability is None:
-        return f"It needs {counted(dossier.protocol.decision.min_per_arm, 'patient')} with an outcome in each arm."
-    chance = "The probability of " + ("benefit beyond the margin" if dossier.analysis.margin else "benefit")
+        return f"It needs {counted(unblinded.protocol.decision.min_per_arm, 'patient')} with an outcome in each arm."
+    chance = "The probability of " + ("benefit beyond the margin" if unblinded.analysis.margin else "benefit")
     go, no_go = (value and wording.threshold(value) for value in (rule.go, rule.no_go))
     if advice is Recommendation.GO:
         return f"{chance} is above the {go} needed for Go."
@@ -111,29 +111,21 @@ def _why(dossier: Dossier, result: SubtrialResult) -> str:
     return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
 
 
-def _events(dossier: Dossier, result: SubtrialResult) -> str:
-    treated, controls = (event_counts(dossier.outcomes(result.id, arm)) for arm in ARMS)
-    difference = (
-        f"; risk difference {describe_difference(treated, controls)} points" if treated[1] and controls[1] else ""
-    )
-    return f"Events: {wording.share(*treated)} treated, {wording.share(*controls)} control{difference}."
-
-
-def _look_before(dossier: Dossier) -> CompletedLook:
+def _look_before(unblinded: UnblindedLook) -> CompletedLook:
     """The look to read this one beside: for a repeat, the final look before it."""
-    if dossier.completed.look.repeats:
-        return [one for one in dossier.earlier if one.look.thresholds.final][-1]
-    return dossier.earlier[-1]
+    if unblinded.completed.look.repeats:
+        return [one for one in unblinded.earlier if one.look.thresholds.final][-1]
+    return unblinded.earlier[-1]
 
 
 def _result_in(completed: CompletedLook, subtrial: str) -> SubtrialResult | None:
     return next((result for result in completed.analysis.subtrials if result.id == subtrial), None)
 
 
-def _change(dossier: Dossier, result: SubtrialResult) -> str:
-    if not dossier.earlier:
+def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
+    if not unblinded.earlier:
         return ""
-    last = _look_before(dossier)
+    last = _look_before(unblinded)
     before = _result_in(last, result.id)
     if before is None:
         return f"Added since look {last.number}."
@@ -141,22 +133,22 @@ def _change(dossier: Dossier, result: SubtrialResult) -> str:
     was = wording.advice(before.recommendation)
     if before.probability is not None:
         was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
-    if last.analysis.margin != dossier.analysis.margin:
+    if last.analysis.margin != unblinded.analysis.margin:
         was += f" (for another margin, {last.analysis.margin:g})"
     patients = counted(abs(more), "fewer patient" if more > 0 else "more patient") if more else "as many patients"
     return f"At look {last.number}: {was}, with {patients}."
 
 
-def _reversal(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
+def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     """What a repeated final look overturns."""
-    if not dossier.completed.look.repeats or result.recommendation is Recommendation.STOPPED:
+    if not unblinded.completed.look.repeats or result.recommendation is Recommendation.STOPPED:
         return
     now = wording.advice(result.recommendation)
-    last = _look_before(dossier)
+    last = _look_before(unblinded)
     before = _result_in(last, result.id)
     if before and before.recommendation not in (result.recommendation, Recommendation.STOPPED):
         yield f"{result.id} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
-    decisions = [decision for decision in dossier.decisions if decision.subtrial == result.id]
+    decisions = [decision for decision in unblinded.decisions if decision.subtrial == result.id]
     if decisions and decisions[-1].stops and wording.advice(decisions[-1].decision) != now:
         yield (
             f"For {result.id} the committee decided {wording.advice(decisions[-1].decision)} after look "
@@ -164,12 +156,12 @@ def _reversal(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
         )
 
 
-def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
+def _subtrial_flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
     if alone := differing.pop(Method.NONE, None):
         yield (
             f"Borrowing changes the recommendation: on its own data it would be {wording.advice(alone.recommendation)} "
-            f"({dossier.probability(alone.probability)})."
+            f"({unblinded.probability(alone.probability)})."
         )
     if differing:
         others = (
@@ -179,31 +171,31 @@ def _subtrial_flags(dossier: Dossier, result: SubtrialResult) -> Iterator[str]:
         yield f"Another model would differ: {'; '.join(others)}."
 
 
-def _trial_flags(dossier: Dossier) -> Iterator[str]:
-    analysis, look = dossier.analysis, dossier.completed.look
+def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
+    analysis, look = unblinded.analysis, unblinded.completed.look
     if analysis.crosscheck and not analysis.crosscheck.agrees:
         yield f"{analysis.crosscheck.message} Ask the statistician before acting on these numbers."
     yield from analysis.warnings
-    for amendment in dossier.amendments:
+    for amendment in unblinded.amendments:
         if amendment.rules_changed and amendment.after_look:
             yield (
                 f"Rules changed after unblinding: protocol version {amendment.version}, made after look "
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
     for result in analysis.subtrials:
-        yield from _reversal(dossier, result)
-    yield from departures_from_plan(dossier)
+        yield from _reversal(unblinded, result)
+    yield from departures_from_plan(unblinded)
     if look.repeats:
         yield f"The reason for the repeat: {look.reason}"
     elif not look.planned:
         what = "The timing of this look" if analysis.thresholds.apply else "This look"
         yield f"{what} was unplanned. Reason: {look.reason}"
-    awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in dossier.cut.patients)
+    awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in unblinded.cut.patients)
     if awaited and analysis.thresholds.final:
         yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal."
-    if (delay := dossier.completed.completed_at - look.due_at) >= _LATE:
+    if (delay := unblinded.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."
-    state = dossier.protocol.calibration_state
+    state = unblinded.protocol.calibration_state
     if state == "uncalibrated":
         yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be higher than it seems."
     elif state == "stale":

@@ -1,52 +1,52 @@
 """Where every number came from, and how to get it again."""
 
-from monitor.protocol.results import AuditEvent
+from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Arm
 from monitor.reports import wording
-from monitor.reports.blocks import Section, Table
-from monitor.reports.closed.dossier import Dossier
+from monitor.reports.blocks import Section
+from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.result_types.trail import AuditEvent
 
 _MOST_EVENTS = 150
 
 
-def provenance(dossier: Dossier) -> Section:
-    protocol, completed, look = dossier.protocol, dossier.completed, dossier.completed.look
+def provenance(unblinded: UnblindedLook) -> Section:
+    protocol, completed, look = unblinded.protocol, unblinded.completed, unblinded.completed.look
     endpoint = protocol.endpoint
     dated = f", less whatever is dated after {wording.day(look.day)}" if look.day else ""
     adjusted = f"adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else "unadjusted"
     codes = [f"{arm}: {', '.join(getattr(protocol.arms, arm))}" for arm in Arm if getattr(protocol.arms, arm)]
-    outcome = f"column {protocol.column_of('outcome').column[0]}; {endpoint.better} is better"
-    if endpoint.binary:
-        outcome += f"; event: {', '.join(endpoint.event)}; no event: {', '.join(endpoint.no_event)}"
+    outcome = [f"column {protocol.column_of('outcome').column[0]}", f"{endpoint.better} is better"]
+    outcome += unblinded.endpoint.codes()
     facts = {
         "Trigger": look.trigger if look.planned else f"{look.trigger}: {look.reason}",
         "Due": wording.moment(look.due_at, protocol),
         "Completed": wording.moment(completed.completed_at, protocol),
         "Data cut": f"the log up to event {look.position}, at {wording.moment(look.cut_at, protocol)}{dated}",
         "Arm codes": "; ".join(codes),
-        "Outcome": outcome,
+        "Outcome": "; ".join(outcome),
         "Protocol version": str(look.protocol_version),
-        "Model": f"{dossier.analysis.method}, {protocol.model.coefficients} coefficients, {adjusted}",
+        "Model": f"{unblinded.analysis.method}, {protocol.model.coefficients} coefficients, {adjusted}",
         "Software": ", ".join(f"{name} {version}" for name, version in completed.software.items()),
-        "Seed": str(dossier.analysis.seed),
+        "Seed": str(unblinded.analysis.seed),
         "Chain head": completed.head,
         "To reproduce": f"basket-monitor reproduce {completed.number}",
         "To verify": f"basket-monitor audit verify --anchor {completed.head}",
     }
     events = [
         [str(event.number), wording.moment(event.time, protocol), event.actor, _what(event)]
-        for event in dossier.events[-_MOST_EVENTS:]
+        for event in unblinded.events[-_MOST_EVENTS:]
     ]
-    cut_short = f"The latest {_MOST_EVENTS} of {len(dossier.events):,}; `audit list` has them all."
+    cut_short = f"The latest {_MOST_EVENTS} of {len(unblinded.events):,}; `audit list` has them all."
     return Section(
         "Provenance",
         [
             Table("This look", (), list(facts.items()), style="text"),
             Table(
-                "Audit events since the last look" if dossier.earlier else "Audit events so far",
+                "Audit events since the last look" if unblinded.earlier else "Audit events so far",
                 ["No.", "When", "Who", "What"],
                 events,
-                cut_short if len(dossier.events) > _MOST_EVENTS else "",
+                cut_short if len(unblinded.events) > _MOST_EVENTS else "",
                 "text",
             ),
         ],

@@ -5,29 +5,29 @@ from monitor.reports.blocks import Page, render
 from monitor.reports.closed.borrowing import borrowing
 from monitor.reports.closed.conduct import conduct
 from monitor.reports.closed.decision_page import decision_page
-from monitor.reports.closed.dossier import Dossier
 from monitor.reports.closed.efficacy import efficacy
 from monitor.reports.closed.provenance import provenance
 from monitor.reports.closed.robustness import robustness
 from monitor.reports.closed.safety import safety
+from monitor.reports.closed.unblinded import UnblindedLook
 
 
-def closed_report(dossier: Dossier) -> str:
-    look = dossier.completed.look
-    harms, harms_in_brief = safety(dossier)
+def closed_report(unblinded: UnblindedLook) -> str:
+    look = unblinded.completed.look
+    harms, harms_in_brief = safety(unblinded)
     page = Page(
-        trial=dossier.protocol.trial.title,
-        heading=f"{wording.look_title(dossier.completed.number, look)}: recommendations",
+        trial=unblinded.protocol.trial.title,
+        heading=f"{wording.look_title(unblinded.completed.number, look)}: recommendations",
         marking="Closed report: unblinded, for the committee only",
-        dateline=f"Data cut-off {wording.day(wording.cut_off(look, dossier.protocol))}",
+        dateline=f"Data cut-off {wording.day(wording.cut_off(look, unblinded.protocol))}",
         sections=[
-            efficacy(dossier),
-            borrowing(dossier),
-            robustness(dossier),
+            efficacy(unblinded),
+            borrowing(unblinded),
+            robustness(unblinded),
             harms,
-            conduct(dossier),
-            provenance(dossier),
+            conduct(unblinded),
+            provenance(unblinded),
         ],
         confidential=True,
     )
-    return render(page, "closed.html", decision=decision_page(dossier, harms_in_brief))
+    return render(page, "closed.html", decision=decision_page(unblinded, harms_in_brief))

@@ -4,14 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 
-from monitor.protocol.labels import counted
-from monitor.protocol.patients import AdverseEvent
+from monitor.common.labels import counted
+from monitor.common.numbers import NOTHING, share
+from monitor.common.proportions import Counts, describe_difference, risk_difference
+from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Arm
-from monitor.reports.blocks import Block, Figures, Paragraph, Section, Table
+from monitor.records.data_cut import AdverseEvent
+from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.intervals import interval_chart
-from monitor.reports.closed.dossier import AdverseEventLoad, Dossier
-from monitor.reports.closed.risks import Counts, describe_difference, risk_difference
-from monitor.reports.wording import NOTHING, day, share
+from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
+from monitor.reports.wording import day
 
 _MOST_FREQUENT, _MOST_FREQUENT_EACH, _MOST_SERIOUS = 10, 3, 40
 _NOT_SUPPLIED = "No adverse-event data were supplied for this look. That does not mean that there were no events."
@@ -19,20 +21,20 @@ _HEAD = ("Treatment", "Control", "Risk difference")
 
 
 class _Safety:
-    def __init__(self, dossier: Dossier) -> None:
+    def __init__(self, unblinded: UnblindedLook) -> None:
         self.groups = {
             name: ({patient.id for patient in treated}, {patient.id for patient in controls})
-            for name, treated, controls in dossier.groupings()
+            for name, treated, controls in unblinded.groupings()
         }
         self.whole = list(self.groups)[-1]
         randomised = set().union(*self.groups[self.whole])
-        self.events = [event for event in dossier.cut.adverse_events if event.patient in randomised]
+        self.events = [event for event in unblinded.cut.adverse_events if event.patient in randomised]
         self.serious = [event for event in self.events if event.serious]
         self.ungraded = sum(event.serious is None for event in self.events)
-        mapping = dossier.protocol.adverse_events
+        mapping = unblinded.protocol.adverse_events
         self.graded = bool(mapping and mapping.serious) and (self.ungraded < len(self.events) or not self.events)
-        other = {patient.id for patient in dossier.cut.patients if patient.arm is Arm.OTHER}
-        self.unplaced = len({event.patient for event in dossier.cut.adverse_events} - randomised - other)
+        other = {patient.id for patient in unblinded.cut.patients if patient.arm is Arm.OTHER}
+        self.unplaced = len({event.patient for event in unblinded.cut.adverse_events} - randomised - other)
 
     def counts(self, patients: set[str], group: str | None = None) -> tuple[Counts, Counts]:
         treated, controls = self.groups[group or self.whole]
@@ -56,11 +58,11 @@ def _ranked(events: Iterable[AdverseEvent], label: Callable[[AdverseEvent], str 
     return sorted(patients.items(), key=lambda pair: (-len(pair[1]), pair[0]))
 
 
-def safety(dossier: Dossier) -> tuple[Section, str]:
+def safety(unblinded: UnblindedLook) -> tuple[Section, str]:
     """The section, and its one sentence for the decision page."""
-    if not (load := dossier.adverse_event_load):
+    if not (load := unblinded.adverse_event_load):
         return Section("Safety", [Paragraph(_NOT_SUPPLIED)]), _NOT_SUPPLIED
-    found = _Safety(dossier)
+    found = _Safety(unblinded)
     summary = "Any adverse event was reported for {1} treated patients and {2} controls".format(
         *found.row("", _patients(found.events))
     )

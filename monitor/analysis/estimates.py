@@ -1,0 +1,169 @@
+"""A whole analysis: every method's estimates, the deciding method's recommendations, and their sensitivity."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from monitor.analysis.fitting import fit_model
+from monitor.analysis.tipping_point import tipping_point
+from monitor.common.errors import NotComputable
+from monitor.common.labels import counted
+from monitor.endpoints.kinds import kind_of
+from monitor.model.discrepancy import borrowing_weights
+from monitor.model.fit import Fit, Posteriors
+from monitor.model.sample import Sample, sample_of
+from monitor.model.sensitivity import probabilities_by_s0, probabilities_without_each
+from monitor.model.working_scale import WorkingData
+from monitor.protocol.comparisons import comparisons_of
+from monitor.protocol.plan import Protocol
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Method
+from monitor.records.patients import Patient
+from monitor.result_types.analysis import Analysis, Density, Estimate, SubtrialResult
+
+_DENSITY_POINTS = 81
+
+
+def analyse_patients(
+    protocol: Protocol, patients: Sequence[Patient], thresholds: Thresholds, stopped: Collection[str] = ()
+) -> Analysis:
+    kind = kind_of(protocol)
+    sample = sample_of(protocol, patients)
+    data, fit = fit_model(protocol, sample)
+    results = {
+        subtrial: SubtrialResult(
+            subtrial, int(treated), int(controls), thresholds.recommend(None, varied=False, stopped=subtrial in stopped)
+        )
+        for subtrial, (controls, treated) in zip(protocol.ids, data.counts, strict=True)
+    }
+    notes: list[str] = []
+    warnings: list[str] = []
+    if fit:
+        posteriors = _every_method(fit, warnings)
+        evaluable = [results[protocol.ids[index]] for index in data.evaluable]
+        evaluable = _with_estimates(evaluable, fit, data, posteriors, thresholds, stopped)
+        evaluable = _with_sensitivity(evaluable, fit, data, sample, patients, thresholds)
+        results |= {result.id: result for result in evaluable}
+        notes += _covariate_notes(protocol, sample, data, patients)
+        warnings += _identical_outcomes(evaluable)
+        warnings += kind.statistics().warnings(evaluable)
+    return Analysis(
+        method=protocol.model.method,
+        effect=kind.effect,
+        margin=protocol.decision.margin,
+        thresholds=thresholds,
+        seed=protocol.model.seed,
+        subtrials=tuple(results.values()),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _every_method(fit: Fit, warnings: list[str]) -> dict[Method, Posteriors]:
+    """A comparator that cannot be computed is reported as such; it must not hold up the deciding method."""
+    posteriors = {}
+    for method in Method:
+        try:
+            posteriors[method] = fit.posteriors(method)
+        except NotComputable:
+            if method in (fit.protocol.model.method, Method.NONE):
+                raise
+            warnings.append(f"The {method} method could not be computed accurately on these data, and is left out.")
+    return posteriors
+
+
+def _with_estimates(
+    results: list[SubtrialResult],
+    fit: Fit,
+    data: WorkingData,
+    posteriors: dict[Method, Posteriors],
+    thresholds: Thresholds,
+    stopped: Collection[str],
+) -> list[SubtrialResult]:
+    deciding, stage = fit.protocol.model.method, fit.stage
+    weights = borrowing_weights(fit.distances, fit.protocol.model.s0)
+    summaries = {
+        method: np.column_stack((posterior.summary, posterior.sd, posterior.probability)).tolist()
+        for method, posterior in posteriors.items()
+    }
+    completed = []
+    for k, result in enumerate(results):
+        methods = {}
+        for method, summary in summaries.items():
+            mean, lower, upper, sd, probability = summary[k]
+            advice = thresholds.recommend(probability, varied=bool(data.varied[k]), stopped=result.id in stopped)
+            methods[method] = Estimate(mean, sd, lower, upper, probability, advice)
+        others = [(j, other.id) for j, other in enumerate(results) if j != k]
+        precision_gain = (methods[Method.NONE].sd / methods[deciding].sd) ** 2 - 1
+        residual_sd = np.nan if stage.residual_sd is None else stage.residual_sd[k]
+        completed.append(
+            replace(
+                result,
+                **asdict(methods[deciding]),
+                methods=methods,
+                distances={other: float(fit.distances[k, j]) for j, other in others},
+                weights={other: float(weights[k, j]) for j, other in others},
+                patients_borrowed=(result.n_treatment + result.n_control) * precision_gain,
+                identical_outcomes=not data.varied[k],
+                residual_sd=None if np.isnan(residual_sd) else float(residual_sd),
+                numerical_error=None if stage.numerical_error is None else float(stage.numerical_error[k]),
+                densities={method: _density(posteriors[method], k) for method in (deciding, Method.NONE)},
+            )
+        )
+    return completed
+
+
+def _density(posteriors: Posteriors, position: int) -> Density:
+    low, high = posteriors.quantiles(np.array([0.002, 0.998]))[position]
+    effects = np.linspace(low, high, _DENSITY_POINTS)
+    heights = posteriors.curves.heights(position, effects / posteriors.unit) / posteriors.unit
+    return Density(tuple(effects.tolist()), tuple(heights.tolist()))
+
+
+def _with_sensitivity(
+    results: list[SubtrialResult],
+    fit: Fit,
+    data: WorkingData,
+    sample: Sample,
+    patients: Sequence[Patient],
+    thresholds: Thresholds,
+) -> list[SubtrialResult]:
+    by_s0 = probabilities_by_s0(fit)
+    without = probabilities_without_each(fit, [result.id for result in results])
+    lost = Counter((patient.subtrial, patient.arm) for patient in patients if patient.lost)
+    comparisons = comparisons_of(fit.protocol)
+    completed = []
+    for k, (result, position) in enumerate(zip(results, data.evaluable.tolist(), strict=True)):
+        comparison = comparisons[position]
+        own_lost = (lost[comparison.subtrial, comparison.arm], lost[comparison.subtrial, comparison.control])
+        point = tipping_point(fit.protocol, sample, position, result, own_lost, thresholds)
+        completed.append(
+            replace(result, probability_by_s0=by_s0[k], probability_without=without[k], tipping_point=point)
+        )
+    return completed
+
+
+def _covariate_notes(protocol: Protocol, sample: Sample, data: WorkingData, patients: Sequence[Patient]) -> list[str]:
+    notes = [
+        f"{name} does not vary among the analysed patients, and is left out of the model."
+        for column, name in enumerate(sample.names)
+        if column not in data.kept
+    ]
+    evaluable = {protocol.ids[index] for index in data.evaluable}
+    modelled = [patient for patient in patients if patient.analysed and patient.subtrial in evaluable]
+    for name in protocol.endpoint.adjusted_for:
+        if missing := sum(patient.baseline[name] is None for patient in modelled):
+            notes.append(
+                f"{name} is missing for {counted(missing, 'analysed patient')}; each takes the subtrial's mean."
+            )
+    return notes
+
+
+def _identical_outcomes(results: list[SubtrialResult]) -> list[str]:
+    return [
+        f"{result.id}: all outcomes are identical, so the rule gives it no Go."
+        for result in results
+        if result.identical_outcomes
+    ]

@@ -1,0 +1,37 @@
+"""How a message names an option or a command. Lower floors say which; the skin in use says how it is spelled."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Phrasing:
+    """As typed in a terminal. Callers of the Python API get these words too, and may rely on them."""
+
+    def option(self, name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    def command(self, name: str, *arguments: str) -> str:
+        return "`" + " ".join(("basket-monitor", name, *arguments)) + "`"
+
+
+_TERMINAL = Phrasing()
+_in_use = ContextVar("phrasing", default=_TERMINAL)
+
+
+def option(name: str) -> str:
+    """`name` is the API's, such as "dry_run". Call this as the message is made, and not on import."""
+    return _in_use.get().option(name)
+
+
+def command(name: str, *arguments: str) -> str:
+    return _in_use.get().command(name, *arguments)
+
+
+@contextmanager
+def phrased_by(phrasing: Phrasing) -> Iterator[None]:
+    token = _in_use.set(phrasing)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)

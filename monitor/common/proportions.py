@@ -1,0 +1,33 @@
+"""The difference between two proportions, by Newcombe's score interval, which holds with few or no events."""
+
+import math
+from collections.abc import Sequence
+
+from monitor.common.numbers import NOTHING, number
+
+_Z = 1.959964
+Counts = tuple[int, int]  # events, patients
+
+
+def event_counts(outcomes: Sequence[float]) -> Counts:
+    return int(sum(outcomes)), len(outcomes)
+
+
+def _wilson(events: int, patients: int) -> tuple[float, float, float]:
+    centre = (events + _Z**2 / 2) / (patients + _Z**2)
+    half = _Z * math.sqrt(events * (patients - events) / patients + _Z**2 / 4) / (patients + _Z**2)
+    return events / patients, centre - half, centre + half
+
+
+def risk_difference(treated: Counts, controls: Counts) -> tuple[float, float, float] | None:
+    """In percentage points, with its 95% interval; None where an arm is empty."""
+    if not (treated[1] and controls[1]):
+        return None
+    (one, one_low, one_high), (other, other_low, other_high) = _wilson(*treated), _wilson(*controls)
+    below, above = math.hypot(one - one_low, other_high - other), math.hypot(one_high - one, other - other_low)
+    return 100 * (one - other), 100 * (one - other - below), 100 * (one - other + above)
+
+
+def describe_difference(treated: Counts, controls: Counts) -> str:
+    interval = risk_difference(treated, controls)
+    return "{} ({} to {})".format(*(number(value, 1) for value in interval)) if interval else NOTHING

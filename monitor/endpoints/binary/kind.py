@@ -1,0 +1,25 @@
+"""A binary endpoint, and how its outcomes are read."""
+
+from monitor.endpoints.binary.wording import BinaryWording
+from monitor.endpoints.effects import EffectFormat
+from monitor.endpoints.interface import CellReader, CellReaders, Kind, Statistics, Wording
+
+
+class Binary(Kind):
+    effect = "log odds ratio"
+    stores_numbers = False
+
+    def outcome_reader(self, read: CellReaders) -> CellReader:
+        advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
+        return read.codes(self.protocol.endpoint.outcome_by_code, advice)
+
+    def outlier_sd(self) -> None:
+        return None
+
+    def wording(self, effects: EffectFormat) -> Wording:
+        return BinaryWording(self.protocol, effects)
+
+    def statistics(self) -> Statistics:
+        from monitor.endpoints.binary.statistics import BinaryStatistics
+
+        return BinaryStatistics(self.protocol)

@@ -1,0 +1,60 @@
+"""How reports speak of a binary endpoint."""
+
+from collections.abc import Mapping
+
+from monitor.common.numbers import share
+from monitor.common.proportions import describe_difference, event_counts
+from monitor.common.tables import Table
+from monitor.endpoints.interface import OutcomesByArm, Wording
+from monitor.result_types.analysis import TippingPoint
+
+
+class BinaryWording(Wording):
+    unnamed = "the event"
+
+    def effect_name(self) -> str:
+        return f"Odds ratio for {self.outcome}"
+
+    def claim(self) -> str:
+        higher = self.protocol.endpoint.better == "higher"
+        if not self.margin:
+            return f"treatment {'raises' if higher else 'lowers'} the odds of {self.outcome}"
+        return (
+            f"the odds ratio for {self.outcome} is {'above' if higher else 'below'} {self.effects.value(self.margin)}"
+        )
+
+    def benefit_units(self) -> str:
+        return " on the log odds scale"
+
+    def codes(self) -> list[str]:
+        endpoint = self.protocol.endpoint
+        return [f"event: {', '.join(endpoint.event)}", f"no event: {', '.join(endpoint.no_event)}"]
+
+    def assumption(self) -> str:
+        return f"control rate {self.protocol.endpoint.control_rate:g}"
+
+    def observed(self, outcomes: OutcomesByArm) -> str:
+        treated, controls = map(event_counts, outcomes)
+        events = f"Events: {share(*treated)} treated, {share(*controls)} control"
+        if not all(outcomes):
+            return f"{events}."
+        return f"{events}; risk difference {describe_difference(treated, controls)} points."
+
+    def outcomes_table(self, outcomes: Mapping[str, OutcomesByArm]) -> Table:
+        rows = []
+        for name, by_arm in outcomes.items():
+            treated, controls = map(event_counts, by_arm)
+            rows.append([name, share(*treated), share(*controls), describe_difference(treated, controls)])
+        head = ["Subtrial", "Treatment", "Control", "Risk difference"]
+        note = "Of patients with an outcome. Differences are in percentage points, unadjusted, with 95% intervals."
+        return Table(f"Patients with {self.outcome}, by arm", head, rows, note)
+
+    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+        if point.events is None:
+            return f"The probability stays on its side of {threshold} even if every missing outcome went the other way."
+        counts = []
+        if point.missing_treatment:
+            counts.append(f"{point.events[0]:,} of the {point.missing_treatment:,} missing treated")
+        if point.missing_control:
+            counts.append(f"{point.events[1]:,} of the {point.missing_control:,} missing controls")
+        return f"The probability crosses {threshold} if {' and '.join(counts)} had the event."

@@ -1,0 +1,61 @@
+"""How reports speak of a continuous endpoint."""
+
+from collections.abc import Mapping
+
+from monitor.common.numbers import mean_and_sd, significant
+from monitor.common.tables import Table
+from monitor.endpoints.interface import OutcomesByArm, Wording
+from monitor.result_types.analysis import PLAUSIBLE_SHIFT, TippingPoint
+
+
+class ContinuousWording(Wording):
+    unnamed = "the outcome"
+
+    def effect_name(self) -> str:
+        units = self.protocol.endpoint.units
+        return f"Difference in {self.outcome}" + (f" ({units})" if units else "")
+
+    def claim(self) -> str:
+        margin = self.protocol.decision.margin
+        amount = f"{abs(margin):.12g}{self.benefit_units()}"
+        if margin < 0:
+            return f"treatment is no more than {amount} worse than control in {self.outcome}"
+        moves = "raises" if self.protocol.endpoint.better == "higher" else "lowers"
+        return f"treatment {moves} {self.outcome}" + (f" by more than {amount}" if margin else "")
+
+    def benefit_units(self) -> str:
+        units = self.protocol.endpoint.units
+        return f" {units}" if units else ""
+
+    def codes(self) -> list[str]:
+        return []
+
+    def assumption(self) -> str:
+        return f"residual SD {self.protocol.endpoint.sd:g}"
+
+    def observed(self, outcomes: OutcomesByArm) -> str:
+        return ""
+
+    def outcomes_table(self, outcomes: Mapping[str, OutcomesByArm]) -> Table:
+        rows = [
+            [name, f"{len(treated):,}", mean_and_sd(treated), f"{len(controls):,}", mean_and_sd(controls)]
+            for name, (treated, controls) in outcomes.items()
+        ]
+        head = ["Subtrial", "Treated", "Mean (SD)", "Controls", "Mean (SD)"]
+        return Table("Outcomes by arm", head, rows, "As observed, with no adjustment or borrowing.")
+
+    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+        if point.shift is None:
+            furthest = significant(PLAUSIBLE_SHIFT * self.protocol.endpoint.planning_sd) + self.benefit_units()
+            return f"No shift in the missing outcomes of up to {furthest} takes the probability across {threshold}."
+        if point.shift == 0:
+            return (
+                f"The probability crosses {threshold} even if the missing patients did just as the rest of their arm."
+            )
+        shifts = []
+        if point.missing_treatment:
+            shifts.append(f"the missing treated patients did {'better' if point.shift > 0 else 'worse'}")
+        if point.missing_control:
+            shifts.append(f"the missing controls did {'worse' if point.shift > 0 else 'better'}")
+        amount = significant(abs(point.shift)) + self.benefit_units()
+        return f"The probability crosses {threshold} if {' and '.join(shifts)} than the rest of their arm by {amount}."

@@ -1,0 +1,40 @@
+"""How effects are shown: as differences, or as the ratios whose logarithms they are."""
+
+import math
+from dataclasses import dataclass
+
+from monitor.common.numbers import NOTHING, decimals_for, number, significant
+from monitor.result_types.analysis import Analysis, Effect, Estimate, SubtrialResult
+
+_NAMES: dict[Effect, str] = {"difference": "Difference", "log odds ratio": "Odds ratio"}
+_LARGEST_EXPONENT = 700  # that a float can hold
+
+
+@dataclass(frozen=True)
+class EffectFormat:
+    effect: Effect
+    decimals: int = 2
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "EffectFormat":
+        narrowest = min((result.sd for result in analysis.subtrials if result.sd), default=0)
+        return cls(analysis.effect, decimals_for(narrowest))
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.effect.startswith("log ")
+
+    @property
+    def short_name(self) -> str:
+        return _NAMES[self.effect]
+
+    def value(self, effect: float) -> str:
+        if not self.logarithmic:
+            return number(effect, self.decimals)
+        ratio = math.exp(min(effect, _LARGEST_EXPONENT))
+        return number(ratio, 2) if 0.1 <= ratio < 10 else significant(ratio)
+
+    def estimate(self, result: Estimate | SubtrialResult | None) -> str:
+        if result is None or result.mean is None or result.lower is None or result.upper is None:
+            return NOTHING
+        return f"{self.value(result.mean)} ({self.value(result.lower)} to {self.value(result.upper)})"

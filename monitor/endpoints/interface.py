@@ -1,0 +1,172 @@
+"""What a kind of endpoint provides. No method that depends on the kind has a default, so none can be forgotten.
+
+A `Kind` is light, since `status` and `load` need one. Its `Statistics` bring NumPy and the compiled model with them.
+"""
+
+from __future__ import annotations
+
+import typing
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from monitor.common.errors import Problem
+from monitor.common.tables import Table
+from monitor.endpoints.effects import EffectFormat
+from monitor.protocol.plan import Protocol
+from monitor.result_types.analysis import Effect, SubtrialResult, TippingPoint
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from monitor.endpoints.tipping import MissingOutcomes
+    from monitor.model.compiled import Array
+    from monitor.model.mixtures import FirstStage
+    from monitor.model.working_scale import WorkingData
+
+# From a cell to the value to store, or to None where the cell says that it is unknown.
+CellReader = Callable[[Any], Any]
+# One comparison's outcomes: a list for each of its arms, the treated one first.
+OutcomesByArm = Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class CellReaders:
+    """The ways in which intake can read a column."""
+
+    codes: Callable[[Mapping[str, object], str], CellReader]  # given their meanings, and advice for any other cell
+    numbers: Callable[[tuple[float, float] | None], CellReader]  # given the range that they must lie in, if any
+
+
+class Kind(ABC):
+    effect: ClassVar[Effect]
+    stores_numbers: ClassVar[bool]  # as its outcomes, rather than codes
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.protocol = protocol
+
+    @abstractmethod
+    def outcome_reader(self, read: CellReaders) -> CellReader:
+        """How a cell of the outcome's column is read."""
+
+    @abstractmethod
+    def outlier_sd(self) -> float | None:
+        """The least SD by which an outcome is judged an outlier; None where no outcome can be one."""
+
+    @abstractmethod
+    def wording(self, effects: EffectFormat) -> Wording: ...
+
+    @abstractmethod
+    def statistics(self) -> Statistics:
+        """Imported only now."""
+
+
+class Wording(ABC):
+    """How reports speak of this endpoint, in the outcome's own name and units."""
+
+    unnamed: ClassVar[str]  # what an outcome is called where the protocol does not name it
+
+    def __init__(self, protocol: Protocol, effects: EffectFormat) -> None:
+        self.protocol = protocol
+        self.effects = effects
+
+    @property
+    def outcome(self) -> str:
+        column = self.protocol.column_of("outcome").column[0]
+        described = self.unnamed if column == "outcome" else f"{self.unnamed} ({column})"
+        return self.protocol.endpoint.name or described
+
+    @property
+    def margin(self) -> float:
+        """The effect at which the benefit equals the margin."""
+        return self.protocol.endpoint.sign * self.protocol.decision.margin
+
+    @abstractmethod
+    def effect_name(self) -> str:
+        """Such as "Odds ratio for relapse"."""
+
+    @abstractmethod
+    def claim(self) -> str:
+        """What the probability is the probability of."""
+
+    @abstractmethod
+    def benefit_units(self) -> str:
+        """What follows the number of a true benefit, with its space."""
+
+    @abstractmethod
+    def codes(self) -> list[str]:
+        """What the outcome's codes were taken to mean, for the committee to check."""
+
+    @abstractmethod
+    def assumption(self) -> str:
+        """What a simulation assumes of the outcomes."""
+
+    @abstractmethod
+    def observed(self, outcomes: OutcomesByArm) -> str:
+        """A sentence for page one, or nothing."""
+
+    @abstractmethod
+    def outcomes_table(self, outcomes: Mapping[str, OutcomesByArm]) -> Table:
+        """The outcomes as observed, by subtrial."""
+
+    @abstractmethod
+    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+        """What the missing outcomes would have to be."""
+
+
+class Nuisance(typing.Protocol):
+    """All of one comparison's parameters but its effect, for predicting further patients."""
+
+    def draw(self, effect: float, rng: Generator) -> tuple[Array, float]:
+        """The intercept and slopes given this effect, and the SD to draw outcomes with."""
+
+
+class Statistics(ABC):
+    """The first stage, which is all that borrowing needs of an endpoint; and what simulation needs."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.protocol = protocol
+
+    @abstractmethod
+    def working_scale(self, outcomes: Array) -> tuple[float, float]:
+        """The origin and the unit that bring these outcomes to the scale of the priors."""
+
+    @abstractmethod
+    def first_stage(self, data: WorkingData) -> FirstStage:
+        """Each evaluable comparison's operational posterior: equation 2 of the paper."""
+
+    @abstractmethod
+    def is_sampled(self) -> bool:
+        """Whether results are held to the wider of the two stated accuracies."""
+
+    @abstractmethod
+    def warnings(self, results: Sequence[SubtrialResult]) -> Iterator[str]:
+        """Signs that the priors do not suit the data."""
+
+    @abstractmethod
+    def tipping_point(self, missing: MissingOutcomes) -> TippingPoint: ...
+
+    @abstractmethod
+    def missing_assumptions(self) -> list[Problem]:
+        """What the protocol would have to say before its trials could be simulated."""
+
+    @abstractmethod
+    def simulated_sd(self) -> float:
+        """The SD that outcomes are drawn with, against which the covariates' strength is set."""
+
+    @abstractmethod
+    def simulated_intercept(self, covariate_term: float) -> float:
+        """`covariate_term` is what the covariates, at their means, add to the linear predictor."""
+
+    @abstractmethod
+    def draw_outcomes(self, predictor: Array, sd: float, rng: Generator) -> Array:
+        """An outcome for each value of the linear predictor."""
+
+    @abstractmethod
+    def standard_error(self, patients: float) -> float:
+        """Roughly that of the effect, in a comparison of this many patients."""
+
+    @abstractmethod
+    def nuisance(self, block: Array) -> Nuisance:
+        """From one comparison's block of working data."""

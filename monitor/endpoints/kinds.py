@@ -1,0 +1,29 @@
+"""Which kind of endpoint a protocol has. This is the one place that asks."""
+
+from monitor.common.errors import refusal
+from monitor.common.labels import quoted, suggestion
+from monitor.endpoints.binary.kind import Binary
+from monitor.endpoints.continuous.kind import Continuous
+from monitor.endpoints.effects import EffectFormat
+from monitor.endpoints.interface import Kind, Wording
+from monitor.protocol.plan import Protocol
+from monitor.result_types.analysis import Analysis
+
+KINDS: dict[str, type[Kind]] = {"continuous": Continuous, "binary": Binary}
+
+
+def kind_of(protocol: Protocol) -> Kind:
+    if protocol.kind not in KINDS:
+        raise refusal("endpoint.type", f"found {quoted(protocol.kind)}. {suggestion(protocol.kind, KINDS)}")
+    return KINDS[protocol.kind](protocol)
+
+
+def wording_of(protocol: Protocol, analysis: Analysis | None = None) -> Wording:
+    """With an analysis, effects get the decimals that its precision calls for."""
+    kind = kind_of(protocol)
+    return kind.wording(EffectFormat.of(analysis) if analysis else EffectFormat(kind.effect))
+
+
+def change_of_kind(old: Protocol, new: Protocol) -> str | None:
+    """The old kind's name, where an amendment would give the trial another."""
+    return None if old.kind == new.kind else old.kind

@@ -1,0 +1,107 @@
+"""Patients as a data cut holds them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Arm
+from monitor.records.facts import Facts
+
+_OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attributes are slow
+
+
+class Patient(NamedTuple):
+    id: str
+    subtrial: str | None
+    arm: Arm | None
+    outcome: float | None
+    enrolled_on: date | None
+    outcome_on: date | None
+    withdrawn_on: date | None
+    baseline: Mapping[str, Any]
+
+    @property
+    def enrolled(self) -> bool:
+        return self.subtrial is not None and self.arm is not _OTHER
+
+    @property
+    def analysed(self) -> bool:
+        return self.outcome is not None and self.arm is not None and self.enrolled
+
+    @property
+    def lost(self) -> bool:
+        """Withdrawn without an outcome. One who has an outcome is awaited until the arm is known too."""
+        return self.withdrawn_on is not None and self.outcome is None
+
+
+def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
+    """A withdrawal dated after `today` has not happened yet. An outcome so dated has: only its date can be wrong."""
+    arms, coded_outcomes = protocol.arms.by_code, protocol.endpoint.outcome_by_code
+    adjusted_for = protocol.endpoint.adjusted_for
+    patients = []
+    for patient, values in facts.patients.items():
+        get = values.get
+        if get("subtrial") is None and all(value is None for value in values.values()):
+            continue
+        enrolled_on, outcome_on = stored_date(get("enrolled_on")), stored_date(get("outcome_on"))
+        withdrawn_on = stored_date(get("withdrawn_on"))
+        if withdrawn_on and is_after(withdrawn_on, today):
+            withdrawn_on = None
+        outcome = coded_outcomes.get(get("outcome", "")) if coded_outcomes else get("outcome")
+        if day:
+            if is_after(enrolled_on, day):
+                continue
+            if is_after(outcome_on, day):
+                outcome = outcome_on = None
+            if is_after(withdrawn_on, day):
+                withdrawn_on = None
+        arm, baseline = arms.get(get("arm", "")), {name: get(name) for name in adjusted_for}
+        patients.append(
+            Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))
+        )
+    return patients
+
+
+def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = ()) -> tuple[Accrual, ...]:
+    # Patients alike in these four share a state, so only one of each kind need be asked for it.
+    kinds, states = defaultdict(list), Counter[tuple[str | None, str]]()
+    for patient in patients:
+        kinds[patient.subtrial, patient.arm, patient.outcome is None, patient.withdrawn_on is None].append(patient)
+    for alike in kinds.values():
+        if (one := alike[0]).enrolled:
+            states[one.subtrial, "analysed" if one.analysed else "lost" if one.lost else "pending"] += len(alike)
+    return tuple(
+        Accrual(
+            id=subtrial.id,
+            size=subtrial.size,
+            enrolled=sum(states[subtrial.id, state] for state in ("analysed", "lost", "pending")),
+            outcomes=states[subtrial.id, "analysed"],
+            pending=states[subtrial.id, "pending"],
+            stopped=subtrial.id in stopped,
+        )
+        for subtrial in protocol.subtrials
+    )
+
+
+def absent_fields(protocol: Protocol, patients: Collection[Patient]) -> list[str]:
+    """What the model needs and no patient with an outcome has, because its file has evidently not arrived."""
+    if not any(patient.analysed for patient in patients):
+        return ["arm"] if any(patient.enrolled and patient.outcome is not None for patient in patients) else []
+    return [
+        name
+        for name in protocol.endpoint.adjusted_for
+        if not any(patient.baseline[name] is not None and patient.analysed for patient in patients)
+    ]
+
+
+@lru_cache(maxsize=20_000)
+def stored_date(stored: str | None) -> date | None:
+    return date.fromisoformat(stored) if stored else None
+
+
+def is_after(dated: date | None, day: date | None) -> bool:
+    return dated is not None and day is not None and dated > day

@@ -1,0 +1,110 @@
+"""What an analysis yields."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Method, Recommendation
+
+# The search for a tipping point ends at this many planning SDs.
+PLAUSIBLE_SHIFT = 5.0
+Effect = Literal["difference", "log odds ratio"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A posterior of the effect (treatment minus control), and the recommendation that follows from it."""
+
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+    probability: float
+    recommendation: Recommendation
+
+
+@dataclass(frozen=True)
+class Density:
+    effects: tuple[float, ...]
+    heights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The chance of a final Go, from `draws` completed trials; `failed` more could not be computed."""
+
+    probability: float
+    monte_carlo_error: float
+    draws: int
+    failed: int
+
+
+@dataclass(frozen=True)
+class TippingPoint:
+    """How far the outcomes lost to withdrawal would have to differ for the probability to cross `threshold`.
+
+    A continuous endpoint has a `shift` in the outcome's units, positive in the treatment's favour. A binary one has
+    `events` among the missing treated patients and controls. Both are None where nothing plausible crosses it.
+    """
+
+    missing_treatment: int
+    missing_control: int
+    threshold: float
+    shift: float | None = None
+    events: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class SubtrialResult:
+    """One subtrial under the deciding method. The estimates are None where it is not evaluable."""
+
+    id: str
+    n_treatment: int
+    n_control: int
+    recommendation: Recommendation
+    mean: float | None = None
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    probability: float | None = None
+    distances: dict[str, float] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
+    patients_borrowed: float | None = None
+    identical_outcomes: bool = False
+    residual_sd: float | None = None
+    numerical_error: float | None = None
+    methods: dict[Method, Estimate] = field(default_factory=dict)
+    probability_by_s0: dict[str, float | None] = field(default_factory=dict)
+    probability_without: dict[str, float | None] = field(default_factory=dict)
+    densities: dict[Method, Density] = field(default_factory=dict)
+    predictive: Predictive | None = None
+    tipping_point: TippingPoint | None = None
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """The verdict of the PyMC twin. It names what differs but holds no estimate, so it does not unblind.
+
+    `ran` is false where PyMC cannot run on this machine, which says nothing about the results.
+    """
+
+    agrees: bool
+    message: str
+    r_hat: float | None = None
+    effective_sample_size: float | None = None
+    divergences: int | None = None
+    differences: tuple[str, ...] = ()
+    ran: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    method: Method
+    effect: Effect
+    margin: float
+    thresholds: Thresholds
+    seed: int
+    subtrials: tuple[SubtrialResult, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    crosscheck: CrossCheck | None = None

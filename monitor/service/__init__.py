@@ -1,0 +1,1 @@
+"""What happens unattended: triggers, the look runner, publishing, the inbox and notices."""

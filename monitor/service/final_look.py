@@ -1,0 +1,55 @@
+"""What can call for another final look: a subtrial that is reopened, or data that change."""
+
+from collections.abc import Sequence
+
+from monitor.protocol.vocabulary import Act
+from monitor.records.patients import Patient, patients_of
+from monitor.result_types.looks import CompletedLook, Look
+from monitor.service.queries import Query
+from monitor.store.reader import Reader
+
+# Amending one of these changes what stored values mean, just as a correction would.
+_MEANINGS = ("arms", "endpoint.event", "endpoint.no_event", "endpoint.better")
+
+
+def latest_final_look(log: Reader) -> CompletedLook | None:
+    finals = [summary.look for summary in log.look_summaries() if summary.final]
+    return log.completed_look(finals[-1]) if finals else None
+
+
+def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
+    """The repeat that a reopened subtrial needs takes in changed data too, so only one of the two is asked for."""
+    final = latest_final_look(log)
+    if final is None:
+        return []
+    if reopened := reopened_subtrials(log, final.look, patients):
+        advice = "When it has ended, run `basket-monitor look --final`."
+        return [
+            Query("reopened", f"{name} was reopened after the final look, which no planned look follows. {advice}")
+            for name in reopened
+        ]
+    if data_changed_since(log, final.look):
+        advice = "To repeat it on the data as they now are, run `basket-monitor look --final --reason`."
+        return [Query("changed after final", f"Data have changed since look {final.number}, the final one. {advice}")]
+    return []
+
+
+def data_changed_since(log: Reader, look: Look) -> bool:
+    later = [one for one in log.amendments() if one.version > look.protocol_version]
+    recoded = any(key in _MEANINGS for amendment in later for key in amendment.rules_changed)
+    return recoded or log.records_changed(after=look.position)
+
+
+def reopened_subtrials(log: Reader, final: Look, patients: Sequence[Patient]) -> list[str]:
+    """Those added, enlarged or resumed since the final look, or that it took for ended by withdrawals since undone."""
+    old = log.protocol(final.protocol_version)
+    old_sizes = dict(zip(old.ids, old.sizes, strict=True))
+    reopened = {one.id for one in log.protocol().subtrials if one.size > old_sizes.get(one.id, 0)}
+    reopened |= log.stopped_for(final).keys()
+    # Only a retraction undoes a withdrawal, so without one the look's data need not be read again.
+    if log.events(Act.RETRACTION, after=final.position):
+        then = patients_of(old, log.facts(final.position), today=final.today)
+        withdrawn = {patient.id for patient in then if patient.lost}
+        reopened |= {str(one.subtrial) for one in patients if one.id in withdrawn and not one.withdrawn_on}
+    stopped = log.stopped()
+    return [name for name in log.protocol().ids if name in reopened and name not in stopped]

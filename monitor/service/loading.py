@@ -1,0 +1,141 @@
+"""Recording patient data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from monitor.access.handle import Trial, now, reading, writing
+from monitor.common.errors import Problem, refusal, refuse_any
+from monitor.common.garbage_collection import collector_paused
+from monitor.common.progress import Progress, no_progress
+from monitor.intake.changes import Changes, merge
+from monitor.intake.closed import as_shown
+from monitor.intake.export import Export, FileSummary, read_exports
+from monitor.intake.sources import Source
+from monitor.intake.supply import never_supplied
+from monitor.protocol.vocabulary import Act
+from monitor.records.facts import Facts
+from monitor.records.patients import patients_of
+from monitor.service.final_look import after_final_look
+from monitor.service.queries import enrolment_queries, future_dates, held_looks
+from monitor.service.runner import Work
+from monitor.service.triggers import looks_now_due, record_last_of
+from monitor.store.reader import Reader
+from monitor.store.writer import Writer
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    """What a load read and changed. `new`, `updated` and `unchanged` count patients."""
+
+    files: tuple[FileSummary, ...]
+    new: int
+    updated: int
+    unchanged: int
+    adverse_events: int
+    corrections: tuple[str, ...]
+    notices: tuple[str, ...]
+    dry_run: bool
+    look_due: str | None = None
+    work: Work = field(default_factory=Work)
+
+
+@dataclass(frozen=True)
+class Request:
+    """How files are to be loaded. Only with `closed` may the reply say where arms are at fault."""
+
+    reason: str = ""
+    dry_run: bool = False
+    closed: bool = False
+
+
+@collector_paused()
+def record_exports(
+    trial: Trial, sources: Sequence[Source], request: Request, progress: Progress = no_progress
+) -> Reconciliation:
+    with reading(trial) as log:
+        protocol = log.protocol()
+        version = log.protocol_version()
+    exports, problems = read_exports(protocol, sources, progress)
+    progress("Recording", 0, None)
+    with reading(trial) if request.dry_run else writing(trial) as log:
+        if log.protocol_version() != version:
+            raise refusal("protocol", "was amended while these files were being read. Load them again.")
+        facts = log.facts()
+        changes = merge(protocol, facts, exports)
+        problems = _grounds_for_refusal(problems, changes, request)
+        if not problems:
+            done = _reconcile(log, facts, exports, changes, request, now(trial))
+    if changes.replaced_arms and (problems or request.dry_run):
+        # That a guess at the arms is wrong is something learnt, and no correction is there to show it.
+        with writing(trial) as log:
+            content = {"files": [export.name for export in exports], "dry_run": request.dry_run}
+            log.append(Act.ARM_CONFLICT, content, reason=request.reason)
+    refuse_any(problems)
+    return done
+
+
+def _grounds_for_refusal(unreadable: list[Problem], changes: Changes, request: Request) -> list[Problem]:
+    problems = as_shown(unreadable + changes.problems, closed=request.closed)
+    if not request.reason:
+        advice = "If the file is right, load it with --reason; both values are kept."
+        corrections = as_shown(changes.corrections, closed=request.closed)
+        problems += [Problem(one.where, f"{one.message} {advice}") for one in corrections]
+    return problems
+
+
+def _reconcile(
+    log: Reader, facts: Facts, exports: list[Export], changes: Changes, request: Request, moment: datetime
+) -> Reconciliation:
+    protocol = log.protocol()
+    if request.dry_run and not request.closed:
+        # Counts leave out `other` arms, so a forecast under the files' arms would show how many stored ones they move.
+        for patient, arm in changes.replaced_arms.items():
+            facts.patients[patient]["arm"] = arm
+    today = protocol.day_of(moment)
+    patients = patients_of(protocol, facts, today=today)
+    due = looks_now_due(log, patients, moment)
+    if isinstance(log, Writer):
+        _record(log, exports, changes, request.reason)
+        # A look that comes by its date is left to the runner, so that it takes the files that follow too.
+        if due and not due[-1].at:
+            record_last_of(log, due)
+    notices = [notice for export in exports for notice in export.notices]
+    notices += changes.notices
+    notices += map(str, never_supplied(protocol, facts))
+    queries = (
+        *held_looks(protocol, patients),
+        *after_final_look(log, patients),
+        *enrolment_queries(log, protocol, patients),
+        *future_dates(facts, patients, today),
+    )
+    notices += [query.message for query in queries]
+    return Reconciliation(
+        files=tuple(export.summary for export in exports),
+        new=changes.new,
+        updated=changes.updated,
+        unchanged=changes.unchanged,
+        adverse_events=changes.adverse_events,
+        corrections=tuple(map(str, as_shown(changes.corrections, closed=request.closed))),
+        notices=tuple(notices),
+        dry_run=request.dry_run,
+        look_due=due[-1].trigger if due else None,
+    )
+
+
+def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -> None:
+    files = [export.name for export in exports]
+    content = {
+        "files": files,
+        "new": changes.new,
+        "updated": changes.updated,
+        "unchanged": changes.unchanged,
+        "adverse_events": changes.adverse_events,
+        "adverse_events_supplied": any(export.has_adverse_events for export in exports),
+    }
+    # Closed, because the arms in a small file could be found by trying them all against its digest.
+    log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": [export.sha256 for export in exports]})
+    if changes.corrected:
+        arms = len(changes.replaced_arms)
+        content = {"files": files, "values": len(changes.corrections) - arms, "arms_too": arms > 0}
+        log.add_records(Act.CORRECTION, changes.corrected, content, reason, {"arms": arms})

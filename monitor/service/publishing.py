@@ -1,0 +1,180 @@
+"""Issuing pages. A file is complete on disk before its record commits, and an issued one is never replaced."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from monitor.access.folders import make_folders
+from monitor.access.handle import Trial, reading, writing
+from monitor.access.layout import CLOSED_REPORTS, LETTERS, OPEN_REPORTS, PAGE_FOLDERS
+from monitor.access.sharing import HOW_TO_SHARE, write_in_folder
+from monitor.common.errors import Unavailable, VerificationFailed
+from monitor.common.files import remove_partial_files
+from monitor.common.garbage_collection import collector_paused
+from monitor.protocol.vocabulary import Act
+from monitor.store.chain import sha256
+from monitor.store.reader import IssuedPage, Reader
+from monitor.store.verify import trail_problems
+from monitor.store.writer import Writer
+
+_AUDIENCES = {"open": OPEN_REPORTS, "closed": CLOSED_REPORTS}
+UNREADABLE = (
+    "cannot be read by this account, so it cannot be checked. Run this as the file's owner or, if this account is "
+    f"unblinded, {HOW_TO_SHARE}."
+)
+_PAGE_NAME = re.compile(r"(?:look-[0-9]+-(?:open|closed)|letter-look-[0-9]+|index)(?:-v[0-9]+)?\.html")
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Where a look's reports are."""
+
+    look: int
+    final: bool
+    open: str
+    closed: str
+
+
+def looks_without_reports(log: Reader) -> list[int]:
+    issued = {page.subject for page in log.issued_pages()}
+    return [summary.look for summary in log.look_summaries() if _subject(summary.look, "closed") not in issued]
+
+
+def letter_is_owed(log: Reader) -> bool:
+    latest = log.decisions()[-1:]
+    return bool(latest) and not any(
+        "letter" in event.details for event in log.events(Act.REPORT, after=latest[0].event)
+    )
+
+
+@collector_paused()
+def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
+    from monitor.reports.closed.report import closed_report
+    from monitor.reports.open_report import open_report
+    from monitor.service.report_inputs import report_inputs
+
+    with reading(trial) as log:
+        blinded, unblinded = report_inputs(log, number)
+    texts = {"open": open_report(blinded), "closed": closed_report(unblinded)}
+    if again:
+        _require_sound_records(trial, texts.values())
+    with writing(trial) as log:
+        first, folders = number in looks_without_reports(log), _ReportFolders(trial, log)
+        paths = [
+            folders.issue(_subject(number, audience), f"{folder}/look-{number:02}-{audience}", texts[audience])
+            for audience, folder in _AUDIENCES.items()
+        ]
+        folders.update_indexes()
+        if again or folders.added:
+            log.add_reports(folders.added, {"look": number, "first": first, "restored": folders.restored})
+    return Reports(number, unblinded.analysis.thresholds.final, *(str(trial.folder / path) for path in paths))
+
+
+def _require_sound_records(trial: Trial, texts: Iterable[str]) -> None:
+    """A page may differ from the issued one because of a new release, but never because of an altered record."""
+    with reading(trial) as log:
+        differs = not set(map(sha256, texts)) <= {page.sha256 for page in log.issued_pages()}
+        if differs and (problems := trail_problems(log.connection)):
+            restore_missing_pages(trial, log)
+            raise VerificationFailed(f"No new version was issued, because the trail does not verify: {problems[0]}")
+
+
+def issue_letter(trial: Trial) -> str:
+    from monitor.reports.letter import sponsor_letter
+
+    with writing(trial) as log:
+        decisions, folders = log.decisions(), _ReportFolders(trial, log)
+        number = decisions[-1].look
+        text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
+        path = folders.issue(f"letter {number}", f"{LETTERS}/letter-look-{number:02}", text)
+        log.add_reports(folders.added, {"letter": number, "restored": folders.restored})
+    return str(trial.folder / path)
+
+
+def restore_missing_pages(trial: Trial, log: Reader) -> list[str]:
+    make_folders(trial)
+    missing = [page for page in log.issued_pages() if not (trial.folder / page.path).exists()]
+    for page in missing:
+        write_in_folder(trial.folder, page.path, log.page_text(page))
+    return [page.path for page in missing]
+
+
+def pages_on_disk(trial: Trial) -> list[str]:
+    """The files that bear the name of an issued page."""
+    folders = (trial.folder / name for name in PAGE_FOLDERS if os.access(trial.folder / name, os.R_OK))
+    found = (path for folder in folders for path in folder.glob("*.html") if _PAGE_NAME.fullmatch(path.name))
+    return sorted(path.relative_to(trial.folder).as_posix() for path in found)
+
+
+def unrecorded_pages(trial: Trial, log: Reader) -> list[str]:
+    """Those of work still owed are left out: a crash leaves them, and the next run records them."""
+    owed = [f"/look-{number:02}-" for number in looks_without_reports(log)]
+    owed += ["/index."] * bool(owed) + ["/letter-"] * letter_is_owed(log)
+    recorded = {page.path for page in log.issued_pages()}
+    return [path for path in pages_on_disk(trial) if path not in recorded and not any(part in path for part in owed)]
+
+
+def file_digest(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except FileNotFoundError:
+        return None
+    except PermissionError:
+        raise Unavailable(f"{path} {UNREADABLE}") from None
+
+
+def _subject(number: int, audience: str) -> str:
+    return f"look {number} {audience}"
+
+
+class _ReportFolders:
+    """The report folders, while the write lock keeps other issuers out."""
+
+    def __init__(self, trial: Trial, log: Writer) -> None:
+        self._trial, self._log, self._issued = trial, log, log.issued_pages()
+        self.added: list[tuple[str, str, str]] = []
+        for name in PAGE_FOLDERS:
+            remove_partial_files(trial.folder / name)
+        self.restored = restore_missing_pages(trial, log)
+
+    def issue(self, subject: str, stem: str, text: str) -> str:
+        digest, recorded = sha256(text), {page.path: page.sha256 for page in self._issued}
+        for path in _versions(stem):
+            # An unrecorded file with this very text is what a crash left just before its record.
+            if recorded.get(path, digest) == digest and file_digest(self._trial.folder / path) in (None, digest):
+                break
+        if path not in recorded:
+            self._add(subject, path, text)
+        return path
+
+    def update_indexes(self) -> None:
+        from monitor.reports.index import index_page
+
+        looks = [self._log.completed_look(summary.look) for summary in self._log.look_summaries()]
+        for audience, folder in _AUDIENCES.items():
+            issues = [
+                (completed.number, completed.look, Path(page.path).name)
+                for completed in looks
+                for page in self._issued
+                if page.subject == _subject(completed.number, audience)
+            ]
+            path = f"{folder}/index.html"
+            text = index_page(self._log.protocol(), audience, issues)
+            recorded = next((page.sha256 for page in self._issued if page.path == path), None)
+            # An outdated index is replaced unread, since it may date from before the folder was shared.
+            if recorded != sha256(text) or recorded != file_digest(self._trial.folder / path):
+                self._add(f"index {audience}", path, text)
+
+    def _add(self, subject: str, path: str, text: str) -> None:
+        write_in_folder(self._trial.folder, path, text)
+        self.added.append((subject, path, text))
+        self._issued.append(IssuedPage(0, subject, path, sha256(text)))
+
+
+def _versions(stem: str) -> Iterator[str]:
+    yield f"{stem}.html"
+    yield from (f"{stem}-v{version}.html" for version in count(2))

@@ -1,0 +1,147 @@
+"""Recording a new version of the protocol."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from monitor.access.handle import Trial, require, writing
+from monitor.access.principal import Right
+from monitor.access.refusals import refusals_recorded, required_reason
+from monitor.common.errors import Problem, refusal, refuse_any
+from monitor.common.files import PathLike
+from monitor.common.labels import counted, quoted
+from monitor.endpoints.kinds import change_of_kind, kind_of
+from monitor.intake.cells import MissingCodes
+from monitor.protocol.differences import differences, rule_changes
+from monitor.protocol.parse import parse_protocol, read_protocol_text
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Act
+from monitor.records.facts import Facts
+from monitor.records.patients import accrual_of, patients_of
+from monitor.result_types.as_json import as_json
+from monitor.result_types.trail import Amendment
+from monitor.service.rescheduling import reschedule
+from monitor.service.runner import Work, finish_work
+from monitor.service.triggers import record_due_look
+
+
+@dataclass(frozen=True)
+class Amended(Amendment):
+    calibration: str
+    work: Work
+
+
+def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False) -> Amended:
+    """Record a new protocol version. Past looks keep theirs.
+
+    One that contradicts the stored data is refused. `recode` confirms that codes in use really change their meaning,
+    as when a data dictionary had the arms the wrong way round; or that ids from another column are the same ids.
+    """
+    require(trial, Right.SET_PROTOCOL)
+    with refusals_recorded(trial, "amend", reason):
+        reason, text = required_reason(reason), read_protocol_text(protocol)
+        new = parse_protocol(text, str(protocol))
+        with writing(trial) as log:
+            old, facts, version = log.protocol(), log.facts(), log.protocol_version() + 1
+            if not (changes := differences(old, new)):
+                raise refusal(protocol, f"has the same settings as version {version - 1}. There is nothing to record.")
+            decided = {event.details["subtrial"] for event in log.events(Act.DECISION)}
+            conflicts = (
+                *_subtrials(old, new, facts, decided),
+                *_codes(old, new, facts, recode),
+                *_ids(old, new, facts, recode),
+                *_values(old, new, facts),
+            )
+            refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
+            record_due_look(
+                log, patients_of(old, facts, today=old.day_of(log.now))
+            )  # One that is overdue keeps the rules of its day.
+            content = {
+                "version": version,
+                "differences": as_json(changes),
+                "rules_changed": rule_changes(old, new),
+                "after_look": len(log.look_summaries()),
+            }
+            log.add_protocol(text, content, reason)
+            amendment = log.amendments()[-1]
+            warnings = reschedule(log, old, patients_of(new, facts, today=new.day_of(log.now)))
+    work = finish_work(trial)
+    work.warnings += warnings + _remapped(old, new, facts)
+    return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
+
+
+def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
+    """An export's column may just have been renamed, so this is no conflict."""
+    keys = [
+        f"columns.{field}"
+        for field in new.fields
+        if old.column_of(field) != new.column_of(field) and facts.distinct(field)
+    ]
+    keys += ["adverse_events"] if facts.adverse_events and old.adverse_events != new.adverse_events else []
+    return [
+        f"{key} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
+        "values, load a full export with --reason, and retract any that it does not replace."
+        for key in keys
+    ]
+
+
+def _ids(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    if facts.patients and old.column_of("patient") != new.column_of("patient") and not recode:
+        yield Problem(
+            "columns.patient",
+            "has changed, and a stored patient whose id it spells another way would be counted twice. If the ids stay "
+            "exactly the same, add --recode.",
+        )
+
+
+def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
+    sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), facts.distinct("subtrial") | decided
+    for one in accrual_of(old, patients_of(old, facts, today=None)):
+        if one.id not in sizes:
+            if one.id in in_use:
+                yield Problem("subtrials", f"lacks {quoted(one.id)}, which has records. Keep it; `decide` stops one.")
+        elif sizes[one.id] < min(one.size, one.enrolled):
+            yield Problem(
+                "subtrials", f"{quoted(one.id)} already has {counted(one.enrolled, 'patient')}. Raise its size."
+            )
+
+
+def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    yield from _changed_codes("arms", old.arms.by_code, new.arms.by_code, facts.distinct("arm"), recode)
+    if new.endpoint.outcome_by_code:
+        before = old.endpoint.outcome_by_code
+        yield from _changed_codes("endpoint", before, new.endpoint.outcome_by_code, facts.distinct("outcome"), recode)
+
+
+def _changed_codes(
+    key: str, before: Mapping[str, object], after: Mapping[str, object], in_use: set[str], recode: bool
+) -> Iterator[Problem]:
+    """If one of them is in use, all are listed: which of them are in use would say something of the arms."""
+    dropped = sorted(before.keys() - after.keys())
+    recoded = [] if recode else sorted(code for code in before.keys() & after.keys() if before[code] != after[code])
+    if in_use.isdisjoint(dropped + recoded):
+        return
+    for code in dropped:
+        yield Problem(key, f"lacks the code {quoted(code)}, which stored records may use. Keep it, spelled the same.")
+    for code in recoded:
+        advice = "If that is meant, add --recode."
+        yield Problem(key, f"changes the meaning of {quoted(code)}, which stored records may use. {advice}")
+
+
+def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
+    if (old_kind := change_of_kind(old, new)) and facts.distinct("outcome"):
+        yield Problem("endpoint.type", f"cannot change: {old_kind} outcomes are stored.")
+        return
+    missing = MissingCodes(new.files.missing)
+    for name in ("outcome", *new.endpoint.adjusted_for):
+        stored = facts.distinct(name)
+        numeric = name in new.endpoint.covariates or (name == "outcome" and kind_of(new).stores_numbers)
+        if any(isinstance(value, str) == numeric for value in stored):
+            yield Problem("endpoint", f"changes the kind of {name}, whose values are stored. Use a new name for it.")
+        elif any(str(value) in missing or value in missing.numbers for value in stored):
+            yield Problem("files.missing", f"lists a value that is stored as {name}. Retract those values first.")
+    if limits := new.endpoint.range:
+        outcomes = (values.get("outcome") for values in facts.patients.values())
+        if outside := sum(value is not None and not limits[0] <= value <= limits[1] for value in outcomes):
+            yield Problem(
+                "endpoint.range", f"excludes {counted(outside, 'stored outcome')}. Widen it, or correct them first."
+            )

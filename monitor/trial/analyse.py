@@ -1,0 +1,52 @@
+"""One final analysis of some files, with no database."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+from monitor.analysis.estimates import analyse_patients
+from monitor.common.errors import Problem, refusal, refuse_any
+from monitor.common.files import PathLike
+from monitor.common.progress import Progress, no_progress
+from monitor.intake.changes import merge
+from monitor.intake.closed import as_shown
+from monitor.intake.export import read_exports
+from monitor.intake.sources import file_sources
+from monitor.intake.supply import never_supplied
+from monitor.protocol.parse import read_protocol
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import DATE_FIELDS, Method, chosen
+from monitor.records.data_cut import data_cut
+from monitor.records.facts import Facts
+from monitor.records.patients import absent_fields
+from monitor.result_types.analysis import Analysis
+from monitor.service.look_analysis import with_crosscheck
+from monitor.service.queries import patient_queries
+
+
+def analyse(
+    protocol: PathLike,
+    files: PathLike | Iterable[PathLike],
+    *,
+    method: str | None = None,
+    crosscheck: bool = False,
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Apply the final rule to the files' patients. This unblinds, and leaves no trail."""
+    plan, facts = read_protocol(protocol), Facts()
+    plan = plan.with_method(chosen(Method, method, "--method")) if method else plan
+    exports, problems = read_exports(plan, file_sources(files), progress)
+    refuse_any(as_shown(problems + merge(plan, facts, exports).problems, closed=True))
+    if not any(export.summary.rows_read for export in exports):
+        raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
+    notices, unsupplied = [notice for export in exports for notice in export.notices], never_supplied(plan, facts)
+    if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
+        refuse_any([*(Problem("files", notice) for notice in notices), *needed])
+    today = datetime.now(plan.zone).date()
+    patients = data_cut(plan, facts, today=today).patients
+    refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
+
+    analysis = analyse_patients(plan, patients, Thresholds.at_final(plan))
+    doubts = map(str, patient_queries(plan, facts, patients, today))
+    analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
+    return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

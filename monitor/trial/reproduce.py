@@ -1,0 +1,111 @@
+"""Rebuilding a look's data cut, rerunning it, and comparing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from monitor.access.handle import Trial, reading, require, writing
+from monitor.access.principal import Right
+from monitor.endpoints.kinds import kind_of
+from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Act, Recommendation
+from monitor.result_types.analysis import CrossCheck, Estimate, SubtrialResult
+from monitor.service.look_analysis import compute_look, data_of, software_versions
+from monitor.store.verify import trail_problems
+
+# For probabilities, and for effects in posterior SDs. The same software may differ only by a processor's rounding;
+# other software by the accuracy that docs/method.md states.
+_ROUNDING = (1e-5, 1e-5)
+_STATED_ACCURACY, _STATED_SAMPLED_ACCURACY = (0.002, 0.01), (0.005, 0.03)
+_FOLLOW_THE_SIDE = ("recommendation", "tipping point")  # of the threshold that a probability is on
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`differences` names what differs without giving a value, so reproducing does not unblind.
+
+    `borderline` says that a probability agrees, yet falls on the other side of a threshold. Whose it is is closed.
+    """
+
+    look: int
+    ok: bool
+    differences: tuple[str, ...]
+    same_software: bool
+    crosscheck: CrossCheck | None
+    borderline: bool = False
+
+
+def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False) -> Reproduction:
+    """Recompute a look, by default the latest, from the records and the protocol version of its data cut."""
+    require(trial, Right.READ_TRAIL)
+    with reading(trial) as log:
+        completed = log.completed_look(look)
+        frozen, problems = data_of(log, completed.look), trail_problems(log.connection)
+    same_software, again = completed.software == software_versions(), None
+    differences = list(map(str, problems))
+    borderline = []
+    if not problems:
+        again = compute_look(completed.look, frozen, crosscheck=crosscheck)
+        sampled = kind_of(frozen.protocol).statistics().is_sampled()
+        tolerances = _ROUNDING if same_software else _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
+        for stored, fresh in zip(completed.analysis.subtrials, again.subtrials, strict=True):
+            differing = list(_differing(stored, fresh, *tolerances))
+            if _straddles(stored, fresh, completed.look.thresholds) and "probability" not in differing:
+                borderline.append(stored.id)
+                differing = [name for name in differing if name not in _FOLLOW_THE_SIDE]
+            differences += (f"{stored.id}: {name}" for name in differing)
+    check = again.crosscheck if again else None
+    with writing(trial) as log:
+        content = {"look": completed.number, "agrees": not differences, "software": software_versions()}
+        log.append(Act.REPRODUCTION, content, closed={"borderline": borderline})
+        if check and not check.agrees:
+            log.append(Act.WARNING, {"look": completed.look.key, "message": check.message})
+    ok = not differences and (check is None or check.agrees)
+    return Reproduction(completed.number, ok, tuple(differences), same_software, check, bool(borderline))
+
+
+def _straddles(stored: SubtrialResult, fresh: SubtrialResult, rule: Thresholds) -> bool:
+    """Whether a threshold lies between the two probabilities of a subtrial that the rule judged."""
+    if stored.probability is None or fresh.probability is None or stored.recommendation is Recommendation.STOPPED:
+        return False
+    across_go = rule.go is not None and (stored.probability > rule.go) != (fresh.probability > rule.go)
+    across_no_go = rule.no_go is not None and (stored.probability < rule.no_go) != (fresh.probability < rule.no_go)
+    return across_go or across_no_go
+
+
+def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, in_sds: float) -> Iterator[str]:
+    def apart(one: float | None, other: float | None, tolerance: float) -> bool:
+        return one != other if one is None or other is None else not abs(one - other) <= tolerance
+
+    yield from (
+        name for name in ("n_treatment", "n_control", "recommendation") if getattr(stored, name) != getattr(fresh, name)
+    )
+    estimates: list[tuple[str, Estimate | SubtrialResult, Estimate | SubtrialResult | None]] = [
+        ("", stored, fresh),
+        *((f" ({m})", one, fresh.methods.get(m)) for m, one in stored.methods.items()),
+    ]
+    for label, one, other in estimates:
+        effect = in_sds * (one.sd or 0)
+        tolerances = {"mean": effect, "sd": effect, "lower": 2 * effect, "upper": 2 * effect, "probability": absolute}
+        for name, tolerance in tolerances.items():
+            if apart(getattr(one, name), getattr(other, name, None), tolerance):
+                yield name + label
+    for name, factor in {"distances": 1, "weights": 2.5, "probability_by_s0": 1, "probability_without": 1}.items():
+        if any(
+            apart(value, getattr(fresh, name).get(key), factor * absolute)
+            for key, value in getattr(stored, name).items()
+        ):
+            yield name
+    if predicted := stored.predictive:
+        # Other software may draw other random numbers from the same seed.
+        noise = 0 if absolute == _ROUNDING[0] else 6 * predicted.monte_carlo_error + 4 / predicted.draws
+        if apart(
+            predicted.probability,
+            fresh.predictive.probability if fresh.predictive else None,
+            1 / predicted.draws + noise,
+        ):
+            yield "predictive probability"
+    if point := stored.tipping_point:
+        shift, events = (again.shift, again.events) if (again := fresh.tipping_point) else (None, None)
+        tolerance = 100 * in_sds * (stored.sd or 0) + 1e-3 * abs(point.shift or 0)
+        if point.events != events or apart(point.shift, shift, tolerance):
+            yield "tipping point"

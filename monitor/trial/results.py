@@ -1,0 +1,33 @@
+"""Reading a look's results."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from monitor.access.handle import Trial, require, writing
+from monitor.access.principal import Right
+from monitor.protocol.vocabulary import Act
+from monitor.reports.shortfall import short_of_plan
+from monitor.result_types.looks import CompletedLook, LookResults
+from monitor.service.final_look import latest_final_look
+from monitor.store.writer import Writer
+
+
+def results(trial: Trial, look: int | None = None) -> LookResults:
+    """A look's results, by default the latest's. This unblinds, so the viewing is recorded first."""
+    require(trial, Right.READ_CLOSED)
+    with writing(trial) as log:
+        completed = log.completed_look(look)
+        log.append(Act.VIEWING, {"what": "results", "look": completed.number})
+        cautions = list(_cautions(log, completed))
+    analysis = replace(completed.analysis, warnings=(*completed.analysis.warnings, *cautions))
+    held = completed.look
+    return LookResults(**vars(analysis), look=completed.number, final=held.thresholds.final, repeats=held.repeats)
+
+
+def _cautions(log: Writer, completed: CompletedLook) -> Iterator[str]:
+    """What the numbers do not say by themselves."""
+    if warning := short_of_plan(log.protocol(completed.look.protocol_version), completed.analysis):
+        yield warning
+    final = latest_final_look(log)
+    if completed.look.thresholds.final and final and final.number > completed.number:
+        yield f"This final look has been repeated on later data. Look {final.number} has the present verdicts."

@@ -1,0 +1,83 @@
+"""Simulating a protocol's design, and calibrating its thresholds."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from monitor.common.errors import Problem, refuse_any
+from monitor.common.files import PathLike, require_writable, write_whole
+from monitor.common.labels import counted
+from monitor.common.progress import Progress, no_progress
+from monitor.design.batches import Workers
+from monitor.design.population import missing_assumptions
+from monitor.design.simulation import characterise, run_problems
+from monitor.protocol.parse import read_protocol, validate_protocol
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Method, chosen
+from monitor.result_types.characteristics import SimulationResults
+
+
+def simulate(
+    protocol: PathLike,
+    scenarios: Sequence[Sequence[float]],
+    *,
+    null: float = 0.0,
+    trials: int = 2000,
+    seed: int = 1,
+    methods: Sequence[str] = (),
+    accrual: Sequence[float] = (),
+    delay: float | None = None,
+    dropout: float | None = None,
+    allocation: float | None = None,
+    covariate_strength: float | None = None,
+    report: PathLike | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: Progress = no_progress,
+) -> SimulationResults:
+    """Operating characteristics under each scenario (a true benefit for each subtrial) and each of `methods`.
+
+    `accrual` to `covariate_strength` override the protocol's own assumptions. `report` names an HTML file to write.
+    """
+    plan = read_protocol(protocol)
+    overrides = {
+        "outcome_delay_days": delay,
+        "dropout": dropout,
+        "allocation": allocation,
+        "covariate_strength": covariate_strength,
+    }
+    lists = [("--effects", scenario) for scenario in scenarios or [()]] + ([("--accrual", accrual)] if accrual else [])
+    problems = run_problems(
+        trials, seed, {"--null": [null], "--effects": [x for scenario in scenarios for x in scenario]}
+    )
+    problems += [
+        Problem(
+            name, f"has {counted(len(values), 'value')}. Give {len(plan.ids)}, for {', '.join(plan.ids)} in that order."
+        )
+        for name, values in lists
+        if len(values) != len(plan.ids)
+    ]
+    refuse_any(problems)
+    plan = _assuming(plan, accrual, {key: value for key, value in overrides.items() if value is not None})
+    compared = (
+        list(Method) if "all" in methods else [chosen(Method, name, "--method") for name in dict.fromkeys(methods)]
+    )
+    if report is not None:
+        require_writable(Path(report))
+    refuse_any(missing_assumptions(plan))
+    with Workers(workers, cluster, progress) as pool:
+        runs = characterise(pool, plan, scenarios, compared or [plan.model.method], null=null, trials=trials, seed=seed)
+    found = SimulationResults(**vars(runs[0]), seed=seed, null=null, runs=tuple(runs))
+    if report is not None:
+        from monitor.reports.design_report import design_report
+
+        write_whole(Path(report), design_report(plan, found))
+    return found
+
+
+def _assuming(plan: Protocol, accrual: Sequence[float], overrides: dict[str, float]) -> Protocol:
+    document: dict[str, Any] = plan.model_dump(exclude_unset=True)
+    document["simulation"] = document.get("simulation", {}) | overrides
+    for subtrial, rate in zip(document["subtrials"], accrual, strict=False):
+        subtrial["per_month"] = rate
+    return validate_protocol(document, "options")

@@ -1,0 +1,64 @@
+"""Where a trial stands, for blinded eyes."""
+
+from dataclasses import dataclass
+
+from monitor.access.handle import Trial, now, reading, require
+from monitor.access.principal import Right
+from monitor.intake.supply import never_supplied
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.schedule import Upcoming, spent_triggers, upcoming_looks
+from monitor.records.patients import accrual_of, patients_of
+from monitor.result_types.looks import LookSummary
+from monitor.service.final_look import after_final_look
+from monitor.service.notices import undelivered_notices
+from monitor.service.owed_work import owed_work
+from monitor.service.queries import Query, enrolment_queries, held_looks, patient_queries
+
+
+@dataclass(frozen=True)
+class Status:
+    """`looks` are the completed ones; `waiting` describes work that is due and undone."""
+
+    title: str
+    protocol_version: int
+    calibration: str
+    enrolled: int
+    outcomes: int
+    pending: int
+    subtrials: tuple[Accrual, ...]
+    looks: tuple[LookSummary, ...]
+    superseded: tuple[str, ...]
+    waiting: tuple[str, ...]
+    upcoming: tuple[Upcoming, ...]
+    queries: tuple[Query, ...]
+
+
+def status(trial: Trial) -> Status:
+    """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in."""
+    require(trial, Right.READ_OPEN)
+    with reading(trial) as log:
+        protocol, facts, moment = log.protocol(), log.facts(), now(trial)
+        today = protocol.day_of(moment)
+        patients = patients_of(protocol, facts, today=today)
+        accrual = accrual_of(protocol, patients, log.stopped())
+        queries = (
+            *held_looks(protocol, patients),
+            *after_final_look(log, patients),
+            *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
+            *enrolment_queries(log, protocol, patients),
+            *patient_queries(protocol, facts, patients, today),
+        )
+        return Status(
+            title=protocol.trial.title,
+            protocol_version=log.protocol_version(),
+            calibration=protocol.calibration_state,
+            enrolled=sum(subtrial.enrolled for subtrial in accrual),
+            outcomes=sum(subtrial.outcomes for subtrial in accrual),
+            pending=sum(subtrial.pending for subtrial in accrual),
+            subtrials=accrual,
+            looks=tuple(log.look_summaries()),
+            superseded=tuple(log.superseded_keys()),
+            waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
+            upcoming=tuple(upcoming_looks(protocol, accrual, spent_triggers(log.look_keys()), moment)),
+            queries=queries,
+        )

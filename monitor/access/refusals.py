@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 from monitor.access.handle import Trial, writing
 from monitor.common.errors import MonitorError, Refused, refusal
+from monitor.common.phrasing import option
 from monitor.protocol.vocabulary import Act
 
 
@@ -22,5 +23,5 @@ def refusals_recorded(trial: Trial, command: str, reason: str = "", **content: o
 
 def required_reason(reason: str) -> str:
     if not reason.strip():
-        raise refusal("--reason", "is blank. Say why, in words that an auditor will understand.")
+        raise refusal(option("reason"), "is blank. Say why, in words that an auditor will understand.")
     return reason.strip()

@@ -10,8 +10,9 @@ from monitor.design.population import Cohort
 from monitor.model.compiled import Array
 from monitor.protocol.accrual import Accrual, final_is_due, trigger_met
 from monitor.protocol.calendar import in_utc
+from monitor.protocol.look_identity import PastLooks
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import Due, awaits_count, due_looks, final_look, next_date, spent_triggers
+from monitor.protocol.schedule import Due, awaits_count, due_looks, final_look, next_date
 
 _DAY = timedelta(days=1)
 _LONGEST_DAYS = 365_000.0
@@ -24,7 +25,7 @@ class Timeline:
     def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
         self._protocol, self._cohort = protocol, cohort
         self._start = in_utc(protocol.trial.start, protocol.zone) if protocol.trial.start else _UNDATED_START
-        self._day, self._now, self._spent = -1.0, _BEFORE_ANY_DATE, set[str]()
+        self._day, self._now, self._past = -1.0, _BEFORE_ANY_DATE, PastLooks()
         self.coming, self.stopped = np.ones(cohort.lost.size, bool), [False] * len(protocol.subtrials)
 
     def advance(self) -> tuple[Due, Array]:
@@ -32,8 +33,8 @@ class Timeline:
         if not self._protocol.looks:
             return final_look(self._protocol), ~self._cohort.lost
         self._move_to_next_trigger()
-        due = due_looks(self._protocol, self._accrual(self._day), self._spent, self._now)
-        self._spent |= spent_triggers(look.key for look in due)
+        due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now)
+        self._past.add(look.identity for look in due)
         return due[-1], self.coming & ~self._cohort.lost & (self._cohort.settled <= self._day)
 
     def stop(self, k: int) -> None:
@@ -44,7 +45,7 @@ class Timeline:
 
     def _move_to_next_trigger(self) -> None:
         protocol, cohort = self._protocol, self._cohort
-        by_count = [look for look in protocol.looks if awaits_count(protocol, look, self._spent, self._now)]
+        by_count = [look for look in protocol.looks if awaits_count(protocol, look, self._past, self._now)]
 
         def something_due(day: float) -> bool:
             accrual = self._accrual(day)
@@ -53,7 +54,7 @@ class Timeline:
         changes = np.concatenate(([self._day], cohort.enrolled[self.coming], cohort.settled[self.coming]))
         days = np.sort(changes[changes >= self._day]).tolist()
         self._day = days[bisect_left(days, True, key=something_due)]
-        dates = [at for look in protocol.looks if look.on and (at := next_date(protocol, look, self._spent, self._now))]
+        dates = [at for look in protocol.looks if look.on and (at := next_date(protocol, look, self._past, self._now))]
         self._now = max(self._now, self._start + min(self._day, _LONGEST_DAYS) * _DAY)
         if dates and min(dates) <= self._now:
             self._now = max(min(dates), self._start)

@@ -1,1 +1,1 @@
-"""The frozen, validated plan of a trial, and the vocabulary that every other floor shares."""
+"""The frozen, validated plan of a trial: its comparisons, its schedule of looks and its decision rule."""

@@ -33,7 +33,8 @@ def rule_changes(old: Protocol, new: Protocol) -> list[str]:
 
 
 def _compare(old: dict[str, Any], new: dict[str, Any]) -> list[Difference]:
-    before, after = dict(_flattened("", old)), dict(_flattened("", new))
+    before = dict(_flattened("", old))
+    after = dict(_flattened("", new))
     return [
         Difference(key, before.get(key), after.get(key)) for key in after | before if before.get(key) != after.get(key)
     ]

@@ -13,6 +13,7 @@ from monitor.common import limits
 from monitor.common.errors import Problem, Refused, refusal, refuse_any
 from monitor.common.files import PathLike, is_mostly_utf8, marked_encoding, read_bytes
 from monitor.common.labels import quoted, suggestion
+from monitor.common.phrasing import command
 from monitor.protocol.contradictions import contradictions
 from monitor.protocol.plan import Protocol, Section
 
@@ -74,7 +75,7 @@ def validate_protocol(document: Mapping[str, Any], source: str) -> Protocol:
 def _syntax_advice(text: str) -> str:
     if any(mark in text for mark in "\u201c\u201d\u2018\u2019\u00a0\u2212"):
         return "It holds typographic quotes, spaces or minus signs: retype them in a plain text editor."
-    return "Correct that line; `basket-monitor template` prints a valid protocol."
+    return f"Correct that line; {command('template')} prints a valid protocol."
 
 
 def _is_echo(detail: Mapping[str, Any]) -> bool:
@@ -88,7 +89,7 @@ def _key(location: _Location) -> str:
 
 def _message(detail: Mapping[str, Any]) -> str:
     if detail["type"] == "missing":
-        return "is missing. Add it; `basket-monitor template` shows how."
+        return f"is missing. Add it; {command('template')} shows how."
     if detail["type"] == "extra_forbidden":
         return f"is not a protocol key. {_nearest_key(detail['loc'])}"
     advice = _ADVICE[detail["type"]].format(**detail.get("ctx", {})) if detail["type"] in _ADVICE else detail["msg"]

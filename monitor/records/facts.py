@@ -26,10 +26,10 @@ class Facts:
 
     def apply(self, records: Iterable[tuple[str, str, str, Values]]) -> None:
         for patient, item, _, values in records:
-            latest = (
-                self.adverse_events.setdefault((patient, item), {}) if item else self.patients.setdefault(patient, {})
-            )
-            latest.update(values)
+            if item:
+                self.adverse_events.setdefault((patient, item), {}).update(values)
+            else:
+                self.patients.setdefault(patient, {}).update(values)
 
     def distinct(self, name: str) -> set[Any]:
         """The values that a field of patients now has."""

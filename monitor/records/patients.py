@@ -40,14 +40,16 @@ class Patient(NamedTuple):
 
 def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
     """A withdrawal dated after `today` has not happened yet. An outcome so dated has: only its date can be wrong."""
-    arms, coded_outcomes = protocol.arms.by_code, protocol.endpoint.outcome_by_code
+    arms = protocol.arms.by_code
+    coded_outcomes = protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
     patients = []
     for patient, values in facts.patients.items():
         get = values.get
         if get("subtrial") is None and all(value is None for value in values.values()):
-            continue
-        enrolled_on, outcome_on = stored_date(get("enrolled_on")), stored_date(get("outcome_on"))
+            continue  # The whole patient has been retracted.
+        enrolled_on = stored_date(get("enrolled_on"))
+        outcome_on = stored_date(get("outcome_on"))
         withdrawn_on = stored_date(get("withdrawn_on"))
         if withdrawn_on and is_after(withdrawn_on, today):
             withdrawn_on = None
@@ -59,7 +61,8 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
                 outcome = outcome_on = None
             if is_after(withdrawn_on, day):
                 withdrawn_on = None
-        arm, baseline = arms.get(get("arm", "")), {name: get(name) for name in adjusted_for}
+        arm = arms.get(get("arm", ""))
+        baseline = {name: get(name) for name in adjusted_for}
         patients.append(
             Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))
         )
@@ -68,12 +71,14 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
 
 def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = ()) -> tuple[Accrual, ...]:
     # Patients alike in these four share a state, so only one of each kind need be asked for it.
-    kinds, states = defaultdict(list), Counter[tuple[str | None, str]]()
+    kinds = defaultdict(list)
+    states = Counter[tuple[str | None, str]]()
     for patient in patients:
         kinds[patient.subtrial, patient.arm, patient.outcome is None, patient.withdrawn_on is None].append(patient)
     for alike in kinds.values():
-        if (one := alike[0]).enrolled:
-            states[one.subtrial, "analysed" if one.analysed else "lost" if one.lost else "pending"] += len(alike)
+        one = alike[0]
+        if one.enrolled:
+            states[one.subtrial, _state_of(one)] += len(alike)
     return tuple(
         Accrual(
             id=subtrial.id,
@@ -85,6 +90,12 @@ def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collect
         )
         for subtrial in protocol.subtrials
     )
+
+
+def _state_of(patient: Patient) -> str:
+    if patient.analysed:
+        return "analysed"
+    return "lost" if patient.lost else "pending"
 
 
 def absent_fields(protocol: Protocol, patients: Collection[Patient]) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from monitor.protocol.look_identity import LookIdentity, identity_of
 from monitor.protocol.rule import Thresholds
 from monitor.result_types.analysis import Analysis
 
@@ -33,6 +34,10 @@ class Look:
     today: date | None = None
     repeats: int | None = None
     reason: str = ""
+
+    @property
+    def identity(self) -> LookIdentity:
+        return identity_of(self.key)
 
     @property
     def planned(self) -> bool:

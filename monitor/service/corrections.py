@@ -37,7 +37,8 @@ def records_of(log: Reader, patient: str) -> list[tuple[int, Record]]:
 
 def standing_values(log: Reader, patient: str) -> tuple[str, dict[str, dict[str, Any]]]:
     """The stored id, and the values that stand: the patient's own under "", and each adverse event's under its key."""
-    records, facts = [record for _, record in records_of(log, patient)], Facts()
+    records = [record for _, record in records_of(log, patient)]
+    facts = Facts()
     facts.apply(records)
     stored = records[0].patient
     items = {"": facts.patients.get(stored, {})} | {key: values for (_, key), values in facts.adverse_events.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from monitor.common.phrasing import command, option
 from monitor.protocol.vocabulary import Act
 from monitor.records.patients import Patient, patients_of
 from monitor.result_types.looks import CompletedLook, Look
@@ -23,13 +24,13 @@ def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
     if final is None:
         return []
     if reopened := reopened_subtrials(log, final.look, patients):
-        advice = "When it has ended, run `basket-monitor look --final`."
+        advice = f"When it has ended, run {command('look', option('final'))}."
         return [
             Query("reopened", f"{name} was reopened after the final look, which no planned look follows. {advice}")
             for name in reopened
         ]
     if data_changed_since(log, final.look):
-        advice = "To repeat it on the data as they now are, run `basket-monitor look --final --reason`."
+        advice = f"To repeat it on the data as they now are, run {command('look', option('final'), option('reason'))}."
         return [Query("changed after final", f"Data have changed since look {final.number}, the final one. {advice}")]
     return []
 

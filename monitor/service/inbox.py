@@ -110,7 +110,8 @@ def _settled(paths: list[Path], seconds: float) -> list[tuple[Path, tuple[int, i
 
 
 def _free_name(folder: Path, path: Path) -> Path:
-    stem, suffix = path.stem[:_LONGEST_STEM], path.suffix[:9]
+    stem = path.stem[:_LONGEST_STEM]
+    suffix = path.suffix[:9]
     whole = [path.name] if len(path.name.encode(errors="replace")) < 200 else []
     names = chain(whole, (f"{stem}-{number}{suffix}" for number in count(2)))
     return next(folder / name for name in names if not (folder / name).exists())

@@ -7,6 +7,7 @@ from datetime import datetime
 from monitor.access.handle import Trial, now, reading, writing
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.garbage_collection import collector_paused
+from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.changes import Changes, merge
 from monitor.intake.closed import as_shown
@@ -78,7 +79,7 @@ def record_exports(
 def _grounds_for_refusal(unreadable: list[Problem], changes: Changes, request: Request) -> list[Problem]:
     problems = as_shown(unreadable + changes.problems, closed=request.closed)
     if not request.reason:
-        advice = "If the file is right, load it with --reason; both values are kept."
+        advice = f"If the file is right, load it with {option('reason')}; both values are kept."
         corrections = as_shown(changes.corrections, closed=request.closed)
         problems += [Problem(one.where, f"{one.message} {advice}") for one in corrections]
     return problems

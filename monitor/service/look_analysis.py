@@ -36,14 +36,15 @@ def data_of(log: Reader, look: Look) -> LookData:
     return LookData(protocol, cut, set(log.stopped_for(look)))
 
 
-def compute_look(look: Look, frozen: LookData, *, crosscheck: bool) -> Analysis:
+def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
     from monitor.analysis.estimates import analyse_patients
     from monitor.design.predictive import predictive_probabilities
 
-    protocol, patients = frozen.protocol, frozen.cut.patients
-    analysis = analyse_patients(protocol, patients, look.thresholds, frozen.stopped)
+    protocol = data.protocol
+    patients = data.cut.patients
+    analysis = analyse_patients(protocol, patients, look.thresholds, data.stopped)
     if not look.thresholds.final:
-        chances = predictive_probabilities(protocol, patients, frozen.stopped)
+        chances = predictive_probabilities(protocol, patients, data.stopped)
         subtrials = tuple(replace(result, predictive=chances.get(result.id)) for result in analysis.subtrials)
         analysis = replace(analysis, subtrials=subtrials)
     return with_crosscheck(protocol, patients, analysis) if crosscheck else analysis

@@ -18,6 +18,7 @@ from email.utils import format_datetime
 from enum import StrEnum
 
 from monitor.common.errors import Unavailable
+from monitor.common.phrasing import command
 from monitor.protocol.plan import Notices
 
 
@@ -57,7 +58,7 @@ class Timeouts:
 RFC_TIMEOUTS = Timeouts(command=300, message=600)  # Section 4.5.3.2.
 _QUIT_SECONDS = 2
 _LOGIN = "BASKET_MONITOR_SMTP_USER and BASKET_MONITOR_SMTP_PASSWORD"
-_BAD_DOMAIN = "has a misplaced dot in its domain. Correct it with `basket-monitor amend`."
+_BAD_DOMAIN = f"has a misplaced dot in its domain. Correct it with {command('amend')}."
 
 
 def mailbox(address: str) -> str:
@@ -198,7 +199,7 @@ def _address_receipt(code: int, text: bytes) -> Receipt:
     # Old servers say 552 for too many recipients (section 4.5.3.1.10).
     if code // 100 != 5 or code == 552:
         return Receipt(Fate.DELAYED, f"{found} If that lasts, ask its administrator.")
-    return Receipt(Fate.ADDRESS_REFUSED, f"{found} Correct or remove it in notices.to, with `basket-monitor amend`.")
+    return Receipt(Fate.ADDRESS_REFUSED, f"{found} Correct or remove it in notices.to, with {command('amend')}.")
 
 
 def _data(server: smtplib.SMTP, content: bytes, timeouts: Timeouts) -> Receipt:

@@ -14,6 +14,7 @@ from pathlib import Path
 from monitor.access.folders import sole_worker
 from monitor.access.handle import Trial, reading, writing
 from monitor.common.errors import describe_failure
+from monitor.common.phrasing import command
 from monitor.protocol.plan import Notices
 from monitor.protocol.vocabulary import Act
 from monitor.result_types.trail import AuditEvent
@@ -26,8 +27,8 @@ _MOST_DELAYS_RECORDED = 5
 _FAILURE_SHOWN_FOR = timedelta(days=7)
 _FIRST_PAUSE_SECONDS = 60
 _LONGEST_PAUSE_SECONDS = 1800
-_WILL_RETRY = "A notice could not be sent, and `basket-monitor run` will try again."
-_LEFT = "The mail server is slow, or another process is using it. `basket-monitor run` will send the notices left."
+_WILL_RETRY = f"A notice could not be sent, and {command('run')} will try again."
+_LEFT = f"The mail server is slow, or another process is using it. {command('run')} will send the notices left."
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ def _words(event: AuditEvent) -> tuple[str, str] | None:
     if event.kind == Act.REPORT and details.get("first"):
         return f"the reports of look {details['look']} are ready", "They are in the trial's reports folder."
     if event.kind == Act.FAILURE and details["attempt"] == 1:
-        return "a look failed", "It will be retried. `basket-monitor status` shows the cause."
+        return "a look failed", f"It will be retried. {command('status')} shows the cause."
     if event.kind == Act.REFUSAL and details.get("inbox"):
         return "a file was refused", f"{', '.join(details['files'])} is in inbox/refused, with the reasons beside it."
     return None

@@ -63,7 +63,8 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
     if again:
         _require_sound_records(trial, texts.values())
     with writing(trial) as log:
-        first, folders = number in looks_without_reports(log), _ReportFolders(trial, log)
+        first = number in looks_without_reports(log)
+        folders = _ReportFolders(trial, log)
         paths = [
             folders.issue(_subject(number, audience), f"{folder}/look-{number:02}-{audience}", texts[audience])
             for audience, folder in _AUDIENCES.items()
@@ -87,7 +88,8 @@ def issue_letter(trial: Trial) -> str:
     from monitor.reports.letter import sponsor_letter
 
     with writing(trial) as log:
-        decisions, folders = log.decisions(), _ReportFolders(trial, log)
+        decisions = log.decisions()
+        folders = _ReportFolders(trial, log)
         number = decisions[-1].look
         text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
         path = folders.issue(f"letter {number}", f"{LETTERS}/letter-look-{number:02}", text)
@@ -113,7 +115,10 @@ def pages_on_disk(trial: Trial) -> list[str]:
 def unrecorded_pages(trial: Trial, log: Reader) -> list[str]:
     """Those of work still owed are left out: a crash leaves them, and the next run records them."""
     owed = [f"/look-{number:02}-" for number in looks_without_reports(log)]
-    owed += ["/index."] * bool(owed) + ["/letter-"] * letter_is_owed(log)
+    if owed:
+        owed.append("/index.")
+    if letter_is_owed(log):
+        owed.append("/letter-")
     recorded = {page.path for page in log.issued_pages()}
     return [path for path in pages_on_disk(trial) if path not in recorded and not any(part in path for part in owed)]
 
@@ -135,14 +140,17 @@ class _ReportFolders:
     """The report folders, while the write lock keeps other issuers out."""
 
     def __init__(self, trial: Trial, log: Writer) -> None:
-        self._trial, self._log, self._issued = trial, log, log.issued_pages()
+        self._trial = trial
+        self._log = log
+        self._issued = log.issued_pages()
         self.added: list[tuple[str, str, str]] = []
         for name in PAGE_FOLDERS:
             remove_partial_files(trial.folder / name)
         self.restored = restore_missing_pages(trial, log)
 
     def issue(self, subject: str, stem: str, text: str) -> str:
-        digest, recorded = sha256(text), {page.path: page.sha256 for page in self._issued}
+        digest = sha256(text)
+        recorded = {page.path: page.sha256 for page in self._issued}
         for path in _versions(stem):
             # An unrecorded file with this very text is what a crash left just before its record.
             if recorded.get(path, digest) == digest and file_digest(self._trial.folder / path) in (None, digest):

@@ -12,7 +12,8 @@ from monitor.records.facts import Facts
 from monitor.records.patients import Patient, absent_fields
 from monitor.store.reader import Reader
 
-_GROSS, _FEWEST_VALUES = 8, 5  # robust SDs from the median; values needed to judge by
+_GROSS = 8  # robust SDs from the median
+_FEWEST_VALUES = 5  # to judge an outlier by
 _MAD_TO_SD = 1.4826
 _MOST_NAMED = 20
 
@@ -57,7 +58,8 @@ def enrolment_queries(log: Reader, protocol: Protocol, patients: Sequence[Patien
             )
             yield Query("over-enrolled", message)
     for name, decision in log.stopped().items():
-        recorded_later, day = log.first_events(after=decision.event), decision.at.astimezone(protocol.zone).date()
+        recorded_later = log.first_events(after=decision.event)
+        day = decision.at.astimezone(protocol.zone).date()
         late = (p.id for p in patients if p.subtrial == name and p.id in recorded_later)
         yield from _about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
 
@@ -85,6 +87,7 @@ def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient
 
 
 def _outliers(name: str, values: dict[str, float], least_sd: float) -> Iterator[Query]:
+    """Values far from the median, in robust SDs: 1.4826 times the median absolute deviation, as for a normal."""
     if len(values) < _FEWEST_VALUES:
         return
     middle = sorted(values.values())[len(values) // 2]

@@ -1,77 +1,98 @@
 """Gathering, from the log as it stood at a look, what each of its two reports is written from."""
 
-from monitor.protocol.accrual import COUNT_TRIGGERS
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+from monitor.protocol.look_identity import PastLooks, describe_count, identity_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import describe_count, has_fallen_due, spent_triggers, upcoming_looks
+from monitor.protocol.schedule import planned_identity
+from monitor.protocol.upcoming import upcoming_looks
 from monitor.protocol.vocabulary import Act
-from monitor.records.patients import accrual_of
+from monitor.records.patients import Patient, accrual_of
 from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
 from monitor.result_types.looks import Look
+from monitor.result_types.trail import AuditEvent
 from monitor.service.look_analysis import data_of
 from monitor.store.reader import Reader
 
 
 def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]:
-    completed, earlier = log.completed_look(number), [log.completed_look(n) for n in range(1, number)]
-    look, frozen = completed.look, data_of(log, completed.look)
-    protocol, position = frozen.protocol, look.position
+    completed = log.completed_look(number)
+    earlier = [log.completed_look(n) for n in range(1, number)]
+    last_cut = earlier[-1].look.position if earlier else 0
+    last_event = earlier[-1].event if earlier else 0
+    look = completed.look
+    position = look.position
+    data = data_of(log, look)
+    protocol = data.protocol
+    past = PastLooks(map(identity_of, _keys_up_to(log, look)))
+
     events = {event.number: event for event in log.events(position=completed.event)}
-    loads = [event for event in events.values() if event.kind == Act.LOAD and event.number <= position]
-    last_cut, last_event = (earlier[-1].look.position, earlier[-1].event) if earlier else (0, 0)
-    days = {event.number: event.time.astimezone(protocol.zone).date() for event in events.values()}
-    first_recorded, outcome_recorded = (
-        {patient: days[event] for patient, event in log.first_events(position, field=field).items()}
-        for field in (None, "outcome")
-    )
+    days = {event.number: protocol.day_of(event.time) for event in events.values()}
+    first_recorded = {patient: days[event] for patient, event in log.first_events(position).items()}
+    outcome_recorded = {patient: days[event] for patient, event in log.first_events(position, field="outcome").items()}
     adverse_event_load = None
-    if latest := max((event.number for event in loads if event.details.get("adverse_events_supplied")), default=0):
-        joined = (one.enrolled_on or first_recorded[one.id] for one in frozen.cut.patients if one.enrolled)
-        since = sum(day > days[latest] for day in joined)
-        adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, since)
+    if latest := _latest_adverse_event_load(events.values(), position):
+        patients_since = _joined_after(days[latest], data.cut.patients, first_recorded)
+        adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, patients_since)
+
     unblinded = UnblindedLook(
         protocol=protocol,
         completed=completed,
         earlier=earlier,
-        cut=frozen.cut,
+        cut=data.cut,
         adverse_event_load=adverse_event_load,
         decisions=log.decisions(position),
         amendments=log.amendments(position),
         corrections=[(events[event], record) for event, record in log.corrected_records(last_cut, position)],
         events=[event for event in events.values() if event.number > last_event],
         superseded=_superseded(log, look, after=earlier[-1].look if earlier else None),
-        forgone=_forgone(log, look, protocol),
+        forgone=_forgone(protocol, look, past),
     )
-
-    accrual = accrual_of(protocol, frozen.cut.patients, log.stopped(position))
+    accrual = accrual_of(protocol, data.cut.patients, log.stopped(position))
     blinded = BlindedLook(
         protocol=protocol,
         number=number,
         look=look,
         head=completed.head,
         accrual=accrual,
-        patients=blind(frozen.cut.patients, first_recorded, outcome_recorded),
-        upcoming=upcoming_looks(protocol, accrual, spent_triggers(log.keys_spent_by(look)), look.cut_at),
+        patients=blind(data.cut.patients, first_recorded, outcome_recorded),
+        upcoming=upcoming_looks(protocol, accrual, past, look.cut_at),
         amendments=unblinded.amendments,
     )
     return blinded, unblinded
 
 
+def _latest_adverse_event_load(events: Iterable[AuditEvent], position: int) -> int | None:
+    loads = (event for event in events if event.kind == Act.LOAD and event.number <= position)
+    return max((event.number for event in loads if event.details.get("adverse_events_supplied")), default=None)
+
+
+def _joined_after(day: date, patients: Iterable[Patient], first_recorded: Mapping[str, date]) -> int:
+    return sum((patient.enrolled_on or first_recorded[patient.id]) > day for patient in patients if patient.enrolled)
+
+
+def _keys_up_to(log: Reader, look: Look) -> list[str]:
+    """Of a look, those that it superseded, and all before them."""
+    return [*log.look_keys(look.position), look.key, *log.keys_superseded_by(look)]
+
+
 def _superseded(log: Reader, look: Look, after: Look | None) -> list[str]:
     """The keys of the looks that never ran, from the look `after` up to this one."""
-    told_already = set(log.keys_spent_by(after)) if after else set()
+    told_already = set(_keys_up_to(log, after)) if after else set()
     never_ran = set(log.superseded_keys(look.position)) - told_already
     never_ran.update(log.keys_superseded_by(look))
     return [key for key in log.superseded_keys() if key in never_ran]
 
 
-def _forgone(log: Reader, look: Look, protocol: Protocol) -> list[str]:
+def _forgone(protocol: Protocol, look: Look, past: PastLooks) -> list[str]:
+    """The triggers of the planned looks that a final look, asked for early, leaves unreached."""
     if not look.thresholds.final or look.repeats or look.planned:
         return []
-    spent = spent_triggers(log.keys_spent_by(look))
-    triggers = []
-    for planned in protocol.looks:
-        if not has_fallen_due(protocol, planned, spent):
-            counts = [describe_count(planned, name) for name in COUNT_TRIGGERS if getattr(planned, name)]
-            triggers.append(counts[0] if counts else f"the date {planned.on:%Y-%m-%d}")
-    return triggers
+    identities = (planned_identity(protocol, planned) for planned in protocol.looks)
+    return [
+        describe_count(identity.counts[0]) if identity.counts else f"the date {identity.on:%Y-%m-%d}"
+        for identity in identities
+        if identity not in past
+    ]

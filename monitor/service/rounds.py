@@ -17,7 +17,8 @@ class Round:
 
 def do_round(trial: Trial, settle: float, *, back_off: bool, stopping: Callable[[], bool]) -> Round:
     database_of(trial).require_current()
-    delivery, trouble = Delivery(), []
+    delivery = Delivery()
+    trouble = []
     try:
         delivery = empty_inbox(trial, settle, stopping)
     except OSError as error:  # Looks that are due must still run.

@@ -11,6 +11,7 @@ from monitor.access.folders import sole_worker
 from monitor.access.handle import Trial, now, reading, writing
 from monitor.access.sharing import why_no_reports
 from monitor.common.errors import MonitorError, describe_failure
+from monitor.common.phrasing import command
 from monitor.protocol.vocabulary import Act
 from monitor.result_types.looks import Look
 from monitor.service.look_analysis import compute_look, data_of, software_versions
@@ -20,10 +21,11 @@ from monitor.service.publishing import Reports, issue_letter, issue_reports
 from monitor.service.triggers import a_date_has_come, record_due_look, supersede
 from monitor.store.verify import trail_problems
 
-_FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=15), timedelta(hours=1)
+_FIRST_WAIT = timedelta(seconds=15)
+_LONGEST_WAIT = timedelta(hours=1)
 _BROKEN_TRAIL = (
     "The audit trail did not verify when this look ran, so its data may have been altered. Ask the statistician to "
-    "run `basket-monitor audit verify` before acting on these numbers."
+    f"run {command('audit verify')} before acting on these numbers."
 )
 
 
@@ -86,7 +88,7 @@ class _Runner:
             self._do(job)
         except Exception as error:  # One job's fault must not stop the others, nor the service.
             message = describe_failure(error)
-            self.failed[job.key] = f"{job.name} failed, and `basket-monitor run` will retry it. {message}"
+            self.failed[job.key] = f"{job.name} failed, and {command('run')} will retry it. {message}"
             self.work.failures.append(self.failed[job.key])
             with suppress(MonitorError), writing(self.trial) as log:
                 log.append(Act.FAILURE, {"job": job.key, "attempt": len(job.failures) + 1, "message": message})
@@ -104,8 +106,9 @@ class _Runner:
 
     def _complete(self, look: Look) -> None:
         with reading(self.trial) as log:
-            frozen, broken = data_of(log, look), bool(trail_problems(log.connection))
-        analysis = compute_look(look, frozen, crosscheck=frozen.protocol.model.crosscheck)
+            data = data_of(log, look)
+            broken = bool(trail_problems(log.connection))
+        analysis = compute_look(look, data, crosscheck=data.protocol.model.crosscheck)
         warnings = [_BROKEN_TRAIL] if broken else []
         analysis = replace(analysis, warnings=(*warnings, *analysis.warnings))
         if analysis.crosscheck and not analysis.crosscheck.agrees:
@@ -117,13 +120,13 @@ class _Runner:
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
             # But an unplanned look, having no thresholds, cannot stand in for one that has.
             older = waiting[: waiting.index(look)]
-            stale = [other.key for other in older if look.fills_plan or not other.thresholds.apply]
-            supersede(log, stale, by=look.key)
+            stale = [other for other in older if look.fills_plan or not other.thresholds.apply]
+            supersede(log, (other.identity for other in stale), by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})
             outcomes = sum(result.n_treatment + result.n_control for result in analysis.subtrials)
             log.add_results(look, analysis, outcomes, software_versions())
-        for key in self.failed.keys() & stale:
+        for key in self.failed.keys() & {other.key for other in stale}:
             self.work.failures.remove(self.failed[key])
             warnings.append("An earlier look failed, and this one has superseded it.")
         self.work.warnings += warnings

@@ -4,12 +4,17 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 from monitor.common.labels import printable
+from monitor.protocol.look_identity import LookIdentity, PastLooks, identity_of
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.schedule import FINAL_KEY, Due, due_by_date, due_looks, spent_triggers
+from monitor.protocol.schedule import Due, due_by_date, due_looks
 from monitor.records.patients import Patient, absent_fields, accrual_of, patients_of
 from monitor.result_types.looks import Look
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
+
+
+def past_looks(log: Reader) -> PastLooks:
+    return PastLooks(map(identity_of, log.look_keys()))
 
 
 def present_patients(log: Reader, now: datetime) -> list[Patient]:
@@ -17,39 +22,39 @@ def present_patients(log: Reader, now: datetime) -> list[Patient]:
     return patients_of(protocol, log.facts(), today=protocol.day_of(now))
 
 
-def looks_now_due(
-    log: Reader, patients: Sequence[Patient], now: datetime, keys: Iterable[str] | None = None
-) -> list[Due]:
-    """`keys` are of the looks to count as spent; by default, all that have fallen due."""
+def looks_now_due(log: Reader, patients: Sequence[Patient], now: datetime, past: PastLooks | None = None) -> list[Due]:
+    """`past` are the looks to count as having come; by default, all that have."""
     protocol = log.protocol()
     # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
     if absent_fields(protocol, patients):
         return []
-    spent = spent_triggers(log.look_keys() if keys is None else keys)
-    return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), spent, now)
+    return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past or past_looks(log), now)
 
 
 def record_due_look(log: Writer, patients: Sequence[Patient] | None = None) -> None:
     """`patients` are the present ones, where the caller has them already."""
-    if due := looks_now_due(log, present_patients(log, log.now) if patients is None else patients, log.now):
+    if patients is None:
+        patients = present_patients(log, log.now)
+    if due := looks_now_due(log, patients, log.now):
         record_last_of(log, due)
 
 
 def record_last_of(log: Writer, due: Sequence[Due]) -> None:
     *superseded, last = due
-    record_look(log, last.key, last.trigger, last.thresholds, due_at=last.at, day=last.day)
-    supersede(log, (other.key for other in superseded), by=last.key)
+    record_look(log, last.identity, last.trigger, last.thresholds, due_at=last.at, day=last.day)
+    supersede(log, (other.identity for other in superseded), by=last.identity.key)
 
 
-def supersede(log: Writer, keys: Iterable[str], by: str) -> None:
-    for key in dict.fromkeys(keys):
-        if key != by:
-            log.supersede(key, by=by)
+def supersede(log: Writer, identities: Iterable[LookIdentity], by: str) -> None:
+    """`by` is a look's key, or names the amendment that did it."""
+    for identity in dict.fromkeys(identities):
+        if identity.key != by:
+            log.supersede(identity.key, by=by)
 
 
 def record_look(
     log: Writer,
-    key: str,
+    identity: LookIdentity,
     trigger: str,
     thresholds: Thresholds,
     *,
@@ -60,7 +65,7 @@ def record_look(
 ) -> None:
     """Freeze a data cut here."""
     look = Look(
-        key=key,
+        key=identity.key,
         trigger=trigger,
         thresholds=thresholds,
         reason=printable(reason),
@@ -78,10 +83,10 @@ def record_look(
 def a_date_has_come(log: Reader, now: datetime) -> bool:
     """Cheap enough to ask every few seconds. Counts change only in a transaction, or as a withdrawal's day comes."""
     protocol = log.protocol()
-    spent = spent_triggers(log.look_keys())
-    if FINAL_KEY in spent:
+    past = past_looks(log)
+    if past.final:
         return False
-    if due_by_date(protocol, spent, now):
+    if due_by_date(protocol, past, now):
         return True
     today = protocol.day_of(now).isoformat()
     if any(day <= today for day in log.withdrawals_dated_ahead()):

@@ -9,6 +9,7 @@ from monitor.access.refusals import refusals_recorded, required_reason
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import PathLike
 from monitor.common.labels import counted, quoted
+from monitor.common.phrasing import option
 from monitor.endpoints.kinds import change_of_kind, kind_of
 from monitor.intake.cells import MissingCodes
 from monitor.protocol.differences import differences, rule_changes
@@ -38,10 +39,13 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
     """
     require(trial, Right.SET_PROTOCOL)
     with refusals_recorded(trial, "amend", reason):
-        reason, text = required_reason(reason), read_protocol_text(protocol)
+        reason = required_reason(reason)
+        text = read_protocol_text(protocol)
         new = parse_protocol(text, str(protocol))
         with writing(trial) as log:
-            old, facts, version = log.protocol(), log.facts(), log.protocol_version() + 1
+            old = log.protocol()
+            facts = log.facts()
+            version = log.protocol_version() + 1
             if not (changes := differences(old, new)):
                 raise refusal(protocol, f"has the same settings as version {version - 1}. There is nothing to record.")
             decided = {event.details["subtrial"] for event in log.events(Act.DECISION)}
@@ -79,7 +83,7 @@ def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
     keys += ["adverse_events"] if facts.adverse_events and old.adverse_events != new.adverse_events else []
     return [
         f"{key} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
-        "values, load a full export with --reason, and retract any that it does not replace."
+        f"values, load a full export with {option('reason')}, and retract any that it does not replace."
         for key in keys
     ]
 
@@ -89,12 +93,13 @@ def _ids(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[P
         yield Problem(
             "columns.patient",
             "has changed, and a stored patient whose id it spells another way would be counted twice. If the ids stay "
-            "exactly the same, add --recode.",
+            f"exactly the same, add {option('recode')}.",
         )
 
 
 def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
-    sizes, in_use = dict(zip(new.ids, new.sizes, strict=True)), facts.distinct("subtrial") | decided
+    sizes = dict(zip(new.ids, new.sizes, strict=True))
+    in_use = facts.distinct("subtrial") | decided
     for one in accrual_of(old, patients_of(old, facts, today=None)):
         if one.id not in sizes:
             if one.id in in_use:
@@ -123,7 +128,7 @@ def _changed_codes(
     for code in dropped:
         yield Problem(key, f"lacks the code {quoted(code)}, which stored records may use. Keep it, spelled the same.")
     for code in recoded:
-        advice = "If that is meant, add --recode."
+        advice = f"If that is meant, add {option('recode')}."
         yield Problem(key, f"changes the meaning of {quoted(code)}, which stored records may use. {advice}")
 
 

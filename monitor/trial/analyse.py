@@ -7,6 +7,7 @@ from datetime import datetime
 from monitor.analysis.estimates import analyse_patients
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import PathLike
+from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.changes import merge
 from monitor.intake.closed import as_shown
@@ -33,13 +34,15 @@ def analyse(
     progress: Progress = no_progress,
 ) -> Analysis:
     """Apply the final rule to the files' patients. This unblinds, and leaves no trail."""
-    plan, facts = read_protocol(protocol), Facts()
-    plan = plan.with_method(chosen(Method, method, "--method")) if method else plan
+    plan = read_protocol(protocol)
+    facts = Facts()
+    plan = plan.with_method(chosen(Method, method, option("method"))) if method else plan
     exports, problems = read_exports(plan, file_sources(files), progress)
     refuse_any(as_shown(problems + merge(plan, facts, exports).problems, closed=True))
     if not any(export.summary.rows_read for export in exports):
         raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
-    notices, unsupplied = [notice for export in exports for notice in export.notices], never_supplied(plan, facts)
+    notices = [notice for export in exports for notice in export.notices]
+    unsupplied = never_supplied(plan, facts)
     if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])
     today = datetime.now(plan.zone).date()

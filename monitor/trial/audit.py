@@ -12,6 +12,7 @@ from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
 from monitor.common.errors import Problem, Unavailable, VerificationFailed, refusal
 from monitor.common.labels import quoted
+from monitor.common.phrasing import command, option
 from monitor.protocol.vocabulary import Act, ExportFormat, chosen
 from monitor.result_types.trail import AuditEvent
 from monitor.service.publishing import UNREADABLE, file_digest, unrecorded_pages
@@ -46,7 +47,7 @@ def audit_events(trial: Trial, *, closed: bool = False) -> list[AuditEvent]:
 def audit_export(trial: Trial, *, format: str = "csv", closed: bool = False) -> str:
     """The trail as "csv", which is safe to open in a spreadsheet, or as "jsonl", which is exact."""
     require(trial, Right.READ_TRAIL)
-    kind = chosen(ExportFormat, format, "--format")
+    kind = chosen(ExportFormat, format, option("format"))
     rows = [
         {name: value for name, value in asdict(event).items() if value is not None}
         for event in audit_events(trial, closed=closed)
@@ -72,12 +73,14 @@ def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:
         anchor = anchor.strip().lower()
         if not re.fullmatch("[0-9a-f]{12,64}", anchor):
             raise refusal(
-                "--anchor", f"found {quoted(anchor)}. Give a report's chain head, or its first 12 characters."
+                option("anchor"), f"found {quoted(anchor)}. Give a report's chain head, or its first 12 characters."
             )
     try:
         with reading(trial) as log:
-            problems, (events, head) = trail_problems(log.connection, anchor), log.head()
-            files, guards = list(_file_problems(trial, log)), missing_guards(log.connection)
+            problems = trail_problems(log.connection, anchor)
+            (events, head) = log.head()
+            files = list(_file_problems(trial, log))
+            guards = missing_guards(log.connection)
     except VerificationFailed as damage:
         return Verification(False, 0, "", (Problem("database", str(damage)),))
     if files:
@@ -99,8 +102,8 @@ def _file_problems(trial: Trial, log: Reader) -> Iterator[Problem]:
             yield Problem(page.path, "cannot be read, so it cannot be checked. Check the disk, and that it is a file.")
             continue
         if digest is None:
-            yield Problem(page.path, "is missing. `basket-monitor report` brings it back.")
+            yield Problem(page.path, f"is missing. {command('report')} brings it back.")
         elif digest != page.sha256:
-            yield Problem(page.path, "was altered. Move it away; `basket-monitor report` brings back the issued one.")
+            yield Problem(page.path, f"was altered. Move it away; {command('report')} brings back the issued one.")
     for path in unrecorded_pages(trial, log):
         yield Problem(path, "is named like an issued page, but the trail has no record of it. Move it away.")

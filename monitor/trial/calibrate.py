@@ -5,6 +5,7 @@ from pathlib import Path
 
 from monitor.common.errors import Problem, Refused, refusal, refuse_any
 from monitor.common.files import PathLike, require_writable, write_whole
+from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.design.batches import Workers
 from monitor.design.calibration import FEWEST_WRONG_GOS, Goal, calibrate_design, default_target
@@ -37,21 +38,21 @@ def calibrate(
     """
     text = read_protocol_text(protocol)
     plan = parse_protocol(text, str(protocol))
-    refuse_any(run_problems(trials, seed, {"--null": [null], "--target": [target or 0]}))
+    refuse_any(run_problems(trials, seed, {option("null"): [null], option("target"): [target or 0]}))
     target = default_target(plan, null) if target is None else target
-    if not 0 < alpha <= 0.5:
-        raise refusal("--alpha", f"found {alpha}. Give a chance above 0 and at most 0.5, such as 0.025.")
-    if alpha * trials < FEWEST_WRONG_GOS:
-        needed = math.ceil(FEWEST_WRONG_GOS / alpha)
-        raise refusal(
-            "--trials", f"{trials:,} cannot resolve an --alpha of {alpha}. Give at least {needed:,}, or raise --alpha."
-        )
-    if target <= null:
-        raise refusal("--target", f"{target} is not above --null, {null}. Give the benefit that the trial hopes for.")
+    _require_attainable(alpha, null, target, trials)
     if out is not None:
         require_writable(Path(out))
     refuse_any(missing_assumptions(plan))
-    goal = Goal(alpha, chosen(Shape, shape, "--shape"), chosen(ErrorRate, error, "--error"), null, target, trials, seed)
+    goal = Goal(
+        alpha,
+        chosen(Shape, shape, option("shape")),
+        chosen(ErrorRate, error, option("error")),
+        null,
+        target,
+        trials,
+        seed,
+    )
     with Workers(workers, cluster, progress) as pool:
         found = calibrate_design(pool, plan, goal)
     if out is not None and found.confirmed:
@@ -60,3 +61,15 @@ def calibrate(
         except Refused as refused:
             refuse_any([*refused.problems, *(Problem("calibration", warning) for warning in found.warnings)])
     return found
+
+
+def _require_attainable(alpha: float, null: float, target: float, trials: int) -> None:
+    if not 0 < alpha <= 0.5:
+        raise refusal(option("alpha"), f"found {alpha}. Give a chance above 0 and at most 0.5, such as 0.025.")
+    if alpha * trials < FEWEST_WRONG_GOS:
+        needed = math.ceil(FEWEST_WRONG_GOS / alpha)
+        advice = f"Give at least {needed:,}, or raise {option('alpha')}."
+        raise refusal(option("trials"), f"{trials:,} cannot resolve an {option('alpha')} of {alpha}. {advice}")
+    if target <= null:
+        advice = "Give the benefit that the trial hopes for."
+        raise refusal(option("target"), f"{target} is not above {option('null')}, {null}. {advice}")

@@ -7,6 +7,7 @@ from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason
 from monitor.common.errors import refusal
 from monitor.common.labels import label_key, quoted, suggestion
+from monitor.common.phrasing import command, option
 from monitor.protocol.vocabulary import Verdict, chosen
 from monitor.result_types.looks import CompletedLook
 from monitor.service.final_look import after_final_look
@@ -26,24 +27,25 @@ def decide(
     """
     require(trial, Right.DECIDE)
     with refusals_recorded(trial, "decide"), writing(trial) as log:
-        reason, verdict, ids = required_reason(reason), chosen(Verdict, decision, "decision"), log.protocol().ids
+        reason = required_reason(reason)
+        verdict = chosen(Verdict, decision, "decision")
+        ids = log.protocol().ids
         name = next((one for one in ids if label_key(one) == label_key(subtrial)), None)
         if name is None:
             raise refusal(
                 "subtrial", f"found {quoted(subtrial)}, which is not in the protocol. {suggestion(subtrial, ids)}"
             )
         if not log.look_summaries():
-            raise refusal(
-                "decide", "a decision answers a look, and there is none yet. Run `basket-monitor look` first."
-            )
+            raise refusal("decide", f"a decision answers a look, and there is none yet. Run {command('look')} first.")
         answered = log.completed_look(look)
         if look is None:
             _require_seen(log, answered)
         if name not in log.protocol(answered.look.protocol_version).ids:
-            raise refusal(name, f"was not part of look {answered.number}. Run `basket-monitor look` first.")
+            raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
         if (earlier := log.stopped().get(name)) and not supersede:
             raise refusal(
-                name, f"was already stopped after look {earlier.look}. If that was a mistake, add --supersede."
+                name,
+                f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
             )
         log.add_decision(answered.number, name, verdict, reason)
         patients = present_patients(log, log.now)
@@ -63,5 +65,5 @@ def _require_seen(log: Writer, latest: CompletedLook) -> None:
         raise refusal(
             "decide",
             f"look {latest.number} has only just been brought on by a decision on look {cause.look}. Say which one "
-            f"this decision answers, with --look {cause.look} or --look {latest.number}.",
+            f"this decision answers, with {option('look')} {cause.look} or {option('look')} {latest.number}.",
         )

@@ -41,10 +41,13 @@ def demo(folder: PathLike, *, narrate: Callable[[str], None] = lambda line: None
         clock=lambda: datetime.combine(today, time(9), UTC),
     )
     source = shipped("templates") / "demo.toml"
-    protocol, first_day = init(trial, source), today
+    protocol = init(trial, source)
+    first_day = today
     (folder / "protocol.toml").write_bytes(source.read_bytes())
     (folder / "exports").mkdir(mode=0o700)
-    invented, stopped, looks = list(invent_patients(protocol)), dict[str, date](), list[Reports]()
+    invented = list(invent_patients(protocol))
+    stopped = dict[str, date]()
+    looks = list[Reports]()
 
     def note(work: Work) -> list[Reports]:
         if work.failures:

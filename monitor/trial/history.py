@@ -39,11 +39,13 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
     if closed:
         require(trial, Right.READ_CLOSED)
     with reading(trial) as log:
-        records, events = records_of(log, patient), {event.number: event for event in log.events()}
+        records = records_of(log, patient)
+        events = {event.number: event for event in log.events()}
     if closed:
         with writing(trial) as log:
             log.append(Act.VIEWING, {"what": "a patient's arm"}, closed={"patient": records[0][1].patient})
-    latest, changes = dict[tuple[str, str], Any](), []
+    latest = dict[tuple[str, str], Any]()
+    changes = []
     for number, record in records:
         event = events[number]
         for field, value in record.values.items():
@@ -51,7 +53,8 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
             if field == "arm" and replaces and not closed:
                 continue  # Whose arms a file corrected would, with that file, give the arms that they had.
             new = HIDDEN if field == "arm" and value is not None and not closed else value
-            old, latest[record.item, field] = latest.get((record.item, field)), new
+            old = latest.get((record.item, field))
+            latest[record.item, field] = new
             origin = (event.actor, event.time, event.reason, record.source or None, number)
             changes.append(Change(field, record.item or None, old, new, *origin))
     return History(records[0][1].patient, tuple(changes))

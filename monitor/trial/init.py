@@ -5,6 +5,7 @@ from monitor.access.handle import Trial, database_of, require, writer_on
 from monitor.access.principal import Right
 from monitor.common.errors import refusal
 from monitor.common.files import PathLike
+from monitor.common.phrasing import command
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Protocol
 from monitor.store.migrate import creating
@@ -23,7 +24,7 @@ def init(trial: Trial, protocol: PathLike) -> Protocol:
 
 def prepare_folder(trial: Trial) -> None:
     if database_of(trial).revision() is not None:
-        advice = "Choose another folder or database; to change its protocol, use `basket-monitor amend`."
+        advice = f"Choose another folder or database; to change its protocol, use {command('amend')}."
         raise refusal(database_of(trial).name, f"already holds a trial. {advice}")
     try:
         make_folders(trial)

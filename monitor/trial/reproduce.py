@@ -15,7 +15,8 @@ from monitor.store.verify import trail_problems
 # For probabilities, and for effects in posterior SDs. The same software may differ only by a processor's rounding;
 # other software by the accuracy that docs/method.md states.
 _ROUNDING = (1e-5, 1e-5)
-_STATED_ACCURACY, _STATED_SAMPLED_ACCURACY = (0.002, 0.01), (0.005, 0.03)
+_STATED_ACCURACY = (0.002, 0.01)
+_STATED_SAMPLED_ACCURACY = (0.005, 0.03)
 _FOLLOW_THE_SIDE = ("recommendation", "tipping point")  # of the threshold that a probability is on
 
 
@@ -39,14 +40,17 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
     require(trial, Right.READ_TRAIL)
     with reading(trial) as log:
         completed = log.completed_look(look)
-        frozen, problems = data_of(log, completed.look), trail_problems(log.connection)
-    same_software, again = completed.software == software_versions(), None
+        data = data_of(log, completed.look)
+        problems = trail_problems(log.connection)
+    same_software = completed.software == software_versions()
+    again = None
     differences = list(map(str, problems))
     borderline = []
     if not problems:
-        again = compute_look(completed.look, frozen, crosscheck=crosscheck)
-        sampled = kind_of(frozen.protocol).statistics().is_sampled()
-        tolerances = _ROUNDING if same_software else _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
+        again = compute_look(completed.look, data, crosscheck=crosscheck)
+        sampled = kind_of(data.protocol).statistics().is_sampled()
+        stated = _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
+        tolerances = _ROUNDING if same_software else stated
         for stored, fresh in zip(completed.analysis.subtrials, again.subtrials, strict=True):
             differing = list(_differing(stored, fresh, *tolerances))
             if _straddles(stored, fresh, completed.look.thresholds) and "probability" not in differing:

@@ -9,6 +9,7 @@ from monitor.access.principal import Right
 from monitor.access.sharing import make_subfolder, require_report_access
 from monitor.common.errors import VerificationFailed, refusal
 from monitor.common.files import PathLike
+from monitor.common.phrasing import command
 from monitor.protocol.vocabulary import Act
 from monitor.service.publishing import file_digest, pages_on_disk, restore_missing_pages
 from monitor.store.database import Database
@@ -24,11 +25,11 @@ def restore(trial: Trial, file: PathLike) -> Copy:
     require(trial, Right.MAINTAIN)
     path = Path(file)
     if not path.is_file():
-        raise refusal(path, "is not a file. Name one that `basket-monitor backup` wrote.")
+        raise refusal(path, f"is not a file. Name one that {command('backup')} wrote.")
     try:
         Database(path).require_trial()
     except VerificationFailed:
-        raise refusal(path, "is damaged, or is not a backup. Name one that `basket-monitor backup` wrote.") from None
+        raise refusal(path, f"is damaged, or is not a backup. Name one that {command('backup')} wrote.") from None
     require_report_access(trial.folder)
     # An older backup is migrated as a copy, so that the file itself never changes.
     with TemporaryDirectory() as scratch:

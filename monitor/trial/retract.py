@@ -19,10 +19,12 @@ def retract(
     """Take some `fields` or `adverse_events` out of later looks; with neither, the whole patient. The history stays."""
     require(trial, Right.RECORD_DATA)
     with refusals_recorded(trial, "retract", reason), writing(trial) as log:
-        reason, (patient, known) = required_reason(reason), standing_values(log, patient)
+        reason = required_reason(reason)
+        (patient, known) = standing_values(log, patient)
         if not known:
             raise refusal(f"patient {quoted(patient)}", "is already retracted.")
-        own, keys = known.get("", {}), [key for key in known if key]
+        own = known.get("", {})
+        keys = [key for key in known if key]
         refuse_any(
             Problem(
                 f"patient {quoted(patient)}", f"has no {what} {quoted(name)}. {suggestion(name, have) if have else ''}"

@@ -8,6 +8,7 @@ from monitor.access.handle import Trial, database_of, require
 from monitor.access.principal import Right
 from monitor.common.errors import describe_failure, refusal
 from monitor.common.labels import printable
+from monitor.common.phrasing import option
 from monitor.service.inbox import Delivery
 from monitor.service.rounds import Round, do_round
 from monitor.service.runner import Work
@@ -18,7 +19,7 @@ _log = logging.getLogger("monitor")
 def run_once(trial: Trial, *, settle: float = 3.0) -> Round:
     """Load inbox files unchanged for `settle` seconds, run what is due, retry what failed, and send notices."""
     require(trial, Right.RUN_LOOKS)
-    return do_round(trial, _seconds("--settle", settle, 0), back_off=False, stopping=lambda: False)
+    return do_round(trial, _seconds(option("settle"), settle, 0), back_off=False, stopping=lambda: False)
 
 
 def _seconds(name: str, value: float, least: float) -> float:
@@ -32,8 +33,10 @@ class Service:
 
     def __init__(self, trial: Trial, *, interval: float = 5.0, settle: float = 3.0) -> None:
         require(trial, Right.RUN_LOOKS)
-        self._trial, self._stopping = trial, False
-        self._interval, self._settle = _seconds("--interval", interval, 0.1), _seconds("--settle", settle, 0)
+        self._trial = trial
+        self._stopping = False
+        self._interval = _seconds(option("interval"), interval, 0.1)
+        self._settle = _seconds(option("settle"), settle, 0)
         self._wakeups: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._last_trouble: list[str] = []
 

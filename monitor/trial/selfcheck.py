@@ -104,7 +104,8 @@ def _check(name: str, problems: Callable[[], Iterator[str]]) -> Check:
 
 
 def _case(folder: Path) -> Iterator[str]:
-    protocol, expected = folder / "protocol.toml", json.loads((folder / "expected.json").read_text())
+    protocol = folder / "protocol.toml"
+    expected = json.loads((folder / "expected.json").read_text())
     sampled = kind_of(read_protocol(protocol)).statistics().is_sampled()
     for method, subtrials in expected["methods"].items():
         yield from reference_misses(

@@ -7,6 +7,7 @@ from typing import Any
 from monitor.common.errors import Problem, refuse_any
 from monitor.common.files import PathLike, require_writable, write_whole
 from monitor.common.labels import counted
+from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.design.batches import Workers
 from monitor.design.population import missing_assumptions
@@ -46,9 +47,11 @@ def simulate(
         "allocation": allocation,
         "covariate_strength": covariate_strength,
     }
-    lists = [("--effects", scenario) for scenario in scenarios or [()]] + ([("--accrual", accrual)] if accrual else [])
+    lists = [(option("effects"), scenario) for scenario in scenarios or [()]] + (
+        [(option("accrual"), accrual)] if accrual else []
+    )
     problems = run_problems(
-        trials, seed, {"--null": [null], "--effects": [x for scenario in scenarios for x in scenario]}
+        trials, seed, {option("null"): [null], option("effects"): [x for scenario in scenarios for x in scenario]}
     )
     problems += [
         Problem(
@@ -60,7 +63,9 @@ def simulate(
     refuse_any(problems)
     plan = _assuming(plan, accrual, {key: value for key, value in overrides.items() if value is not None})
     compared = (
-        list(Method) if "all" in methods else [chosen(Method, name, "--method") for name in dict.fromkeys(methods)]
+        list(Method)
+        if "all" in methods
+        else [chosen(Method, name, option("method")) for name in dict.fromkeys(methods)]
     )
     if report is not None:
         require_writable(Path(report))

@@ -6,13 +6,14 @@ from monitor.access.handle import Trial, now, reading, require
 from monitor.access.principal import Right
 from monitor.intake.supply import never_supplied
 from monitor.protocol.accrual import Accrual
-from monitor.protocol.schedule import Upcoming, spent_triggers, upcoming_looks
+from monitor.protocol.upcoming import Upcoming, upcoming_looks
 from monitor.records.patients import accrual_of, patients_of
 from monitor.result_types.looks import LookSummary
 from monitor.service.final_look import after_final_look
 from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
 from monitor.service.queries import Query, enrolment_queries, held_looks, patient_queries
+from monitor.service.triggers import past_looks
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def status(trial: Trial) -> Status:
     """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in."""
     require(trial, Right.READ_OPEN)
     with reading(trial) as log:
-        protocol, facts, moment = log.protocol(), log.facts(), now(trial)
+        protocol = log.protocol()
+        facts = log.facts()
+        moment = now(trial)
         today = protocol.day_of(moment)
         patients = patients_of(protocol, facts, today=today)
         accrual = accrual_of(protocol, patients, log.stopped())
@@ -59,6 +62,6 @@ def status(trial: Trial) -> Status:
             looks=tuple(log.look_summaries()),
             superseded=tuple(log.superseded_keys()),
             waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
-            upcoming=tuple(upcoming_looks(protocol, accrual, spent_triggers(log.look_keys()), moment)),
+            upcoming=tuple(upcoming_looks(protocol, accrual, past_looks(log), moment)),
             queries=queries,
         )

@@ -7,6 +7,7 @@ from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason
 from monitor.common.errors import refusal
 from monitor.common.labels import quoted
+from monitor.common.phrasing import option
 from monitor.protocol.vocabulary import Act
 from monitor.records.facts import Record
 from monitor.service.corrections import consequences, finish_with_warnings, standing_values
@@ -17,16 +18,18 @@ def withdraw(trial: Trial, patient: str, *, reason: str, on: date | None = None)
     """Record that a patient has left the trial, by default today. An outcome already on record is still analysed."""
     require(trial, Right.RECORD_DATA)
     with refusals_recorded(trial, "withdraw", reason), writing(trial) as log:
-        reason, (patient, known) = required_reason(reason), standing_values(log, patient)
-        values, today = known.get("", {}), log.protocol().day_of(log.now)
+        reason = required_reason(reason)
+        (patient, known) = standing_values(log, patient)
+        values = known.get("", {})
+        today = log.protocol().day_of(log.now)
         day = f"{on or today:%Y-%m-%d}"
         if not values:
             raise refusal(f"patient {quoted(patient)}", "is not enrolled, or has been retracted.")
         if not values.get("enrolled_on", "1900") <= day <= today.isoformat():
-            raise refusal("--on", f"{day} is before the patient's enrolment or after today. Correct it.")
+            raise refusal(option("on"), f"{day} is before the patient's enrolment or after today. Correct it.")
         if not on and values.get("withdrawn_on", day) != day:
             tense = "is down to withdraw" if values["withdrawn_on"] > day else "already withdrew"
-            message = f"{tense} on {values['withdrawn_on']}. To correct that date, give --on."
+            message = f"{tense} on {values['withdrawn_on']}. To correct that date, give {option('on')}."
             raise refusal(f"patient {quoted(patient)}", message)
         if values.get("withdrawn_on") != day:
             kind = Act.CORRECTION if "withdrawn_on" in values else Act.WITHDRAWAL

@@ -1,0 +1,42 @@
+"""The looks still to come, and how far off each is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from monitor.protocol.accrual import Accrual, shortfalls
+from monitor.protocol.look_identity import PastLooks, describe_count
+from monitor.protocol.plan import Protocol
+from monitor.protocol.schedule import FINAL_TRIGGER, awaits_count, due_by_date, next_date
+
+
+@dataclass(frozen=True)
+class Upcoming:
+    """A look still to come, by whichever is first of its date and the patients that each count `needs`."""
+
+    trigger: str
+    final: bool
+    needs: dict[str, int]
+    on: datetime | None
+    outcomes_each: int = 0
+
+
+def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime) -> list[Upcoming]:
+    """In plan order. A count that stopped subtrials and withdrawals have put out of reach is not listed."""
+    if past.final:
+        return []
+    outstanding = sum(subtrial.outstanding for subtrial in accrual)
+    places = outstanding - sum(subtrial.pending for subtrial in accrual)
+    overdue = {look.index: look.at for look in due_by_date(protocol, past, now)}
+    upcoming = []
+    for index, look in enumerate(protocol.looks):
+        needs = shortfalls(look, accrual) if awaits_count(protocol, look, past, now) else {}
+        needs = {name: n for name, n in needs.items() if n <= (places if name == "enrolled" else outstanding)}
+        triggers = [describe_count((name, getattr(look, name))) for name in needs]
+        at = overdue.get(index) or next_date(protocol, look, past, now)
+        local = at.astimezone(protocol.zone) if at else None
+        if local:
+            triggers.append(f"the date {local.date()}")
+        if triggers:
+            upcoming.append(Upcoming(" or ".join(triggers), False, needs, local, look.outcomes_each or 0))
+    return [*upcoming, Upcoming(FINAL_TRIGGER, True, {"outcomes": outstanding}, None)]

@@ -78,7 +78,7 @@ def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:
     try:
         with reading(trial) as log:
             problems = trail_problems(log.connection, anchor)
-            (events, head) = log.head()
+            events, head = log.head()
             files = list(_file_problems(trial, log))
             guards = missing_guards(log.connection)
     except VerificationFailed as damage:

@@ -1,6 +1,6 @@
 """Taking values, or a whole patient, out of later looks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
@@ -20,21 +20,26 @@ def retract(
     require(trial, Right.RECORD_DATA)
     with refusals_recorded(trial, "retract", reason), writing(trial) as log:
         reason = required_reason(reason)
-        (patient, known) = standing_values(log, patient)
+        patient, known = standing_values(log, patient)
         if not known:
             raise refusal(f"patient {quoted(patient)}", "is already retracted.")
-        own = known.get("", {})
-        keys = [key for key in known if key]
-        refuse_any(
-            Problem(
-                f"patient {quoted(patient)}", f"has no {what} {quoted(name)}. {suggestion(name, have) if have else ''}"
-            )
-            for what, names, have in (("value of", fields, own), ("adverse event", adverse_events, keys))
-            for name in names
-            if name not in have
-        )
-        taken = {"": fields, **{key: known[key] for key in adverse_events}} if fields or adverse_events else known
+        problems = _not_on_record(patient, "value of", fields, known.get("", {}))
+        problems += _not_on_record(patient, "adverse event", adverse_events, [key for key in known if key])
+        refuse_any(problems)
+        # The names of the values to take out: the patient's own under "", and each adverse event's under its key.
+        taken: Mapping[str, Collection[str]] = known
+        if fields or adverse_events:
+            taken = {"": fields, **{key: known[key] for key in adverse_events}}
         records = [Record(patient, item, "", dict.fromkeys(names)) for item, names in taken.items() if names]
         log.add_records(Act.RETRACTION, records, {"values": sum(len(record.values) for record in records)}, reason)
         warnings = consequences(log)
     return finish_with_warnings(trial, warnings)
+
+
+def _not_on_record(patient: str, what: str, names: Sequence[str], on_record: Collection[str]) -> list[Problem]:
+    problems = []
+    for name in names:
+        if name not in on_record:
+            hint = suggestion(name, on_record) if on_record else ""
+            problems.append(Problem(f"patient {quoted(patient)}", f"has no {what} {quoted(name)}. {hint}"))
+    return problems

@@ -1,4 +1,4 @@
-"""Simulating a protocol's design, and calibrating its thresholds."""
+"""Simulating a protocol's design."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -19,7 +19,7 @@ def withdraw(trial: Trial, patient: str, *, reason: str, on: date | None = None)
     require(trial, Right.RECORD_DATA)
     with refusals_recorded(trial, "withdraw", reason), writing(trial) as log:
         reason = required_reason(reason)
-        (patient, known) = standing_values(log, patient)
+        patient, known = standing_values(log, patient)
         values = known.get("", {})
         today = log.protocol().day_of(log.now)
         day = f"{on or today:%Y-%m-%d}"

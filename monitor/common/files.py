@@ -52,7 +52,9 @@ def marked_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     start = content[:400]
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    # In UTF-16, Latin text has a zero in every other byte, and hardly any in the bytes between.
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -62,7 +64,10 @@ def is_mostly_utf8(content: bytes) -> bool:
     """True also with a few stray bytes, since text in a code page hardly ever forms UTF-8's sequences."""
     text = content.decode(errors="replace")
     stray = text.count("\ufffd")
-    return not stray or len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray
+    if not stray:
+        return True
+    non_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return non_ascii >= 2 * stray  # At least one sound character for each stray one, since it counts both.
 
 
 def shipped(name: str) -> Path:

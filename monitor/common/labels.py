@@ -8,9 +8,11 @@ from collections.abc import Iterable
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
 _QUOTES = {0x2018: "'", 0x2019: "'", 0x201C: '"', 0x201D: '"'}
+# East Asian full-width forms lie at a fixed distance from their ASCII characters.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _INVISIBLE | _DASHES | _QUOTES | _FULL_WIDTH
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?[0-9]+)[.,]0+")
+# Control characters, overrides of the direction of text, lone surrogates and non-characters.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 

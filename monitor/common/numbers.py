@@ -32,5 +32,6 @@ def mean_and_sd(values: Sequence[float]) -> str:
     if len(values) == 1:
         return f"{mean:.4g}"
     sd = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))
-    decimals = max(decimals_for(sd), int(sd < 100))
+    fewest_decimals = 1 if sd < 100 else 0
+    decimals = max(decimals_for(sd), fewest_decimals)
     return f"{number(mean, decimals)} ({number(sd, decimals)})"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from monitor.common.numbers import NOTHING, number
 
-_Z = 1.959964
+_Z = 1.959964  # the normal quantile for a two-sided 95% interval
 Counts = tuple[int, int]  # events, patients
 
 
@@ -14,6 +14,7 @@ def event_counts(outcomes: Sequence[float]) -> Counts:
 
 
 def _wilson(events: int, patients: int) -> tuple[float, float, float]:
+    """The proportion, and the ends of its score interval (Wilson 1927)."""
     centre = (events + _Z**2 / 2) / (patients + _Z**2)
     half = _Z * math.sqrt(events * (patients - events) / patients + _Z**2 / 4) / (patients + _Z**2)
     return events / patients, centre - half, centre + half
@@ -23,8 +24,10 @@ def risk_difference(treated: Counts, controls: Counts) -> tuple[float, float, fl
     """In percentage points, with its 95% interval; None where an arm is empty."""
     if not (treated[1] and controls[1]):
         return None
-    (one, one_low, one_high), (other, other_low, other_high) = _wilson(*treated), _wilson(*controls)
-    below, above = math.hypot(one - one_low, other_high - other), math.hypot(one_high - one, other - other_low)
+    one, one_low, one_high = _wilson(*treated)
+    other, other_low, other_high = _wilson(*controls)
+    below = math.hypot(one - one_low, other_high - other)
+    above = math.hypot(one_high - one, other - other_low)
     return 100 * (one - other), 100 * (one - other - below), 100 * (one - other + above)
 
 

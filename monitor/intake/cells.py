@@ -23,9 +23,12 @@ class BadCell(Exception):
 def text_of(cell: Cell) -> str:
     if type(cell) is str:
         text = tidy(cell)
-        return wrapped[1] if text[:1] == "=" and (wrapped := _KEPT_AS_TEXT.fullmatch(text)) else text
+        if text[:1] == "=" and (wrapped := _KEPT_AS_TEXT.fullmatch(text)):
+            return wrapped[1]
+        return text
     if cell is None:
         return ""
+    # Past 15 digits a float may have been rounded, so it must not pass for an exact whole number.
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     return "" if isinstance(cell, float) and math.isnan(cell) else str(cell)

@@ -10,15 +10,12 @@ from typing import Any
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key, loose_key, quoted
 from monitor.common.limits import FACTOR_LEVELS
-from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
+from monitor.intake.closed import ClosedProblem, who_may_see
 from monitor.intake.export import Export, Statements
 from monitor.protocol.plan import Protocol
 from monitor.records.facts import Facts, Record, Values
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
-# Neither names a file: a load of one file a patient would then list the patients.
-_ARM_DIFFERS = Problem("arm", f"differs from what is on record, for at least one patient. {WHO_MAY_SEE}")
-_ARM_TWICE = Problem("arm", f"is given two ways for at least one patient. Keep one. {WHO_MAY_SEE}")
 
 
 @dataclass
@@ -43,7 +40,9 @@ class Changes:
 
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
     """Bring `facts` up to date in place, and return the records that say how."""
-    changes, before, levels_before = Changes(), set(facts.patients), _levels(protocol, facts)
+    changes = Changes()
+    before = set(facts.patients)
+    levels_before = _levels(protocol, facts)
     mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes))
     for export in exports:
         added: _ByKey = defaultdict(dict)
@@ -57,12 +56,19 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     facts.apply(records)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
     changed = {record.patient for record in records if _changes_openly(record, changes)}
-    changes.new, changes.updated, changes.unchanged = len(changed - before), len(changed & before), len(named - changed)
+    changes.new = len(changed - before)
+    changes.updated = len(changed & before)
+    changes.unchanged = len(named - changed)
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
     changes.problems += _dates_out_of_order(facts, exports)
     changes.problems += _look_alike_ids(before, exports)
     _check_levels(levels_before, _levels(protocol, facts), changes)
     return changes
+
+
+def _arm_stand_in(found: str) -> Problem:
+    """It names no file: a load of one file a patient would then list the patients."""
+    return Problem("arm", f"{found} {who_may_see()}")
 
 
 def _changes_openly(record: Record, changes: Changes) -> bool:
@@ -80,13 +86,15 @@ class _FieldMerger:
     """One field through all the files of a load. `said` is the first value that the load gives for each key."""
 
     def __init__(self, protocol: Protocol, changes: Changes) -> None:
-        self._protocol, self._changes = protocol, changes
+        self._protocol = protocol
+        self._changes = changes
         self._columns: list[Statements] = []
         self._first_places: dict[Any, tuple[Statements, int]] = {}
         self.said: dict[Any, Any] = {}
 
     def merge(self, column: Statements, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
-        name, nothing = column.field, Values()
+        name = column.field
+        nothing = Values()
         statements = self._first_statements(column)
         if not known:
             for _, key, value in statements:
@@ -105,17 +113,21 @@ class _FieldMerger:
         message = f"{what} {name} of {_whose(key)}{_contrast(name, old, new)}."
         if name == "arm" and old is not None:
             self._changes.replaced_arms[key] = old
-            self._changes.corrections.append(ClosedProblem(place, message, _ARM_DIFFERS))
+            stand_in = _arm_stand_in("differs from what is on record, for at least one patient.")
+            self._changes.corrections.append(ClosedProblem(place, message, stand_in))
         else:
             self._changes.corrections.append(Problem(place, message))
 
     def _first_statements(self, column: Statements) -> Iterable[tuple[int, Any, Any]]:
         """Those about keys that the load has not yet spoken of. A repeat must agree with the first."""
         self._columns.append(column)
-        statements, firsts = zip(count(), column.keys, column.values), []
-        if not self.said and len(said := dict(zip(column.keys, column.values, strict=True))) == len(column.keys):
-            self.said = said
-            return statements
+        statements = zip(count(), column.keys, column.values)
+        firsts = []
+        if not self.said:
+            said = dict(zip(column.keys, column.values, strict=True))
+            if len(said) == len(column.keys):  # The usual case, a first column with no repeats, needs no loop.
+                self.said = said
+                return statements
         for index, key, value in statements:
             if key not in self.said:
                 self.said[key] = value
@@ -123,7 +135,8 @@ class _FieldMerger:
             elif not _same(self._protocol, column.field, self.said[key], value):
                 problem = Problem(column.place(index), self._conflict(column.field, key, value))
                 if column.field == "arm":
-                    problem = ClosedProblem(problem.where, problem.message, _ARM_TWICE)
+                    stand_in = _arm_stand_in("is given two ways for at least one patient. Keep one.")
+                    problem = ClosedProblem(problem.where, problem.message, stand_in)
                 self._changes.problems.append(problem)
         return firsts
 
@@ -167,7 +180,10 @@ def _dates_out_of_order(facts: Facts, exports: Sequence[Export]) -> Iterator[Pro
             for patient, values in facts.patients.items()
             if values.get(later) and values[later] < (values.get("enrolled_on") or "")
         }
-        for name in (later, "enrolled_on") if wrong else ():
+        if not wrong:
+            continue
+        # Each patient is named once: at the later date if this load gave it, and otherwise at the enrolment.
+        for name in (later, "enrolled_on"):
             for column in (c for export in exports for c in export.statements if c.field == name):
                 for index, patient in enumerate(column.keys):
                     if values := wrong.pop(patient, None):
@@ -186,9 +202,12 @@ def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Prob
         if known and named - known:
             spellings = {_loose_id(patient): patient for patient in known - named}
             alike = {new: spellings[_loose_id(new)] for new in named - known if _loose_id(new) in spellings}
-            for column in export.statements if alike else ():
+            if not alike:
+                continue
+            for column in export.statements:
                 for row, key in zip(column.rows, column.keys, strict=True):
-                    if other := alike.pop(patient := key if type(key) is str else key[0], None):
+                    patient = key if type(key) is str else key[0]
+                    if other := alike.pop(patient, None):
                         yield Problem(
                             f"{export.summary.file}, row {column.table.numbers[row]}",
                             f"the id {quoted(patient)} differs from {quoted(other)} only in zeros or letter case. "
@@ -210,6 +229,7 @@ def _check_levels(before: dict[str, int], after: dict[str, int], changes: Change
         if levels > FACTOR_LEVELS:
             message = f"has {levels} levels; the limit is {FACTOR_LEVELS}. Group them, or make it a covariate."
             changes.problems.append(Problem(f"factor {name}", message))
+        # A second level is to be expected, so only growth past two is remarked on.
         elif before[name] and levels > max(2, before[name]):
             changes.notices.append(
                 f"The factor {name} now has {levels} levels, where it had {before[name]}. Check that none is an old "

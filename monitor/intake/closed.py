@@ -4,8 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from monitor.common.errors import Problem
+from monitor.common.phrasing import option
 
-WHO_MAY_SEE = "Which rows is not shown, to keep the blind; someone unblinded can see them with `load --closed`."
+
+def who_may_see() -> str:
+    return f"Which rows is not shown, to keep the blind; someone unblinded can see them with `load {option('closed')}`."
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,20 @@ from monitor.common.limits import LABEL_CHARACTERS
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.formats.sheet import Cell, Unreadable
 
+# An id with a digit and no odd characters, such as P-007.
 _PLAIN_ID = re.compile(r"[A-Za-z_-]{0,50}[0-9][A-Za-z0-9_-]{0,50}")
+# A long id that a spreadsheet has shortened to 1.23E+11.
 _ROUNDED_ID = re.compile(r"[0-9][.,][0-9]+[eE]\+?[0-9]+|[0-9][eE]\+[0-9]+")
+# Such as #REF!, #DIV/0!, #NAME?, #N/A, or the #### of a narrow column.
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+)")
+# How a row of totals or units begins: "Total", "Mean (SD)", "Grand total:".
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?(?:totals?|sum|mean|average|median|min|max|sd|count|overall|summe|gesamt|units?"
     r"|avg|std?\.? ?dev\.?|all patients|n$)"
     r"(?::| ?\(.*| .*)?",
     re.IGNORECASE,
 )
+# 1,000 or 1.000, whose zeros would otherwise be dropped as decimals.
 _GROUPED_ID = re.compile(r"[1-9][0-9]{0,2}([.,])000")
 _NO_ID = MissingCodes(["null", "none"])
 LABEL_ADVICE = "In this column a value and its value label disagree. Export it as text, or without its labels."
@@ -36,8 +41,11 @@ class CodeReader:
     def __init__(
         self, meanings: Mapping[str, object], missing: MissingCodes, value_labels: Mapping[Cell, str], refusal: BadCell
     ) -> None:
-        self._meanings, self._exact = meanings, {label_key(code): code for code in meanings}
-        self._missing, self._value_labels, self._refusal = missing, value_labels, refusal
+        self._meanings = meanings
+        self._exact = {label_key(code): code for code in meanings}
+        self._missing = missing
+        self._value_labels = value_labels
+        self._refusal = refusal
         # Every row is refused or none, since a list of some would be a list of one arm.
         self._doubtful = confusable(meanings, value_labels) or any(
             len({meanings[code] for code in self._codes(value)}) > 1 for value in value_labels

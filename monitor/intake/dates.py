@@ -10,18 +10,26 @@ from monitor.intake.formats.sheet import Cell
 from monitor.protocol.plan import Protocol
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
+# "sep", "sept" and "september": no name is longer than nine letters.
 _MONTHS = {name[:length]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
+# A time of day after the date: " 14:30", "t14:30:05.2", ", 2:30 pm", or SAS's ":14:30:05".
 _CLOCK = re.compile(r"(?:,? |t|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:am|pm)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+# Three numbers with the same separator twice: 31/01/2026, 2026-1-31 or "31. 1. 26."
 _NUMERIC = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
+# 20260131, perhaps written as a float or followed by a time.
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])(?:[.,]0+|t[0-9]{4,6})?")
-_DAY, _MONTH, _YEAR = r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>[0-9]{4}|[0-9]{2})"
+_DAY = r"(?P<d>[0-9]{1,2})(?:st|nd|rd|th)?"
+_MONTH = r"(?P<m>[a-z]{3,9})"
+_YEAR = r"(?P<y>[0-9]{4}|[0-9]{2})"
+# 31jan2026, "january 31st, 2026" and 2026-jan-31.
 _WORDED = [
     re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/., ]*{_YEAR}"),
     re.compile(rf"{_MONTH}[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
     re.compile(rf"(?P<y>[0-9]{{4}})[-/. ]*{_MONTH}[-/. ]*{_DAY}"),
 ]
 _YEAR_AT_EITHER_END = re.compile(rf"[0-9]{{2}}[-/. ]+{_MONTH}[-/. ]+[0-9]{{2}}")
+# A count of days since an origin. Its fraction is the time of day.
 _SERIAL = re.compile(r"([0-9]{1,5})(?:[.,][0-9]+)?")
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 # No day count falls in these years from both origins, so the count itself tells which it is.
@@ -33,7 +41,12 @@ _ORDERS = ("dmy", "mdy", "ymd")
 def _date(year: str, month: int, day: str) -> date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    if len(year) == 4:
+        century = 0
+    elif int(year) < 69:  # The POSIX rule for years of two digits.
+        century = 2000
+    else:
+        century = 1900
     with suppress(ValueError):
         return date(century + int(year), month, int(day))
     return None
@@ -42,9 +55,11 @@ def _date(year: str, month: int, day: str) -> date | None:
 def _by_order(text: str) -> dict[str, date]:
     """The date under each order of day, month and year that makes one."""
     found = _NUMERIC.fullmatch(text)
+    if not found:
+        return {}
     readings = {}
-    for order in _ORDERS if found else ():
-        parts = dict(zip(order, found.group(1, 3, 4) if found else (), strict=True))
+    for order in _ORDERS:
+        parts = dict(zip(order, found.group(1, 3, 4), strict=True))
         if len(parts["m"]) <= 2 and (day := _date(parts["y"], int(parts["m"]), parts["d"])):
             readings[order] = day
     return readings
@@ -58,13 +73,22 @@ class DateReader:
     """Reads every date column of one sheet, as ISO text. `serial_kinds` collects what day counts were taken to be."""
 
     def __init__(self, cells: Iterable[Cell], protocol: Protocol, missing: MissingCodes, serial_origin: date | None):
-        self._missing, self._zone, self._declared = missing, protocol.zone, protocol.files.date_order
+        self._missing = missing
+        self._zone = protocol.zone
+        self._declared = protocol.files.date_order
         self._origins = _ORIGINS | ({"excel": serial_origin} if serial_origin else {})
         self._declared_origin = protocol.files.date_origin
         self.serial_kinds: set[str] = set()
         self._orders = {self._declared} if self._declared else set(_ORDERS)
-        for text in () if self._declared else {text_of(cell) for cell in cells if type(cell) is str}:
-            if text not in missing and not text[:4].isdigit() and (readings := _by_order(_day_part(text))):
+        if not self._declared:
+            self._rule_out_orders(cells)
+
+    def _rule_out_orders(self, cells: Iterable[Cell]) -> None:
+        for text in {text_of(cell) for cell in cells if type(cell) is str}:
+            # A date that starts with its full year says nothing about the order of the others.
+            if text in self._missing or text[:4].isdigit():
+                continue
+            if readings := _by_order(_day_part(text)):
                 self._orders &= set(readings)
 
     def __call__(self, cell: Cell) -> str | None:
@@ -82,6 +106,7 @@ class DateReader:
 
     def _timestamp(self, text: str) -> date | None:
         with suppress(ValueError, OverflowError):
+            # Only YYYY-MM-DD: fromisoformat would also take week dates and bare digits.
             if text[4:5] == text[7:8] == "-" and text[10:11] in ("", "T", " "):
                 moment = datetime.fromisoformat(text.replace(" UTC", "Z"))
                 return (moment.astimezone(self._zone) if moment.tzinfo else moment).date()

@@ -17,6 +17,8 @@ from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol.plan import Protocol
 
+_Fields = dict[str, tuple[Sequence[int], list[Any]]]  # by field: the rows picked, and the value in each
+
 
 @dataclass(frozen=True)
 class FileSummary:
@@ -77,47 +79,72 @@ def read_exports(
 
 
 def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problems: list[Problem]) -> Export:
-    statements, columns, has_events = [], {}, False
-    picked, used = set[int](), set[int]()
+    statements: list[Statements] = []
+    columns: dict[str, str] = {}
+    has_events = False
+    picked: set[int] = set()
+    used: set[int] = set()
     readers = _readers(table, protocol, problems)
-    notices = _unread_patient_columns(table, protocol) if [adverse for _, adverse in readers] == [True] else []
+    events_alone = [adverse for _, adverse in readers] == [True]
+    notices = _unread_patient_columns(table, protocol) if events_alone else []
     for reader, adverse in readers:
         ids = reader.ids()
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
-        keys = _event_keys(ids, fields, reader) if adverse else ids
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
-        has_events |= adverse and bool(fields["term"][0] or not table.numbers)
-        stated, nameless = set[int](), {row for row, patient in enumerate(ids) if type(patient) is not str}
-        for field, (rows, values) in fields.items():
+        if adverse and (fields["term"][0] or not table.numbers):
+            has_events = True
+        for rows, _ in fields.values():
             picked.update(rows)
-            if None in values:
-                rows, values = _where([value is not None for value in values], rows, values)
-            stated.update(rows)
-            if nameless or UNREAD in values:
-                usable = [row not in nameless and value is not UNREAD for row, value in zip(rows, values, strict=True)]
-                rows, values = _where(usable, rows, values)
-            if not (adverse and field == "id"):
-                column, own_keys = reader.mapping[field].column[0], list(map(keys.__getitem__, rows))
-                statements.append(Statements(table, column, field, adverse, own_keys, rows, values))
-        problems += reader.problems
-        problems += [
-            Problem(
-                table.place(row, *reader.mapping["patient"].column), "is blank or NA in a row with data. Give the id."
-            )
-            for row in sorted(stated & nameless)
-            if ids[row] is None
-        ]
+        nameless = {row for row, patient in enumerate(ids) if type(patient) is not str}
+        keys = _event_keys(ids, fields, reader) if adverse else ids
+        found, stated = _statements(reader, adverse, keys, fields, nameless)
+        statements += found
         used |= stated
+        problems += reader.problems
+        problems += _blank_ids(reader, ids, stated & nameless)
         notices += reader.notices
-        for field, mapped in reader.mapping.items():
-            columns[f"adverse event {field}" if adverse else field] = " + ".join(
-                table.titles[name] for name in mapped.column
-            )
+        columns.update(_column_titles(reader, adverse))
+    return Export(name, digest, _summary(table, picked, used, columns), statements, has_events, notices)
+
+
+def _statements(
+    reader: FieldReader, adverse: bool, keys: list[Any], fields: _Fields, nameless: set[int]
+) -> tuple[list[Statements], set[int]]:
+    """What each column says, and the rows that hold any value, even one that cannot be used."""
+    statements = []
+    stated: set[int] = set()
+    for field, (rows, values) in fields.items():
+        if None in values:
+            rows, values = _where([value is not None for value in values], rows, values)
+        stated.update(rows)
+        if nameless or UNREAD in values:
+            usable = [row not in nameless and value is not UNREAD for row, value in zip(rows, values, strict=True)]
+            rows, values = _where(usable, rows, values)
+        if not (adverse and field == "id"):  # An event's id is already in its key.
+            column = reader.mapping[field].column[0]
+            own_keys = list(map(keys.__getitem__, rows))
+            statements.append(Statements(reader.table, column, field, adverse, own_keys, rows, values))
+    return statements, stated
+
+
+def _blank_ids(reader: FieldReader, ids: list[Any], rows: set[int]) -> Iterator[Problem]:
+    for row in sorted(rows):
+        if ids[row] is None:  # An id that could not be read has its problem already.
+            place = reader.table.place(row, *reader.mapping["patient"].column)
+            yield Problem(place, "is blank or NA in a row with data. Give the id.")
+
+
+def _column_titles(reader: FieldReader, adverse: bool) -> Iterator[tuple[str, str]]:
+    for field, mapped in reader.mapping.items():
+        label = f"adverse event {field}" if adverse else field
+        yield label, " + ".join(reader.table.titles[name] for name in mapped.column)
+
+
+def _summary(table: Table, picked: set[int], used: set[int], columns: dict[str, str]) -> FileSummary:
     ignored = table.ignored + Counter(
         {"picked by no `where`": len(table.numbers) - len(picked), "no value in a mapped column": len(picked - used)}
     )
-    summary = FileSummary(table.header.source, len(used) + ignored.total(), len(used), dict(ignored), columns)
-    return Export(name, digest, summary, statements, has_events, notices)
+    return FileSummary(table.header.source, len(used) + ignored.total(), len(used), dict(ignored), columns)
 
 
 def _where(wanted: list[bool], rows: Sequence[int], values: list[Any]) -> tuple[list[int], list[Any]]:
@@ -129,10 +156,12 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
 
     The exception is an export of everything. A column for the outcome is no proof of one: events have outcomes too.
     """
-    events, patients = adverse_event_columns(protocol), patient_columns(protocol)
+    events = adverse_event_columns(protocol)
+    patients = patient_columns(protocol)
     lists_events = bool(events) and events["term"].column[0] in table.columns
     mappings = [(events, True)] if lists_events else []
-    has_outcome, has_subtrial = (patients[field].column[0] in table.columns for field in ("outcome", "subtrial"))
+    has_outcome = patients["outcome"].column[0] in table.columns
+    has_subtrial = patients["subtrial"].column[0] in table.columns
     if not lists_events or (has_outcome and (has_subtrial or patients["outcome"].where)):
         mappings.append((patients, False))
     readers = []
@@ -143,11 +172,13 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
         problems += [
             Problem(table.header.source, f"has no column {quoted(name)}. Export it as well.") for name in absent
         ]
-        reader = None if absent else FieldReader(table, mapping, protocol, adverse)
-        if reader and len(reader.mapping) == 1:
+        if absent:
+            continue
+        reader = FieldReader(table, mapping, protocol, adverse)
+        if len(reader.mapping) == 1:
             message = "has patient ids but no mapped field's column. Map its columns under [columns]."
             problems.append(Problem(table.header.source, message))
-        elif reader:
+        else:
             readers.append((reader, adverse))
     return readers
 
@@ -158,12 +189,13 @@ def _unread_patient_columns(table: Table, protocol: Protocol) -> list[str]:
     return [f"{table.header.source}: read for adverse events alone. Not read: {unread}."] if unread else []
 
 
-def _event_keys(ids: list[Any], fields: dict[str, tuple[Sequence[int], list[Any]]], reader: FieldReader) -> list[Any]:
-    """An event is known by its id; failing that by its term, its onset and its rank among such twins."""
+def _event_keys(ids: list[Any], fields: _Fields, reader: FieldReader) -> list[Any]:
+    """An event is known by its id; failing that by its term, its onset and its rank among events alike in both."""
     rows = fields["term"][0]
     events = [{field: values[index] for field, (_, values) in fields.items()} for index in range(len(rows))]
     keys: list[Any] = [None] * len(ids)
     seen = Counter[tuple[Any, str]]()
+    # Ranked by content, so that an export in another order gives each event the same key.
     for row, event in sorted(zip(rows, events, strict=True), key=lambda pair: str(pair[1])):
         if all(value is None for value in event.values()):
             continue

@@ -9,7 +9,7 @@ from monitor.common.labels import label_key, loose_key, quoted
 from monitor.endpoints.interface import CellReaders
 from monitor.endpoints.kinds import kind_of
 from monitor.intake.cells import BadCell, MissingCodes, text_of
-from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
+from monitor.intake.closed import ClosedProblem, who_may_see
 from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
 from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
@@ -19,7 +19,8 @@ from monitor.protocol.plan import Column, Protocol
 from monitor.protocol.vocabulary import DATE_FIELDS
 
 _Reader = Callable[[Cell], Any]
-_YES, _NO = ("y", "yes", "1", "true", "serious"), ("n", "no", "0", "false", "not serious", "non-serious")
+_YES = ("y", "yes", "1", "true", "serious")
+_NO = ("n", "no", "0", "false", "not serious", "non-serious")
 _SERIOUS = {word: word in _YES for word in _YES + _NO}
 _BLANK = MissingCodes(())
 _SHORT_CODE = 3  # characters
@@ -30,19 +31,24 @@ class FieldReader:
     """Reads the fields of `mapping`, of patients or of adverse events, from one table."""
 
     def __init__(self, table: Table, mapping: Mapping[str, Column], protocol: Protocol, adverse: bool) -> None:
-        self.table, self._protocol, self._adverse = table, protocol, adverse
+        self.table = table
+        self._protocol = protocol
+        self._adverse = adverse
         self.mapping = {field: column for field, column in mapping.items() if column.column[0] in table.columns}
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self._numbers: dict[str, NumberReader] = {}
-        self._missing, self._sheet = MissingCodes(protocol.files.missing), table.header.sheet
+        self._missing = MissingCodes(protocol.files.missing)
+        self._sheet = table.header.sheet
         self._date_fields = ("onset_on",) if adverse else DATE_FIELDS
         dated = [table.columns[self.mapping[field].column[0]] for field in self._date_fields if field in self.mapping]
         self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
 
     def ids(self) -> list[Any]:
-        names, every_row = self.mapping["patient"].column, range(len(self.table.numbers))
-        whole, mark = len(names) == 1, "." if self._sheet.delimiter == ";" else ","
+        names = self.mapping["patient"].column
+        every_row = range(len(self.table.numbers))
+        whole = len(names) == 1
+        mark = "." if self._sheet.delimiter == ";" else ","
 
         def read(cell: Cell) -> str | None:
             return read_id(cell, self._sheet.encoding_guessed, whole=whole, thousands_mark=mark)
@@ -50,14 +56,17 @@ class FieldReader:
         parts = [self._convert(name, every_row, read) for name in names]
         if whole:
             return parts[0]
-        return [
-            UNREAD if UNREAD in row else None if None in row else composite_id(row) for row in zip(*parts, strict=True)
-        ]
+        return [_joined_id(row) for row in zip(*parts, strict=True)]
 
     def values(self, field: str) -> tuple[Sequence[int], list[Any]]:
         """The rows that the field's `where` picks, and its value in each; None where it is missing."""
-        name, rows = self.mapping[field].column[0], self._picked(field)
+        name = self.mapping[field].column[0]
+        rows = self._picked(field)
         values = self._convert(name, rows, self._reader(field, name, rows))
+        self._note_assumptions(field, name)
+        return rows, values
+
+    def _note_assumptions(self, field: str, name: str) -> None:
         if (number := self._numbers.pop(field, None)) and number.grouping_assumed:
             self.notices.append(
                 f"{self.table.header.source}: following files.decimal, a mark in {self.table.titles[name]} "
@@ -69,17 +78,19 @@ class FieldReader:
                 f"{self.table.header.source}: numbers in {self.table.titles[name]} were read as {kind} day counts. "
                 "Set files.date_origin to confirm it."
             )
-        return rows, values
 
     def _picked(self, field: str) -> Sequence[int]:
         rows: Sequence[int] = range(len(self.table.numbers))
-        where, source = self.mapping[field].where, self.table.header.source
+        where = self.mapping[field].where
+        source = self.table.header.source
         for name, wanted in where.items():
             if name not in self.table.columns:
                 message = f"has no column {quoted(name)}, which picks the rows of {field}. Export it as well."
                 self.problems.append(Problem(source, message))
                 return []
-            cells, keys, labels = self.table.columns[name], set(map(loose_key, wanted)), self._value_labels(name)
+            cells = self.table.columns[name]
+            keys = set(map(loose_key, wanted))
+            labels = self._value_labels(name)
             if confusable(wanted, labels):
                 self.problems.append(Problem(f"{source}, column {self.table.titles[name]}", LABEL_ADVICE))
                 return []
@@ -100,7 +111,8 @@ class FieldReader:
         return self._sheet.value_labels.get(self.table.titles[name], {})
 
     def _reader(self, field: str, name: str, rows: Sequence[int]) -> _Reader:
-        protocol, labels = self._protocol, self._value_labels(name)
+        protocol = self._protocol
+        labels = self._value_labels(name)
 
         def coded(codes: Mapping[str, object], advice: str, secret: bool = False) -> CodeReader:
             return CodeReader(codes, self._missing, labels, BadCell(advice, secret=secret))
@@ -149,12 +161,14 @@ class FieldReader:
         cells = list(map(column.__getitem__, rows))
         if not self._sheet.delimiter:
             cells = [str(cell) if type(cell) is bool else cell for cell in cells]
-        values, refused = {}, {}
+        values = {}
+        refused = {}
         for cell in set(cells):
             try:
                 values[cell] = read(cell)
             except BadCell as error:
-                values[cell], refused[cell] = UNREAD, f"found {self._shown(cell, error)}. {error}"
+                values[cell] = UNREAD
+                refused[cell] = f"found {self._shown(cell, error)}. {error}"
         if refused:
             problems = [
                 Problem(self.table.place(row, name), refused[cell])
@@ -174,7 +188,7 @@ class FieldReader:
             found = "holds what cannot be read, and some of it names an arm. Check that it is the right column."
         else:
             return None
-        return Problem(f"{self.table.header.source}, column {self.table.titles[name]}", f"{found} {WHO_MAY_SEE}")
+        return Problem(f"{self.table.header.source}, column {self.table.titles[name]}", f"{found} {who_may_see()}")
 
     def _shown(self, cell: Cell, error: BadCell) -> str:
         if isinstance(cell, Unreadable):
@@ -197,6 +211,14 @@ class FieldReader:
             for word in arm_words
         )
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
+
+
+def _joined_id(parts: tuple[Any, ...]) -> Any:
+    if UNREAD in parts:
+        return UNREAD
+    if None in parts:
+        return None
+    return composite_id(parts)
 
 
 def _refuse_as_an_arm(cell: Cell) -> None:

@@ -9,8 +9,11 @@ from monitor.common.limits import MAGNITUDE
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.formats.sheet import Cell
 
+# 12, -1.5, .5 or 1e-3. Stricter than float(), which also takes "inf" and "1_000".
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+# 1,234 or 1.234: a little over one, or over a thousand.
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# By decimal mark: digits in threes with one separator throughout, as in 1,234,567.8 or 1'234,5.
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]+)?")
     for mark, other in (".,", ",.")
@@ -39,16 +42,24 @@ class NumberReader:
     """
 
     def __init__(self, cells: Collection[Cell], missing: MissingCodes, declared: str | None, commas_likely: bool):
-        self._missing, self._declared = missing, declared
+        self._missing = missing
+        self._declared = declared
         texts = [cell for cell in cells if type(cell) is str]
         self._usual_point = not (commas_likely or declared == "," or "," in "".join(texts))
         self._shown: dict[str, int] = {}  # decimal marks that some cell leaves no doubt about
-        self._grouping_shown = self.grouping_assumed = False
-        for text in () if self._usual_point else map(text_of, texts):
+        self._grouping_shown = False
+        self.grouping_assumed = False
+        if not self._usual_point:
+            self._learn_marks(texts)
+
+    def _learn_marks(self, texts: list[str]) -> None:
+        for text in map(text_of, texts):
             marks = [mark for mark in ".," if _read(text, mark) is not None]
-            if len(marks) == 1 and text not in missing:
-                self._shown[marks[0]] = self._shown.get(marks[0], 0) + 1
-                self._grouping_shown |= _OTHER_MARK[marks[0]] in text
+            if len(marks) == 1 and text not in self._missing:
+                mark = marks[0]
+                self._shown[mark] = self._shown.get(mark, 0) + 1
+                if _OTHER_MARK[mark] in text:
+                    self._grouping_shown = True
 
     def __call__(self, cell: Cell) -> float | None:
         number: float | None = None
@@ -68,7 +79,7 @@ class NumberReader:
             return None
         if abs(number) > MAGNITUDE:
             raise BadCell(f"Write a finite number, no larger than {MAGNITUDE:g}.")
-        return number + 0.0
+        return number + 0.0  # which turns -0.0 into 0.0
 
     def _is_missing(self, text: str) -> bool:
         # As a label 99,000 is 99, but as a number it may not be.
@@ -91,6 +102,7 @@ class NumberReader:
         if self._grouping_shown:
             return _OTHER_MARK[own]
         if self._declared and not (self._shown and self._declared == own):
-            self.grouping_assumed |= self._declared != own
+            if self._declared != own:
+                self.grouping_assumed = True
             return self._declared
         raise BadCell('Its mark may be a decimal mark or a thousands separator. Set files.decimal to "." or ",".')

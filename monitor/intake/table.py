@@ -12,12 +12,13 @@ from monitor.common.errors import Problem, refusal
 from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.common.progress import Progress
 from monitor.intake.cells import text_of
-from monitor.intake.closed import WHO_MAY_SEE, ClosedProblem
+from monitor.intake.closed import ClosedProblem, who_may_see
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
 from monitor.protocol.plan import Protocol
 
 _PROGRESS_ROWS = 10_000
+# Two whole numbers in neighbouring cells, which may be one number cut at its decimal comma.
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[+-]?[0-9]+,[0-9]+(?:,|$)")
 
 
@@ -76,16 +77,20 @@ def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Prob
     ids = [
         columns["patient"].column for columns in (patient_columns(protocol), adverse_event_columns(protocol)) if columns
     ]
-    rows, nearest, most = iter(sheet.rows), list[str](), 0
+    rows = iter(sheet.rows)
+    nearest = list[str]()
+    most = 0
     for above, (number, cells) in enumerate(islice(rows, HEADER_SEARCH_ROWS)):
         if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):
             raise refusal(source, f"has more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
         names = [text_of(cell) for cell in cells]
         found = wanted.intersection(map(label_key, names))
+        # A header has every column of the id, and at least one more that is mapped.
         if any(found > set(map(label_key, columns)) for columns in ids):
             return Header(sheet, source, number, names, above, rows)
         if len(found) > most:
-            nearest, most = [name for name in names if name], len(found)
+            nearest = [name for name in names if name]
+            most = len(found)
     absent = [name for name in ids[0] if label_key(name) not in map(label_key, nearest)]
     if not absent:
         others = ", ".join(wanted_columns(protocol)[len(ids[0]) :])
@@ -97,12 +102,16 @@ def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Prob
 
 def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     positions = {name: at for name in wanted_columns(protocol) if (at := _position(header, name)) is not None}
-    pick, width = itemgetter(*positions.values()), len(header.names)
+    pick = itemgetter(*positions.values())
+    width = len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
-    numbers, picked, problems = [], [], []
+    numbers = []
+    picked = []
+    problems = []
     arm_at = positions.get(protocol.column_of("arm").column[0])
     arms_of_shifted_rows = set[Cell]()
-    ignored, delimited = Counter({"above the header": header.rows_above}), header.sheet.delimiter
+    ignored = Counter({"above the header": header.rows_above})
+    delimited = header.sheet.delimiter
     for count, (number, cells) in enumerate(header.below, 1):
         if count % _PROGRESS_ROWS == 0:
             progress(f"Reading {header.source}", count, header.sheet.length)
@@ -118,16 +127,28 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
                 arms_of_shifted_rows.add(cells[arm_at])
             continue
         numbers.append(number)
-        picked.append(pick(cells if len(cells) >= named_width else [*cells, *[None] * named_width]))
+        if len(cells) < named_width:  # A workbook leaves out the blanks at the end of a row.
+            cells = [*cells, *[None] * named_width]
+        picked.append(pick(cells))
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
-    # Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others.
-    all_of_one_arm = len(problems) > 1 and len(arms_of_shifted_rows) == 1
-    if all_of_one_arm or (delimited and any(delimited in code for code in protocol.arms.by_code)):
-        advice = "Look for an unquoted separator, as in an arm's code."
-        stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {WHO_MAY_SEE}")
-        problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
-    return Table(header, numbers, dict(columns), titles, +ignored, problems)
+    problems = _closed_if_unblinding(problems, arms_of_shifted_rows, header, protocol)
+    ignored = +ignored  # A Counter's plus drops the counts of zero.
+    return Table(header, numbers, dict(columns), titles, ignored, problems)
+
+
+def _closed_if_unblinding(
+    problems: list[Problem], arms: set[Cell], header: Header, protocol: Protocol
+) -> list[Problem]:
+    """Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others."""
+    delimiter = header.sheet.delimiter
+    all_of_one_arm = len(problems) > 1 and len(arms) == 1
+    code_has_delimiter = delimiter and any(delimiter in code for code in protocol.arms.by_code)
+    if not (all_of_one_arm or code_has_delimiter):
+        return problems
+    advice = "Look for an unquoted separator, as in an arm's code."
+    stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {who_may_see()}")
+    return [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
 
 
 def _position(header: Header, name: str) -> int | None:

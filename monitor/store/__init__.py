@@ -1,1 +1,1 @@
-"""The database: append-only tables, the audit chain that vouches for them, and data cuts."""
+"""The database: append-only tables, the audit chain that records them, and data cuts."""

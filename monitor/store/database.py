@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.errors import refusal
+from monitor.common.phrasing import command, option
 from monitor.store import postgresql, tables
 from monitor.store.failures import POSTGRESQL, explained
 
@@ -68,7 +69,9 @@ class Database:
     def require_trial(self) -> str:
         revision = self.revision(expected=True)
         if revision is None:
-            advice = "Check --trial and --database, or create one with `basket-monitor init PROTOCOL`."
+            advice = (
+                f"Check {option('trial')} and {option('database')}, or create one with {command('init', 'PROTOCOL')}."
+            )
             raise refusal(self.name, f"there is no trial here. {advice}")
         if not (revision.isdecimal() and revision <= tables.REVISION):
             raise refusal(self.name, "was written by a newer release of basket-monitor. Install that release.")
@@ -76,7 +79,7 @@ class Database:
 
     def require_current(self) -> None:
         if self.require_trial() != tables.REVISION:
-            raise refusal(self.name, "was written by an older release. Run `basket-monitor upgrade`.")
+            raise refusal(self.name, f"was written by an older release. Run {command('upgrade')}.")
 
 
 def revision_of(connection: Connection) -> str | None:

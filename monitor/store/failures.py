@@ -9,6 +9,7 @@ import sqlite3
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.errors import MonitorError, Unavailable, VerificationFailed, refusal
+from monitor.common.phrasing import command, option
 
 POSTGRESQL = "the PostgreSQL database"
 CREATE_UTF8 = "`createdb --encoding UTF8 --locale C --template template0 NAME`"
@@ -32,10 +33,6 @@ _LOST = (
 _CANCELLED = (
     "The PostgreSQL server cancelled a step, at a time limit or an administrator's request, and that step was undone. "
     "Check statement_timeout and transaction_timeout for the trial's account, then run the command again."
-)
-_READ_ONLY = (
-    "The PostgreSQL server is a standby or is set to read only, and nothing was changed. Name the primary in "
-    "--database; with several hosts, add ?target_session_attrs=read-write."
 )
 _NO_SCHEMA = (
     "The PostgreSQL account's search_path names no schema that exists and that it may use, and nothing was changed. "
@@ -64,7 +61,6 @@ _SQLITE_DAMAGE_WORDS = (
 
 # By the start of the SQLSTATE, from the appendix "PostgreSQL Error Codes" of its manual.
 _POSTGRESQL_MESSAGES = {
-    "25006": _READ_ONLY,
     "25P03": _IDLE,
     "25P04": _CANCELLED,
     "3F000": _NO_SCHEMA,
@@ -75,11 +71,9 @@ _POSTGRESQL_MESSAGES = {
     "57014": _CANCELLED,
     "58": _FAULTY,
 }
+_READ_ONLY_STATE = "25006"
+_UNTRANSLATABLE_STATE = "22P05"
 _POSTGRESQL_REFUSALS = {
-    "22P05": (
-        "has an encoding that lacks a character of this text, so it was not stored. Move the trial to a UTF-8 "
-        f"database: make one with {CREATE_UTF8}, then use `basket-monitor backup` and `restore`."
-    ),
     "42723": "already holds a function with a name that a trial needs. Choose an empty database.",
     "42P07": "already holds a view or an index with a name that a trial needs. Choose an empty database.",
 }
@@ -121,6 +115,17 @@ def _postgresql_failure(error: DBAPIError) -> MonitorError:
     state: str = getattr(error.orig, "sqlstate", None) or ""
     if state in _POSTGRESQL_DAMAGE:
         return VerificationFailed(f"{_DAMAGED} (SQLSTATE {state})")
+    if state == _READ_ONLY_STATE:
+        return Unavailable(
+            "The PostgreSQL server is a standby or is set to read only, and nothing was changed. Name the primary in "
+            f"{option('database')}; with several hosts, add ?target_session_attrs=read-write."
+        )
+    if state == _UNTRANSLATABLE_STATE:
+        return refusal(
+            POSTGRESQL,
+            "has an encoding that lacks a character of this text, so it was not stored. Move the trial to a UTF-8 "
+            f"database: make one with {CREATE_UTF8}, then use {command('backup')} and `restore`.",
+        )
     if state in _POSTGRESQL_REFUSALS:
         return refusal(POSTGRESQL, _POSTGRESQL_REFUSALS[state])
     for start, message in _POSTGRESQL_MESSAGES.items():
@@ -138,12 +143,12 @@ def _connection_failure(error: DBAPIError) -> Unavailable:
     cause = next((why for words, why in _CONNECTION_CAUSES.items() if words in said), None)
     if cause is None and error.connection_invalidated:
         return Unavailable(_LOST)
-    advice = "Check the server and --database, then run the command again."
+    advice = f"Check the server and {option('database')}, then run the command again."
     return Unavailable(f"The PostgreSQL server cannot be used: {cause or 'the connection failed'}. {advice}")
 
 
 def _unforeseen(database: str, code: str) -> Unavailable:
     return Unavailable(
         f"{database} refused a step, which was undone ({code}). Try again. If it recurs, check the trial with "
-        "`basket-monitor audit verify`, and give this message to whoever runs the database."
+        f"{command('audit verify')}, and give this message to whoever runs the database."
     )

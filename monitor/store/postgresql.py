@@ -11,6 +11,7 @@ from sqlalchemy.exc import ArgumentError
 
 from monitor.common.errors import refusal
 from monitor.common.labels import quoted
+from monitor.common.phrasing import option
 from monitor.store import tables
 from monitor.store.failures import CREATE_UTF8, POSTGRESQL
 
@@ -18,7 +19,9 @@ _ADVISORY_LOCK = 0x6261736B6574  # "basket"
 _CONNECT_SECONDS = "10"
 # SQL_ASCII converts nothing, so it returns the UTF-8 that it was given. Every other encoding lacks characters.
 _WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")
+# scheme://user:password@, then the list of hosts, then /name?options.
 _ADDRESS = re.compile(r"(?P<start>[\w+]+://(?:[^:/]*(?::[^@]*)?@)?)(?P<hosts>[^/?]*)(?P<end>.*)")
+# A name or a bracketed IPv6 address, with or without :port.
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:\[\]]+))(?::(?P<port>[0-9]+))?")
 # Each schema that holds a trial, and whether plain names reach all its tables. Other programs use alembic_version too.
 _TRIAL_SCHEMAS = text("""
@@ -44,9 +47,9 @@ def engine_for(address: str) -> Engine:
         )
     except (ArgumentError, ValueError):
         advice = "Write postgresql://USER@HOST:PORT/NAME, and put the password in PGPASSWORD or ~/.pgpass."
-        raise refusal("--database", f"is not a PostgreSQL address. {advice}") from None
+        raise refusal(option("database"), f"is not a PostgreSQL address. {advice}") from None
     except ImportError:
-        raise refusal("--database", "needs psycopg. Install basket-monitor with its `postgres` extra.") from None
+        raise refusal(option("database"), "needs psycopg. Install basket-monitor with its `postgres` extra.") from None
 
 
 def _parsed(address: str) -> URL:
@@ -77,6 +80,7 @@ def _host_options(hosts: str) -> dict[str, str]:
 def begin(connection: Connection, *, write: bool, lock_seconds: float) -> None:
     # A writer's snapshot must be taken after its lock, which only READ COMMITTED does.
     connection.execution_options(isolation_level="READ COMMITTED" if write else "REPEATABLE READ")
+    # In milliseconds, and never 0, which would mean waiting for ever.
     connection.exec_driver_sql(f"SET LOCAL lock_timeout = {max(1, round(lock_seconds * 1000))}")
     if write:
         connection.exec_driver_sql("SET LOCAL synchronous_commit = on")

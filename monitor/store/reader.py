@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, Select, Table, func, select
 
 from monitor.common.errors import VerificationFailed, refusal
+from monitor.common.phrasing import command
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Act, Verdict
@@ -33,11 +34,13 @@ class IssuedPage:
 
 
 def altered(what: str) -> VerificationFailed:
-    return VerificationFailed(f"{what} is not as it was recorded. Run `basket-monitor audit verify`.")
+    return VerificationFailed(f"{what} is not as it was recorded. Run {command('audit verify')}.")
 
 
 def _up_to(query: Select[Any], table: Table, position: int | None) -> Select[Any]:
-    return (query if position is None else query.where(table.c.event <= position)).order_by(table.c.id)
+    if position is not None:
+        query = query.where(table.c.event <= position)
+    return query.order_by(table.c.id)
 
 
 class Reader:
@@ -54,8 +57,10 @@ class Reader:
         self, *kinds: Act, after: int = 0, position: int | None = None, closed: bool = False
     ) -> list[AuditEvent]:
         query = select(events).where(events.c.id > after).order_by(events.c.id)
-        query = query.where(events.c.kind.in_(list(map(str, kinds)))) if kinds else query
-        query = query if position is None else query.where(events.c.id <= position)
+        if kinds:
+            query = query.where(events.c.kind.in_(list(map(str, kinds))))
+        if position is not None:
+            query = query.where(events.c.id <= position)
         return [
             AuditEvent(
                 row.id,
@@ -93,6 +98,7 @@ class Reader:
             patients, items, bodies = zip(*batch, strict=True)
             try:
                 # One parse of many rows is several times faster than many parses of one.
+                # `items` also stands in for each record's source, which facts do not keep.
                 facts.apply(zip(patients, items, items, json.loads(f"[{','.join(bodies)}]"), strict=True))
             except (ValueError, TypeError):
                 raise altered("A patient record") from None
@@ -113,8 +119,10 @@ class Reader:
         """By patient, the event that first recorded them, or a value of their `field`, where that is past `after`."""
         first = func.min(records.c.event)
         query = select(records.c.patient, first).where(records.c.item == "").group_by(records.c.patient)
-        query = query.where(records.c.body.contains(f'"{field}":', autoescape=True)) if field else query
-        query = query if position is None else query.where(records.c.event <= position)
+        if field:
+            query = query.where(records.c.body.contains(f'"{field}":', autoescape=True))
+        if position is not None:
+            query = query.where(records.c.event <= position)
         return dict(map(tuple, self.connection.execute(query.having(first > after)).all()))
 
     def records_changed(self, after: int) -> bool:
@@ -158,24 +166,27 @@ class Reader:
         return next((look for look in newest_first if look.fills_plan), None)
 
     def look_summaries(self) -> list[LookSummary]:
-        return [
-            LookSummary(
-                said["number"], said["final"], said["outcomes"], said["trigger"], event.time, said.get("repeats")
+        summaries = []
+        for event in self.events(Act.ANALYSIS):
+            said = event.details
+            summaries.append(
+                LookSummary(
+                    said["number"], said["final"], said["outcomes"], said["trigger"], event.time, said.get("repeats")
+                )
             )
-            for event in self.events(Act.ANALYSIS)
-            for said in [event.details]
-        ]
+        return summaries
 
     def completed_look(self, number: int | None = None) -> CompletedLook:
         """By default the latest."""
         latest = self.connection.scalar(select(func.max(results.c.id))) or 0
         if not latest:
-            raise refusal("look", "none has been completed yet. `basket-monitor status` shows when the next is due.")
+            raise refusal("look", f"none has been completed yet. {command('status')} shows when the next is due.")
         number = latest if number is None else number
         if not 1 <= number <= latest:
             raise refusal(f"look {number}", f"does not exist. Choose from 1 to {latest}.")
         row = self._checked_row(results, number, f"The result of look {number}")
-        recorded, body = self.events(after=row.event - 1, position=row.event), json.loads(row.body)
+        recorded = self.events(after=row.event - 1, position=row.event)
+        body = json.loads(row.body)
         if not recorded:
             raise altered(f"The event of look {number}")
         return CompletedLook(

@@ -36,8 +36,11 @@ _ROW_NAMES = {
 
 def trail_problems(connection: Connection, anchor: str | None = None) -> list[Problem]:
     """`anchor` is a hash, or its start, that must still be in the chain."""
-    problems, vouched = [], dict[str, dict[int, str]]()
-    expected, previous, anchored = 1, GENESIS, anchor is None
+    problems = []
+    recorded_digests = dict[str, dict[int, str]]()
+    expected = 1
+    previous = GENESIS
+    anchored = anchor is None
     for event in connection.execute(select(tables.events).order_by(tables.events.c.id)):
         place = f"event {event.id}"
         if event.id != expected:
@@ -47,27 +50,31 @@ def trail_problems(connection: Connection, anchor: str | None = None) -> list[Pr
         try:
             intact = event_hash(*event[:-1]) == event.hash
             for table, digest in json.loads(event.closed)["rows"].items():
-                vouched.setdefault(table, {})[event.id] = digest
+                recorded_digests.setdefault(table, {})[event.id] = digest
         except (ValueError, TypeError, KeyError, AttributeError):
             intact = False
         if not intact:
             problems.append(Problem(place, "was altered: it no longer matches its hash."))
-        anchored = anchored or str(event.hash).startswith(str(anchor))
-        expected, previous = event.id + 1, event.hash
+        if not anchored:
+            anchored = str(event.hash).startswith(str(anchor))
+        expected = event.id + 1
+        previous = event.hash
     if expected == 1:
         problems.append(Problem("event 1", "is missing: the trail is empty."))
     if not anchored:
         message = f"is not in the trail, which ends at event {expected - 1}: it was cut short or rewritten."
         problems.append(Problem(f"anchor {anchor}", message))
     for table in tables.CHECKSUMMED:
-        problems += _row_problems(connection, table, vouched.get(table.name, {}))
+        problems += _row_problems(connection, table, recorded_digests.get(table.name, {}))
     return problems
 
 
 def _row_problems(connection: Connection, table: Table, digests: dict[int, str]) -> Iterator[Problem]:
     rows = connection.execute(select(table).order_by(table.c.id).execution_options(yield_per=5000))
+    # In every such table the second column is the event, and the last is the checksum.
     for event, group in groupby(rows, key=itemgetter(1)):
-        checksums, named = [], False
+        checksums = []
+        named = False
         for row in group:
             checksums.append(row_checksum(row[:-1]))
             if checksums[-1] != row[-1]:

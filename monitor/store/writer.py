@@ -1,4 +1,4 @@
-"""Appending to the trail. Every row of every table is written here, together with the event that vouches for it."""
+"""Appending to the trail. Every row of every table is written here, together with the event that records it."""
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
@@ -40,12 +40,15 @@ class Writer(Reader):
         rows: Iterable[Sequence[Any]] = (),
     ) -> int:
         last, previous = self.head()
-        number, stored = last + 1, list[tuple[Any, ...]]()
+        number = last + 1
+        stored = list[tuple[Any, ...]]()
         if table is not None:
             first = (self.connection.scalar(select(func.max(table.c.id))) or 0) + 1
             numbered = ((row_id, number, *row) for row_id, row in enumerate(rows, first))
             stored = [(*row, row_checksum(row)) for row in numbered]
-        digests = {table.name: rows_digest(row[-1] for row in stored)} if table is not None and stored else {}
+        digests = {}
+        if table is not None and stored:
+            digests[table.name] = rows_digest(row[-1] for row in stored)
         event = (
             number,
             self.now.isoformat(timespec="microseconds"),
@@ -63,7 +66,8 @@ class Writer(Reader):
 
     def _insert(self, table: Table, rows: list[tuple[Any, ...]]) -> None:
         # Plain tuples straight to the driver: binding 100,000 dictionaries would take longer than storing them.
-        marks = ", ".join(["?" if self.connection.dialect.name == "sqlite" else "%s"] * len(table.columns))
+        placeholder = "?" if self.connection.dialect.name == "sqlite" else "%s"
+        marks = ", ".join([placeholder] * len(table.columns))
         names = ", ".join(f'"{column.name}"' for column in table.columns)
         self.connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
 

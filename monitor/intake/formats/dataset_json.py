@@ -14,11 +14,14 @@ def read_dataset_json(text: str, source: str) -> Sheet:
     try:
         dataset = _document(text.lstrip())
         if "columns" in dataset:
-            columns, rows = dataset["columns"], dataset.get("rows", [])
+            columns = dataset["columns"]
+            rows = dataset.get("rows", [])
         else:
             (dataset,) = (dataset.get("clinicalData") or dataset["referenceData"])["itemGroupData"].values()
-            columns, rows = dataset["items"], dataset["itemData"]
-        header, declared = [str(column["name"]) for column in columns], dataset.get("records", len(rows))
+            columns = dataset["items"]
+            rows = dataset["itemData"]
+        header = [str(column["name"]) for column in columns]
+        declared = dataset.get("records", len(rows))
         misshapen = next((n for n, row in enumerate(rows, 1) if type(row) is not list or len(row) != len(header)), None)
     except json.JSONDecodeError as error:
         raise refusal(f"{source}, line {error.lineno}", f"is not valid JSON ({error.msg}). Export it again.") from None

@@ -14,8 +14,11 @@ from monitor.intake.mapping import HEADER_SEARCH_ROWS, wanted_columns
 from monitor.protocol.plan import Protocol
 
 _DELIMITERS = ",;\t| "
+# Excel's first line "sep=;", which names the delimiter.
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*[\r\n]', re.IGNORECASE)
+# A line and its ending. CR CR LF is one ending, translated twice; str.splitlines would also break at form feeds.
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
+# Spaces after a closing quote, which the strict CSV reader would refuse.
 _PADDED_QUOTE = re.compile(r'(?<=[^"])" +(?=[,;\t|\r\n]|$)')
 _LONGEST_CELL = 10_000_000
 
@@ -26,7 +29,8 @@ def read_delimited(text: str, source: str, protocol: Protocol, encoding_guessed:
     if declared and declared[1] in _DELIMITERS + ":~^":
         delimiter = declared[1]
     else:
-        wanted, start = set(map(label_key, wanted_columns(protocol))), list(islice(_lines(text), HEADER_SEARCH_ROWS))
+        wanted = set(map(label_key, wanted_columns(protocol)))
+        start = list(islice(_lines(text), HEADER_SEARCH_ROWS))
         delimiter = max(_DELIMITERS, key=lambda candidate: _columns_found(start, candidate, wanted))
     if '" ' in text:
         text = _PADDED_QUOTE.sub('"', text)
@@ -41,7 +45,8 @@ def _lines(text: str) -> Iterator[str]:
 def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = 1
     try:
         for cells in reader:
             if reader.line_num > number and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
@@ -57,7 +62,9 @@ def _rows(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     """Two stray quotes in one column make a single cell of exactly the separators of the rows between them."""
     breaks = len(re.findall(r"[\r\n]+", cell))
-    separators = cell.count(delimiter) - cell.count(", ") * (delimiter == ",")  # Prose has a space after its commas.
+    separators = cell.count(delimiter)
+    if delimiter == ",":
+        separators -= cell.count(", ")  # Prose has a space after its commas.
     return width > 2 and breaks > 0 and separators == breaks * (width - 1)
 
 
@@ -68,6 +75,6 @@ def _columns_found(lines: list[str], delimiter: str, wanted: set[str]) -> int:
         with suppress(Refused):
             for _, cells in _rows([_PADDED_QUOTE.sub('"', line)], delimiter, ""):
                 most = max(most, len(wanted.intersection(map(label_key, cells[:COLUMNS]))))
-        if most > 2:
+        if most > 2:  # Three of the protocol's names in one line are no accident: it is the header.
             break
     return most

@@ -24,18 +24,21 @@ _SAMPLE_BYTES = 500_000
 
 def decode(content: bytes, source: str, protocol: Protocol) -> tuple[str, bool]:
     """The text, and whether its encoding is an unconfirmed guess."""
-    encoding, guessed = marked_encoding(content), False
+    encoding = marked_encoding(content)
+    guessed = False
     if encoding is None and is_mostly_utf8(content):
         encoding = "utf-8"
     if encoding is None:
         encoding = protocol.files.encoding or _confirmed_code_page(content, protocol)
     if encoding is None:
-        encoding, guessed = _CODE_PAGES[0], True
+        encoding = _CODE_PAGES[0]
+        guessed = True
     try:
         # A stray byte matters only in a mapped cell, which is then refused by row and column.
         text = content.decode(encoding, "replace" if guessed or encoding == "utf-8" else "strict")
     except UnicodeError:
         raise refusal(source, f"is not valid {encoding} text. Save it as UTF-8, or correct files.encoding.") from None
+    # A byte-order mark, and the Ctrl-Z with which DOS programs end a file.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

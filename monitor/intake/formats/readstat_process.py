@@ -11,9 +11,11 @@ import pyreadstat
 
 def read(content: bytes, kind: str, encoding: str | None, most_rows: int, most_columns: int, most_bytes: int) -> Any:
     """The columns and their value labels, or None past a limit."""
-    reader, options = getattr(pyreadstat, f"read_{kind}"), {"encoding": encoding, "output_format": "dict"}
+    reader = getattr(pyreadstat, f"read_{kind}")
+    options = {"encoding": encoding, "output_format": "dict"}
     _, layout = reader(io.BytesIO(content), metadataonly=True, **options)
     rows = layout.number_rows or 0
+    # A cell is reckoned at eight bytes, the size of a double.
     if rows > most_rows or layout.number_columns > most_columns or 8 * rows * layout.number_columns > most_bytes:
         return None
     columns, layout = reader(io.BytesIO(content), **options)
@@ -26,11 +28,13 @@ def read(content: bytes, kind: str, encoding: str | None, most_rows: int, most_c
 
 
 def main(kind: str, encoding: str, *limits: str) -> None:
-    content, guessed = sys.stdin.buffer.read(), False
+    content = sys.stdin.buffer.read()
+    guessed = False
     try:
         dataset = read(content, kind, None, *map(int, limits))
     except (UnicodeError, pyreadstat.ReadstatError):
-        dataset, guessed = read(content, kind, encoding or "WINDOWS-1252", *map(int, limits)), not encoding
+        dataset = read(content, kind, encoding or "WINDOWS-1252", *map(int, limits))
+        guessed = not encoding
     pickle.dump(dataset and (*dataset, guessed), sys.stdout.buffer)
 
 

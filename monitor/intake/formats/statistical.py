@@ -21,6 +21,7 @@ def statistical_format(content: bytes) -> str | None:
         return "xport"
     if content[12:32] == _SAS_MAGIC:
         return "sas7bdat"
+    # Older Stata files have no signature, but begin with the format's number, the byte order and a 1.
     old_stata = len(content) > 4 and 104 <= content[0] <= 115 and content[1] in (1, 2) and content[2] == 1
     if old_stata or content.startswith(b"<stata_dta>"):
         return "dta"

@@ -12,8 +12,11 @@ from monitor.common.errors import MonitorError, refusal
 from monitor.common.limits import MEGABYTE, UNPACKED_BYTES
 from monitor.intake.formats.sheet import Cell, Row, Sheet, Unreadable
 
+# The XML tag of a formula, <f>, with or without a namespace.
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-_MOST_COMPRESSION, _ALWAYS_UNPACKED = 200, 50 * MEGABYTE
+# A large archive that unpacks to over 200 times its size is refused before it can exhaust memory.
+_MOST_COMPRESSION = 200
+_ALWAYS_UNPACKED = 50 * MEGABYTE
 _NO_VALUE = Unreadable("a formula with no saved value (open the workbook and save it again)")
 
 
@@ -61,7 +64,10 @@ def _rows(values: Any, formulas: Any, source: str) -> Iterator[Row]:
 
 
 def _value(saved: Any, written: Any) -> Cell:
-    return _NO_VALUE if saved.value is None and written.data_type == "f" and saved.data_type != "str" else saved.value
+    # A formula that gave empty text has no value either, but is saved with the type "str".
+    if saved.value is None and written.data_type == "f" and saved.data_type != "str":
+        return _NO_VALUE
+    return saved.value
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Whether the twin and an analysis agree within Monte Carlo error."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -13,19 +14,27 @@ from monitor.protocol.vocabulary import Method
 from monitor.records.patients import Patient
 from monitor.result_types.analysis import Analysis, CrossCheck
 
+# Each half of each chain gives an estimate of its own, and their spread gives the Monte Carlo error.
 _BLOCKS = 2 * CHAINS
 # Many numbers are compared, each with a standard error from only eight blocks.
 _STANDARD_ERRORS = 4.5
 # What the two programs' own grids may add: to a mean or SD (in SDs), to a probability, and to a distance.
-_MOMENT_ALLOWANCE, _PROBABILITY_ALLOWANCE, _DISTANCE_ALLOWANCE = 0.03, 0.005, 0.02
-_WORST_R_HAT, _LEAST_EFFECTIVE, _MOST_DIVERGENCES = 1.05, 200, CHAINS * KEPT // 50
+_MOMENT_ALLOWANCE = 0.03
+_PROBABILITY_ALLOWANCE = 0.005
+_DISTANCE_ALLOWANCE = 0.02
+# A fit past any of these confirms nothing. One draw in fifty may diverge.
+_WORST_R_HAT = 1.05
+_LEAST_EFFECTIVE = 200
+_MOST_DIVERGENCES = CHAINS * KEPT // 50
 _WORST_STANDARD_ERROR = 0.15  # in SDs: past this, agreement would mean little
 
 
 def crosscheck(protocol: Protocol, patients: Sequence[Patient], analysis: Analysis) -> CrossCheck:
     """Check the deciding method and the stand-alone estimates. A twin that cannot be fitted does not agree."""
     rows = regression_rows(protocol, patients)
-    if (rows.ids if rows else []) != [result.id for result in analysis.subtrials if result.mean is not None]:
+    twin_ids = rows.ids if rows else []
+    analysed_ids = [result.id for result in analysis.subtrials if result.mean is not None]
+    if twin_ids != analysed_ids:
         return CrossCheck(False, "The cross-check DISAGREES about which subtrials are evaluable.")
     if rows is None:
         return CrossCheck(True, "No subtrial is evaluable, so the cross-check had nothing to compare.")
@@ -46,11 +55,7 @@ def compare(protocol: Protocol, rows: Rows, draws: Draws, analysis: Analysis) ->
     mixed = draws.r_hat < _WORST_R_HAT and draws.effective_sample_size > _LEAST_EFFECTIVE
     if not mixed or draws.divergences > _MOST_DIVERGENCES:
         return verdict(False, "The cross-check FAILED: the PyMC fit did not converge, so it confirms nothing.")
-    rng = np.random.default_rng(protocol.model.seed)
-    parts = np.array_split(np.arange(len(draws.values["effect"])), _BLOCKS)
-    blocks = [
-        Borrowing(protocol, rows, {name: values[part] for name, values in draws.values.items()}, rng) for part in parts
-    ]
+    blocks = _blocks(protocol, rows, draws)
     results = [result for result in analysis.subtrials if result.id in rows.ids]
     differences = []
     for method in dict.fromkeys((analysis.method, Method.NONE)):
@@ -59,23 +64,37 @@ def compare(protocol: Protocol, rows: Rows, draws: Draws, analysis: Analysis) ->
             return verdict(False, "The cross-check FAILED: its Monte Carlo error is too large to confirm anything.")
         for k, result in enumerate(results):
             ours = result if method is analysis.method else result.methods[method]
-            allowances = (_MOMENT_ALLOWANCE * twin[k, 1],) * 2 + (_PROBABILITY_ALLOWANCE,)
+            moment_allowance = _MOMENT_ALLOWANCE * twin[k, 1]
+            allowances = (moment_allowance, moment_allowance, _PROBABILITY_ALLOWANCE)
             for j, name in enumerate(("mean", "sd", "probability")):
-                if not abs(getattr(ours, name) - twin[k, j]) <= _STANDARD_ERRORS * error[k, j] + allowances[j]:
+                if not _agrees(getattr(ours, name), twin[k, j], error[k, j], allowances[j]):
                     differences.append(f"{result.id}: {name} ({method})")
     twin, error = _mean_and_error([block.distances for block in blocks])
-    differences += [
-        f"{results[k].id}: distance to {rows.ids[j]}"
-        for k, j in zip(*np.triu_indices(len(results), 1), strict=True)
-        if not abs(results[k].distances[rows.ids[j]] - twin[k, j])
-        <= _STANDARD_ERRORS * error[k, j] + _DISTANCE_ALLOWANCE
-    ]
+    for k, j in combinations(range(len(results)), 2):
+        distance = results[k].distances[rows.ids[j]]
+        if not _agrees(distance, twin[k, j], error[k, j], _DISTANCE_ALLOWANCE):
+            differences.append(f"{results[k].id}: distance to {rows.ids[j]}")
     if differences:
         return verdict(False, "The cross-check DISAGREES by more than Monte Carlo error.", differences)
     return verdict(True, "The PyMC cross-check agrees within Monte Carlo error.")
 
 
+def _blocks(protocol: Protocol, rows: Rows, draws: Draws) -> list[Borrowing]:
+    rng = np.random.default_rng(protocol.model.seed)
+    blocks = []
+    for part in np.array_split(np.arange(len(draws.values["effect"])), _BLOCKS):
+        own_draws = {name: values[part] for name, values in draws.values.items()}
+        blocks.append(Borrowing(protocol, rows, own_draws, rng))
+    return blocks
+
+
+def _agrees(ours: float, twin: float, error: float, allowance: float) -> bool:
+    """A NaN on either side does not agree."""
+    return bool(abs(ours - twin) <= _STANDARD_ERRORS * error + allowance)
+
+
 def _summaries(protocol: Protocol, block: Borrowing, method: Method) -> Array:
+    """For each subtrial: the effect's weighted mean and SD, and P(benefit > margin)."""
     summaries = []
     for draws, weights in block.posteriors(method):
         effects = draws * block.unit
@@ -87,4 +106,5 @@ def _summaries(protocol: Protocol, block: Borrowing, method: Method) -> Array:
 
 
 def _mean_and_error(by_block: list[Array]) -> tuple[Array, Array]:
+    """Batch means: the mean of B blocks' estimates, and its standard error, their SD / sqrt(B)."""
     return np.mean(by_block, axis=0), np.std(by_block, axis=0, ddof=1) / np.sqrt(len(by_block))

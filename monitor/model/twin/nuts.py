@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from monitor.model.twin.backend import running_pymc
-from monitor.model.twin.rows import Array, Rows
+from monitor.model.twin.rows import Array, Rows, is_binary
 from monitor.protocol.plan import Protocol
 
-CHAINS, TUNING, KEPT = 4, 1000, 1000
+CHAINS = 4
+TUNING = 1000
+KEPT = 1000
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,15 @@ def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
                 chains=CHAINS,
                 cores=1,
                 random_seed=protocol.model.seed,
+                # The shared coefficients' hierarchy needs smaller steps than PyMC's default.
                 target_accept=0.95 if protocol.model.coefficients == "shared" else 0.8,
                 progressbar=False,
                 compute_convergence_checks=False,
                 compile_kwargs=compile_options,
             )
         judged = [name for name in ("effect", "precision", "eps") if name in trace.posterior]
-        r_hat, effective = arviz.rhat(trace, var_names=judged), arviz.ess(trace, var_names=judged)
+        r_hat = arviz.rhat(trace, var_names=judged)
+        effective = arviz.ess(trace, var_names=judged)
     return Draws(
         values={name: np.concatenate(variable.values) for name, variable in trace.posterior.items()},
         r_hat=max(float(r_hat[name].max()) for name in judged),
@@ -52,9 +56,14 @@ def fit_by_nuts(protocol: Protocol, rows: Rows) -> Draws:
 
 
 def _declare(pm: Any, protocol: Protocol, rows: Rows) -> None:
-    count, model = len(rows.ids), protocol.model
+    """Equation 1, E(y) = z'gamma_k + T theta_k, whose posterior of theta_k is equation 2.
+
+    A continuous outcome is normal about it, as in equation 12. For a binary one it is the log odds.
+    """
+    count = len(rows.ids)
+    model = protocol.model
     effect = pm.Normal("effect", 0, protocol.effect_sd, shape=count)
-    if protocol.endpoint.binary:
+    if is_binary(protocol):
         pm.Bernoulli("outcome", logit_p=_separate_predictor(pm, protocol, rows, effect), observed=rows.outcome)
         return
     precision = pm.Gamma("precision", model.precision_shape, model.precision_rate, shape=count, initval=np.ones(count))
@@ -66,10 +75,15 @@ def _declare(pm: Any, protocol: Protocol, rows: Rows) -> None:
 
 
 def _separate_predictor(pm: Any, protocol: Protocol, rows: Rows, effect: Any) -> Any:
-    """The intercept is sampled as the predictor at the subtrial's means: the same prior, but NUTS mixes far better."""
-    count, k = len(rows.ids), rows.subtrial
+    """z'gamma_k + T theta_k (equation 1), with independent normal priors on each subtrial's gamma_k.
+
+    The intercept is sampled as the predictor at the subtrial's means: the same prior, but NUTS mixes far better.
+    """
+    count = len(rows.ids)
+    k = rows.subtrial
     treated_share = np.array([rows.treated[k == one].mean() for one in range(count)])
-    offset, predictor = effect * treated_share, effect[k] * (rows.treated - treated_share[k])
+    offset = effect * treated_share
+    predictor = effect[k] * (rows.treated - treated_share[k])
     if rows.covariates.shape[1]:
         centres = np.array([rows.covariates[k == one].mean(axis=0) for one in range(count)])
         slopes = pm.Normal("slopes", 0, protocol.coefficient_sd, shape=centres.shape)
@@ -79,8 +93,14 @@ def _separate_predictor(pm: Any, protocol: Protocol, rows: Rows, effect: Any) ->
 
 
 def _shared_likelihood(pm: Any, protocol: Protocol, rows: Rows, effect: Any, precision: Any) -> None:
-    """Each subtrial's own coefficients are summed out one by one, or NUTS diverges as eps nears zero."""
-    slopes, centre = rows.covariates.shape[1], rows.covariates.mean(axis=0)
+    """The likelihood of equation 12, where gamma_jk ~ N(chi_j, eps_j^2).
+
+    Each subtrial's own coefficients are summed out one by one, or NUTS diverges as eps nears zero. With information I
+    and score s, summing out coefficient j adds g s_j^2 - log(1 + eps_j^2 I_jj) to twice the log likelihood, where
+    g = eps_j^2 / (1 + eps_j^2 I_jj). I and s are then updated by the Sherman-Morrison formula.
+    """
+    slopes = rows.covariates.shape[1]
+    centre = rows.covariates.mean(axis=0)
     chi_slopes = pm.Normal("chi_slopes", 0, protocol.coefficient_sd, shape=slopes) if slopes else np.empty(0)
     offset = (chi_slopes * centre).sum()
     intercept = pm.Normal("level", offset, protocol.coefficient_sd) - offset
@@ -94,7 +114,8 @@ def _shared_likelihood(pm: Any, protocol: Protocol, rows: Rows, effect: Any, pre
     score = precision[:, None] * (np.einsum("ki,ia->kai", membership, design) * residual).sum(axis=2)
     twice_log = membership.sum(axis=1) * pm.math.log(precision) - precision * (membership * residual**2).sum(axis=1)
     for j in range(1 + slopes):
-        column, inflation = information[:, j], 1 + eps[j] ** 2 * information[:, j, j]
+        column = information[:, j]
+        inflation = 1 + eps[j] ** 2 * information[:, j, j]
         gain = eps[j] ** 2 / inflation
         twice_log += gain * score[:, j] ** 2 - pm.math.log(inflation)
         score = score - (gain * score[:, j])[:, None] * column

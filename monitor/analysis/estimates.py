@@ -32,12 +32,7 @@ def analyse_patients(
     kind = kind_of(protocol)
     sample = sample_of(protocol, patients)
     data, fit = fit_model(protocol, sample)
-    results = {
-        subtrial: SubtrialResult(
-            subtrial, int(treated), int(controls), thresholds.recommend(None, varied=False, stopped=subtrial in stopped)
-        )
-        for subtrial, (controls, treated) in zip(protocol.ids, data.counts, strict=True)
-    }
+    results = _without_estimates(protocol, data, thresholds, stopped)
     notes: list[str] = []
     warnings: list[str] = []
     if fit:
@@ -61,6 +56,17 @@ def analyse_patients(
     )
 
 
+def _without_estimates(
+    protocol: Protocol, data: WorkingData, thresholds: Thresholds, stopped: Collection[str]
+) -> dict[str, SubtrialResult]:
+    """Each subtrial's counts, which are all the result of one that is not evaluable."""
+    results = {}
+    for subtrial, (controls, treated) in zip(protocol.ids, data.counts, strict=True):
+        recommendation = thresholds.recommend(None, varied=False, stopped=subtrial in stopped)
+        results[subtrial] = SubtrialResult(subtrial, int(treated), int(controls), recommendation)
+    return results
+
+
 def _every_method(fit: Fit, warnings: list[str]) -> dict[Method, Posteriors]:
     """A comparator that cannot be computed is reported as such; it must not hold up the deciding method."""
     posteriors = {}
@@ -82,7 +88,8 @@ def _with_estimates(
     thresholds: Thresholds,
     stopped: Collection[str],
 ) -> list[SubtrialResult]:
-    deciding, stage = fit.protocol.model.method, fit.stage
+    deciding = fit.protocol.model.method
+    stage = fit.stage
     weights = borrowing_weights(fit.distances, fit.protocol.model.s0)
     summaries = {
         method: np.column_stack((posterior.summary, posterior.sd, posterior.probability)).tolist()
@@ -96,7 +103,7 @@ def _with_estimates(
             advice = thresholds.recommend(probability, varied=bool(data.varied[k]), stopped=result.id in stopped)
             methods[method] = Estimate(mean, sd, lower, upper, probability, advice)
         others = [(j, other.id) for j, other in enumerate(results) if j != k]
-        precision_gain = (methods[Method.NONE].sd / methods[deciding].sd) ** 2 - 1
+
         residual_sd = np.nan if stage.residual_sd is None else stage.residual_sd[k]
         completed.append(
             replace(
@@ -105,7 +112,7 @@ def _with_estimates(
                 methods=methods,
                 distances={other: float(fit.distances[k, j]) for j, other in others},
                 weights={other: float(weights[k, j]) for j, other in others},
-                patients_borrowed=(result.n_treatment + result.n_control) * precision_gain,
+                patients_borrowed=_patients_borrowed(result, methods[deciding], methods[Method.NONE]),
                 identical_outcomes=not data.varied[k],
                 residual_sd=None if np.isnan(residual_sd) else float(residual_sd),
                 numerical_error=None if stage.numerical_error is None else float(stage.numerical_error[k]),
@@ -115,7 +122,17 @@ def _with_estimates(
     return completed
 
 
+def _patients_borrowed(result: SubtrialResult, borrowed: Estimate, alone: Estimate) -> float:
+    """n (Var_alone / Var_borrowed - 1): the extra patients that would give this precision, were it proportional to n.
+
+    This is the effective historical sample size of Hobbs, Carlin and Sargent (2013, Clinical Trials 10:430).
+    """
+    precision_gain = (alone.sd / borrowed.sd) ** 2 - 1
+    return (result.n_treatment + result.n_control) * precision_gain
+
+
 def _density(posteriors: Posteriors, position: int) -> Density:
+    """The posterior density over its central 99.6%, in the outcome's units: f(x) = f_working(x / unit) / unit."""
     low, high = posteriors.quantiles(np.array([0.002, 0.998]))[position]
     effects = np.linspace(low, high, _DENSITY_POINTS)
     heights = posteriors.curves.heights(position, effects / posteriors.unit) / posteriors.unit

@@ -23,8 +23,7 @@ def tipping_point(
     thresholds: Thresholds,
 ) -> TippingPoint | None:
     """Of the comparison at `position`. `lost` counts its treated patients, then its controls."""
-    interim_no_go = result.recommendation is Recommendation.NO_GO and not thresholds.final
-    threshold = thresholds.no_go if interim_no_go else thresholds.go or thresholds.no_go
+    threshold = _threshold_at_stake(result, thresholds)
     stopped = result.recommendation is Recommendation.STOPPED
     if stopped or threshold is None or result.probability is None or not sum(lost):
         return None
@@ -38,6 +37,7 @@ def tipping_point(
         filled = Sample(np.full(outcomes.size, position), np.repeat([True, False], lost), outcomes, covariates)
         return (_probability(protocol, Sample.joined([sample, filled]), position) > threshold) != above
 
+    # Push towards the threshold: against treatment from above it, and in its favour from below.
     favour = -1 if above else 1
     missing = MissingOutcomes(
         counts=lost,
@@ -52,6 +52,13 @@ def tipping_point(
         return kind_of(protocol).statistics().tipping_point(missing)
     except NotComputable:
         return None
+
+
+def _threshold_at_stake(result: SubtrialResult, thresholds: Thresholds) -> float | None:
+    """An interim No-go rests on the No-go threshold; anything else on the Go threshold, if the look has one."""
+    if result.recommendation is Recommendation.NO_GO and not thresholds.final:
+        return thresholds.no_go
+    return thresholds.go or thresholds.no_go
 
 
 def _probability(protocol: Protocol, sample: Sample, position: int) -> float:

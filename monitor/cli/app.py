@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import audit, data, design, looks, setup
+from monitor.cli import audit, data, design, looks, setup, upkeep
 from monitor.cli.terminal import FAULT, INTERRUPTED, REFUSED, UNVERIFIED, warn
 from monitor.common.errors import NotComputable, Refused, VerificationFailed, describe_failure
 
@@ -25,13 +25,30 @@ app = typer.Typer(
 )
 audit_app = typer.Typer(help="Read or check the audit trail.", no_args_is_help=True, rich_markup_mode=None)
 
-for command in (
-    *(setup.demo, setup.template, design.simulate, design.calibrate, setup.init, setup.amend, setup.protocol),
-    *(data.load, data.status, data.history, data.retract, data.withdraw),
-    *(looks.run, looks.look, looks.results, looks.report, looks.decide, looks.reproduce, looks.analyse),
-    *(setup.backup, setup.restore, setup.upgrade, setup.selfcheck),
-):
-    app.command()(command)
+# In the order that the help lists them.
+app.command()(setup.demo)
+app.command()(setup.template)
+app.command()(design.simulate)
+app.command()(design.calibrate)
+app.command()(setup.init)
+app.command()(setup.amend)
+app.command()(setup.protocol)
+app.command()(data.load)
+app.command()(data.status)
+app.command()(data.history)
+app.command()(data.retract)
+app.command()(data.withdraw)
+app.command()(looks.run)
+app.command()(looks.look)
+app.command()(looks.results)
+app.command()(looks.report)
+app.command()(looks.decide)
+app.command()(looks.reproduce)
+app.command()(looks.analyse)
+app.command()(upkeep.backup)
+app.command()(upkeep.restore)
+app.command()(upkeep.upgrade)
+app.command()(upkeep.selfcheck)
 audit_app.command("list")(audit.list_events)
 audit_app.command()(audit.export)
 audit_app.command()(audit.verify)
@@ -73,8 +90,15 @@ def main() -> None:
         if os.environ.get("BASKET_MONITOR_DEBUG"):
             raise
         _explain(error)
-        refused = isinstance(error, Refused | NotComputable)
-        sys.exit(REFUSED if refused else UNVERIFIED if isinstance(error, VerificationFailed) else FAULT)
+        sys.exit(_exit_code(error))
+
+
+def _exit_code(error: Exception) -> int:
+    if isinstance(error, Refused | NotComputable):
+        return REFUSED
+    if isinstance(error, VerificationFailed):
+        return UNVERIFIED
+    return FAULT
 
 
 def _explain(error: Exception) -> None:

@@ -1,4 +1,7 @@
-"""Commands that read and check the audit trail."""
+"""Commands that read and check the audit trail.
+
+Here: list, export and verify.
+"""
 
 import sys
 from pathlib import Path
@@ -7,8 +10,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import monitor
-from monitor.cli import screens
 from monitor.cli.options import HERE, Closed, Folder, Json, Url
+from monitor.cli.screens.audit import print_audit_events, print_verification
 from monitor.cli.terminal import UNVERIFIED, say, show, warn
 from monitor.common.errors import refusal
 from monitor.protocol.vocabulary import ExportFormat
@@ -20,7 +23,7 @@ def list_events(closed: Closed = False, trial: Folder = HERE, database: Url = No
     Example: basket-monitor audit list
     """
     events = monitor.audit_events(monitor.Trial(trial, database=database), closed=closed)
-    show({"events": events}, as_json, lambda _: screens.audit_events(events))
+    show({"events": events}, as_json, lambda _: print_audit_events(events))
 
 
 def export(
@@ -44,7 +47,9 @@ def export(
         require_writable(file)
         if file.exists():
             raise refusal(file, "already exists, and an export overwrites nothing. Choose a new name.")
-    kind = kind or (ExportFormat.JSONL if file and file.suffix in (".jsonl", ".ndjson") else ExportFormat.CSV)
+    if kind is None:
+        named_as_json = file is not None and file.suffix in (".jsonl", ".ndjson")
+        kind = ExportFormat.JSONL if named_as_json else ExportFormat.CSV
     text = monitor.audit_export(monitor.Trial(trial, database=database), format=kind, closed=closed)
     if file is None:
         sys.stdout.write(text)
@@ -69,4 +74,4 @@ def verify(
     found = monitor.audit_verify(monitor.Trial(trial, database=database), anchor=anchor)
     for notice in found.notices:
         warn(f"WARNING: {notice}")
-    show(found, as_json, screens.verification, exit_code=0 if found.ok else UNVERIFIED)
+    show(found, as_json, print_verification, exit_code=0 if found.ok else UNVERIFIED)

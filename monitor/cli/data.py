@@ -1,4 +1,7 @@
-"""The data manager's commands. None of them unblinds, unless asked to with --closed."""
+"""The data manager's commands. None of them unblinds, unless asked to with --closed.
+
+Here: load, status, history, retract and withdraw.
+"""
 
 from datetime import datetime
 from typing import Annotated
@@ -6,8 +9,10 @@ from typing import Annotated
 from typer import Option
 
 import monitor
-from monitor.cli import screens
 from monitor.cli.options import HERE, Closed, DataFiles, Folder, Json, PatientId, Reason, Url
+from monitor.cli.screens.data import print_history, print_reconciliation
+from monitor.cli.screens.status import print_status
+from monitor.cli.screens.work import with_work
 from monitor.cli.terminal import progress_bar, say, show, warn
 
 
@@ -34,7 +39,7 @@ def load(
         )
     for notice in done.notices:
         warn(f"Note: {notice}")
-    screens.with_work(done, done.work, as_json, screens.reconciliation)
+    with_work(done, done.work, as_json, print_reconciliation)
 
 
 def status(trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
@@ -42,7 +47,7 @@ def status(trial: Folder = HERE, database: Url = None, as_json: Json = False) ->
 
     Example: basket-monitor status --trial my-trial
     """
-    show(monitor.status(monitor.Trial(trial, database=database)), as_json, screens.status)
+    show(monitor.status(monitor.Trial(trial, database=database)), as_json, print_status)
 
 
 def history(
@@ -52,7 +57,7 @@ def history(
 
     Example: basket-monitor history P017
     """
-    show(monitor.history(monitor.Trial(trial, database=database), patient, closed=closed), as_json, screens.history)
+    show(monitor.history(monitor.Trial(trial, database=database), patient, closed=closed), as_json, print_history)
 
 
 def retract(
@@ -72,7 +77,7 @@ def retract(
     """
     where = monitor.Trial(trial, database=database)
     work = monitor.retract(where, patient, reason=reason, fields=field or (), adverse_events=adverse_event or ())
-    screens.with_work(work, work, as_json, lambda _: say("Retracted. The history stays, and past looks are unchanged."))
+    with_work(work, work, as_json, lambda _: say("Retracted. The history stays, and past looks are unchanged."))
 
 
 def withdraw(
@@ -92,4 +97,4 @@ def withdraw(
     work = monitor.withdraw(
         monitor.Trial(trial, database=database), patient, reason=reason, on=on.date() if on else None
     )
-    screens.with_work(work, work, as_json, lambda _: say("Recorded the withdrawal."))
+    with_work(work, work, as_json, lambda _: say("Recorded the withdrawal."))

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 import monitor
-from monitor.cli import screens
 from monitor.cli.options import Json, ProtocolFile
+from monitor.cli.screens.design import print_tables
 from monitor.cli.terminal import UNVERIFIED, progress_bar, say, show, warn
 from monitor.common.errors import refusal
 from monitor.common.labels import quoted, tidy
@@ -82,7 +82,7 @@ def simulate(
     def in_words(_: object) -> None:
         for run in found.runs:
             say(scenario_name(run))
-            screens.tables(run_tables(run))
+            print_tables(run_tables(run))
 
     show(found, as_json, in_words)
     if failed := sum(run.failed_fits for run in found.runs):
@@ -137,6 +137,6 @@ def calibrate(
     show(
         found,
         as_json,
-        lambda _: screens.tables(calibration_tables(found)),
+        lambda _: print_tables(calibration_tables(found)),
         exit_code=0 if found.confirmed else UNVERIFIED,
     )

@@ -1,4 +1,7 @@
-"""Commands that run looks, show their results and record what the committee made of them."""
+"""Commands that run looks, show their results and record what the committee made of them.
+
+Here: run, look, results, report, decide, reproduce and analyse.
+"""
 
 import logging
 import signal
@@ -7,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Option
 
 import monitor
-from monitor.cli import screens
 from monitor.cli.options import HERE, Crosscheck, DataFiles, Folder, Json, LookNumber, ProtocolFile, Reason, Url
+from monitor.cli.screens.results import marked, print_alarms, print_analysis, print_reproduction
+from monitor.cli.screens.work import print_reports, print_service_round, with_work
 from monitor.cli.terminal import FAULT, UNVERIFIED, progress_bar, say, show, warn
 from monitor.protocol.vocabulary import Method, Verdict
 
@@ -33,7 +37,7 @@ def run(
         done = monitor.run_once(where, settle=settle)
         for notice in done.inbox.notices:
             warn(f"Note: {notice}")
-        screens.with_work(done, done.work, as_json, screens.service_round)
+        with_work(done, done.work, as_json, print_service_round)
         return
     if as_json:
         raise BadParameter("--json needs --once: the service prints a log, not a result.")
@@ -57,7 +61,7 @@ def look(
     Example: basket-monitor look --reason "The chair asked for a review"
     """
     work = monitor.look(monitor.Trial(trial, database=database), reason=reason, final=final)
-    screens.with_work(work, work, as_json, lambda _: say("Recorded the request."))
+    with_work(work, work, as_json, lambda _: say("Recorded the request."))
 
 
 def results(number: LookNumber = None, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
@@ -67,9 +71,9 @@ def results(number: LookNumber = None, trial: Folder = HERE, database: Url = Non
     """
     found = monitor.results(monitor.Trial(trial, database=database), number)
     if not as_json:
-        say(f"Look {found.look}{screens.marked(found.final, found.repeats)}")
-    show(found, as_json, screens.analysis)
-    screens.alarms(found.warnings, found.crosscheck)
+        say(f"Look {found.look}{marked(found.final, found.repeats)}")
+    show(found, as_json, print_analysis)
+    print_alarms(found.warnings, found.crosscheck)
 
 
 def report(number: LookNumber = None, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
@@ -77,7 +81,7 @@ def report(number: LookNumber = None, trial: Folder = HERE, database: Url = None
 
     Example: basket-monitor report 2
     """
-    show(monitor.report(monitor.Trial(trial, database=database), number), as_json, screens.reports)
+    show(monitor.report(monitor.Trial(trial, database=database), number), as_json, print_reports)
 
 
 def decide(
@@ -100,7 +104,7 @@ def decide(
     """
     where = monitor.Trial(trial, database=database)
     work = monitor.decide(where, subtrial, decision, reason=reason, look=answering, supersede=supersede)
-    screens.with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
+    with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
 
 
 def reproduce(
@@ -115,12 +119,12 @@ def reproduce(
     Example: basket-monitor reproduce 1 --crosscheck
     """
     found = monitor.reproduce(monitor.Trial(trial, database=database), number, crosscheck=crosscheck)
-    screens.alarms((), found.crosscheck)
+    print_alarms((), found.crosscheck)
     exit_code = 0
     if not found.ok:
         # A look that does not reproduce matters more than a cross-check that could not be run.
         exit_code = UNVERIFIED if found.differences else _failure_code(found.crosscheck)
-    show(found, as_json, screens.reproduction, exit_code=exit_code)
+    show(found, as_json, print_reproduction, exit_code=exit_code)
 
 
 def analyse(
@@ -136,11 +140,11 @@ def analyse(
     """
     with progress_bar() as progress:
         found = monitor.analyse(protocol, files, method=method, crosscheck=crosscheck, progress=progress)
-    screens.alarms(found.warnings, found.crosscheck)
+    print_alarms(found.warnings, found.crosscheck)
     exit_code = 0
     if found.crosscheck and not found.crosscheck.agrees:
         exit_code = _failure_code(found.crosscheck)
-    show(found, as_json, screens.analysis, exit_code=exit_code)
+    show(found, as_json, print_analysis, exit_code=exit_code)
 
 
 def _failure_code(check: "CrossCheck | None") -> int:

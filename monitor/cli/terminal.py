@@ -12,7 +12,10 @@ import monitor
 from monitor.common.labels import printable
 from monitor.common.progress import Progress, no_progress
 
-FAULT, REFUSED, UNVERIFIED, INTERRUPTED = 1, 3, 4, 130
+FAULT = 1
+REFUSED = 3
+UNVERIFIED = 4
+INTERRUPTED = 130
 _UNWRAPPED = 10_000
 _Result = TypeVar("_Result")
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from monitor.common.errors import refusal
+from monitor.common.phrasing import option
 from monitor.common.progress import Progress
 from monitor.design.cluster import Cluster, another_release
 from monitor.design.course import Course
@@ -39,7 +40,7 @@ class Workers:
 
     def __init__(self, count: int | None, cluster: str | None, progress: Progress) -> None:
         if count is not None and count < 1:
-            raise refusal("--workers", f"found {count}. Give 1 or more, or leave it out to use every core.")
+            raise refusal(option("workers"), f"found {count}. Give 1 or more, or leave it out to use every core.")
         self._count = count
         self._address = cluster
         self._progress = progress

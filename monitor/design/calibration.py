@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from monitor.common.errors import refusal
+from monitor.common.phrasing import option
 from monitor.design.batches import Job, Workers
 from monitor.design.simulation import characterise, look_names, rate_error
 from monitor.endpoints.kinds import kind_of
@@ -18,7 +19,11 @@ from monitor.result_types.characteristics import Calibration, Characteristics, N
 
 FEWEST_WRONG_GOS = 10  # expected in the trials of one scenario; with fewer a rate cannot be told from its double
 _DECIMALS = 6  # Probabilities are accurate to about here, so no threshold asks for more.
-_PILOT, _SEARCH, _CONFIRM, _POWER = 1, 2, 3, 4  # random streams
+# Random streams: each stage has its own, so that none is judged on the trials that tuned it.
+_PILOT = 1
+_SEARCH = 2
+_CONFIRM = 3
+_POWER = 4
 _NORMAL = NormalDist()
 
 Scenario = tuple[float, ...]
@@ -36,10 +41,14 @@ class Goal:
 
 
 def default_target(protocol: Protocol, null: float) -> float:
-    """The benefit that a subtrial of average size would show above the margin four times in five, on its own."""
+    """The benefit that a subtrial of average size would show above the margin four times in five, on its own.
+
+    max(null, margin) + (z_0.975 + z_0.8) SE, the usual sample-size formula solved for the effect; the z's sum to 2.8.
+    """
     mean_size = sum(protocol.sizes) / len(protocol.sizes)
     standard_error = kind_of(protocol).statistics().standard_error(mean_size)
-    return max(null, protocol.decision.margin) + float(f"{2.8 * standard_error:.2g}")
+    detectable = float(f"{2.8 * standard_error:.2g}")  # Two significant digits, since people read it.
+    return max(null, protocol.decision.margin) + detectable
 
 
 def null_scenarios(protocol: Protocol, goal: Goal) -> list[Scenario]:
@@ -48,30 +57,41 @@ def null_scenarios(protocol: Protocol, goal: Goal) -> list[Scenario]:
     Each subtrial is null alone; then the smallest two, three and so on, which borrow most, are null together.
     Of scenarios that differ only by swapping subtrials of one size and rate, one is kept.
     """
-    kinds = [(subtrial.size, subtrial.per_month or 0) for subtrial in protocol.subtrials]
-    by_size = sorted(range(len(kinds)), key=kinds.__getitem__)
-    groups = [[k] for k in by_size] + [by_size[:count] for count in range(2, len(kinds))]
-    distinct = {tuple(kinds[k] for k in group): group for group in reversed(groups)}
-    scenarios = [(goal.null,) * len(kinds)] + [
-        tuple(goal.null if k in group else benefit for k in range(len(kinds)))
-        for benefit in (goal.target, round((goal.null + goal.target) / 2, 12))
-        for group in reversed(distinct.values())
-    ]
+    count = len(protocol.subtrials)
+    halfway = round((goal.null + goal.target) / 2, 12)
+    scenarios = [(goal.null,) * count]
+    for benefit in (goal.target, halfway):
+        for group in _null_groups(protocol):
+            scenarios.append(tuple(goal.null if k in group else benefit for k in range(count)))
     return list(dict.fromkeys(scenarios))
+
+
+def _null_groups(protocol: Protocol) -> list[list[int]]:
+    """The sets of subtrials that are null together in a mixed scenario."""
+    profiles = [(subtrial.size, subtrial.per_month or 0) for subtrial in protocol.subtrials]
+    by_size = sorted(range(len(profiles)), key=profiles.__getitem__)
+    alone = [[k] for k in by_size]
+    together = [by_size[:count] for count in range(2, len(profiles))]
+    # Backwards, so that the first of several like groups is the one that stays.
+    distinct = {tuple(profiles[k] for k in group): group for group in reversed(alone + together)}
+    return list(reversed(distinct.values()))
 
 
 def with_thresholds(protocol: Protocol, go: Sequence[float], *, keep_no_go: bool = True) -> Protocol:
     """`go` has a threshold for each look that has one, the final look last."""
     interim = iter(go[:-1])
-    looks = tuple(
-        look.model_copy(update={"go": look.go and next(interim), "no_go": look.no_go if keep_no_go else None})
-        for look in protocol.looks
-    )
-    return protocol.model_copy(update={"looks": looks, "decision": protocol.decision.model_copy(update={"go": go[-1]})})
+    looks = []
+    for look in protocol.looks:
+        new_go = next(interim) if look.go else look.go
+        no_go = look.no_go if keep_no_go else None
+        looks.append(look.model_copy(update={"go": new_go, "no_go": no_go}))
+    decision = protocol.decision.model_copy(update={"go": go[-1]})
+    return protocol.model_copy(update={"looks": tuple(looks), "decision": decision})
 
 
 def calibrate_design(workers: Workers, protocol: Protocol, goal: Goal) -> Calibration:
-    scenarios, method = null_scenarios(protocol, goal), protocol.model.method
+    scenarios = null_scenarios(protocol, goal)
+    method = protocol.model.method
     go, failed_fits = _Search(workers, protocol, goal, scenarios).thresholds()
     go_alone = go
     if method is not Method.NONE:
@@ -114,15 +134,19 @@ def _doubts(design: Protocol, goal: Goal) -> Iterator[str]:
     if design.decision.go < 0.5 and goal.null < design.decision.margin:
         yield (
             f"These thresholds give a Go to a benefit that is probably below the margin, because only a benefit of "
-            f"{goal.null:g} or less counted as wrong. To guard the margin, give --null {design.decision.margin:g}."
+            f"{goal.null:g} or less counted as wrong. "
+            f"To guard the margin, give {option('null')} {design.decision.margin:g}."
         )
     for number, look in enumerate(design.looks, 1):
         if look.go and look.no_go and look.no_go >= look.go:
-            yield f"looks[{number}].no_go is not below the new Go threshold, {look.go}. Lower it, or raise --null."
+            yield (
+                f"looks[{number}].no_go is not below the new Go threshold, {look.go}. "
+                f"Lower it, or raise {option('null')}."
+            )
         if look.go and look.every and goal.shape is Shape.OBRIEN_FLEMING:
             yield (
                 f"Every repeat of looks[{number}] has the strict threshold of its first date. For thresholds that "
-                "ease, list the looks one by one; or use --shape pocock."
+                f"ease, list the looks one by one; or use {option('shape')} pocock."
             )
 
 
@@ -131,9 +155,24 @@ def _looks_with_go(protocol: Protocol) -> list[int]:
 
 
 def _wrong_go(run: Characteristics, goal: Goal) -> float:
+    """P(a Go in any null subtrial) for the family's rate; otherwise the largest P(Go) of a null subtrial."""
     if goal.error is ErrorRate.FAMILY:
         return run.any_wrong_go
     return max(subtrial.go for subtrial in run.subtrials if subtrial.effect <= goal.null)
+
+
+def _boundary_shape(shape: Shape, analysed: Array, held: Array) -> Array:
+    """Each look's z threshold as a multiple of the final one's, from the patients analysed and the times it was held.
+
+    With t the share of the final look's patients: 1 / sqrt(t) (O'Brien and Fleming 1979, Biometrics 35:549), or
+    1 throughout (Pocock 1977, Biometrika 64:191).
+    """
+    if shape is not Shape.OBRIEN_FLEMING:
+        return np.ones(len(analysed))
+    at_final = analysed[-1] / max(held[-1], 1)  # It stands in for a look that was never held.
+    mean_analysed = np.where(held > 0, analysed / np.maximum(held, 1), at_final)
+    information = np.maximum(mean_analysed, 1) / max(mean_analysed[-1], 1)
+    return np.asarray(information**-0.5)
 
 
 class _Search:
@@ -144,48 +183,53 @@ class _Search:
     """
 
     def __init__(self, workers: Workers, protocol: Protocol, goal: Goal, scenarios: list[Scenario]) -> None:
-        self._workers, self._protocol, self._goal, self._scenarios = workers, protocol, goal, scenarios
+        self._workers = workers
+        self._protocol = protocol
+        self._goal = goal
+        self._scenarios = scenarios
         self._tested = _looks_with_go(protocol)
 
     def thresholds(self) -> tuple[tuple[float, ...], int]:
         """With the number of failed fits, each of which was counted as a wrong Go."""
         go = (self._protocol.decision.go,) * len(self._tested)
         if len(self._tested) > 1 and len(self._scenarios) > 1:
-            go, _ = self._pass(go, _PILOT, min(self._goal.trials, round(4 * FEWEST_WRONG_GOS / self._goal.alpha)))
+            pilot_trials = min(self._goal.trials, round(4 * FEWEST_WRONG_GOS / self._goal.alpha))
+            go, _ = self._pass(go, _PILOT, pilot_trials)
         return self._pass(go, _SEARCH, self._goal.trials)
 
     def _pass(self, go: tuple[float, ...], stream: int, trials: int) -> tuple[tuple[float, ...], int]:
-        goal, design = self._goal, with_thresholds(self._protocol, go, keep_no_go=False)
+        goal = self._goal
+        design = with_thresholds(self._protocol, go, keep_no_go=False)
         nulls = [np.array(scenario) <= goal.null for scenario in self._scenarios]
-        jobs = [
-            Job(
-                design,
-                scenario,
-                (design.model.method,),
-                tuple(~null & (stream != _PILOT)),
-                goal.seed,
-                stream,
-                range(trials),
-            )
-            for scenario, null in zip(self._scenarios, nulls, strict=True)
-        ]
+        jobs = []
+        for scenario, null in zip(self._scenarios, nulls, strict=True):
+            # The pilot has no thresholds worth following yet, so in it nothing stops.
+            followed = tuple(~null & (stream != _PILOT))
+            jobs.append(Job(design, scenario, (design.model.method,), followed, goal.seed, stream, range(trials)))
         batches: list[list[Array]] = [[] for _ in jobs]
-        analysed, held, failed_fits = np.zeros(len(self._tested)), np.zeros(len(self._tested)), 0
+        analysed = np.zeros(len(self._tested))
+        held = np.zeros(len(self._tested))
+        failed_fits = 0
         task = f"{'Pilot' if stream == _PILOT else 'Search'} ({design.model.method})"
         for index, (courses,) in self._workers.run(task, jobs):
             highest = courses.highest[:, self._tested][:, :, nulls[index]]
             highest[courses.failed_fits > 0] = 1.0
-            batches[index].append(highest.max(axis=2, keepdims=True) if goal.error is ErrorRate.FAMILY else highest)
+            if goal.error is ErrorRate.FAMILY:
+                highest = highest.max(axis=2, keepdims=True)
+            batches[index].append(highest)
             failed_fits += int(courses.failed_fits.sum())
             if index == 0:  # Under the global null nothing stops, so this is the plan as written.
                 analysed += courses.analysed[:, self._tested].sum(axis=0)
                 held += (courses.analysed[:, self._tested] > 0).sum(axis=0)
-        mean_analysed = np.where(held > 0, analysed / np.maximum(held, 1), analysed[-1] / max(held[-1], 1))
-        information = np.maximum(mean_analysed, 1) / max(mean_analysed[-1], 1)
-        shape = information**-0.5 if goal.shape is Shape.OBRIEN_FLEMING else np.ones(len(information))
+        shape = _boundary_shape(goal.shape, analysed, held)
         return self._lowest_safe([np.concatenate(parts) for parts in batches], shape), failed_fits
 
     def _lowest_safe(self, paths: list[Array], shape: Array) -> tuple[float, ...]:
+        """Thresholds Phi(level * shape), at the lowest level that holds alpha in every scenario, by bisection.
+
+        `paths` has an array for each scenario: the highest probabilities by trial, look and null subtrial.
+        """
+
         def boundary(level: float) -> Array:
             # Below zero the shape would make the earliest look the most lenient, so there the boundary is level.
             steps = np.ceil([_NORMAL.cdf(max(level, level * factor)) * 10**_DECIMALS for factor in shape])
@@ -195,11 +239,18 @@ class _Search:
             go = boundary(level)[:, None]
             return all((path > go).any(axis=1).mean(axis=0).max() <= self._goal.alpha for path in paths)
 
-        low, high = -6.0, 6.0
+        low = -6.0
+        high = 6.0
         if not holds(high):
-            message = "no threshold holds it. Check that --null is not above the margin, and that the fits succeed."
-            raise refusal("--alpha", message)
+            message = (
+                f"no threshold holds it. Check that {option('null')} is not above the margin, "
+                "and that the fits succeed."
+            )
+            raise refusal(option("alpha"), message)
         for _ in range(30):
             middle = (low + high) / 2
-            low, high = (low, middle) if holds(middle) else (middle, high)
+            if holds(middle):
+                high = middle
+            else:
+                low = middle
         return tuple(boundary(high).tolist())

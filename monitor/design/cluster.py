@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitor.common.errors import MonitorError, Unavailable, refusal
+from monitor.common.phrasing import option
 from monitor.design.course import Course
 from monitor.design.jobs import Job
 from monitor.design.release import Release, differences
@@ -46,13 +47,13 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            raise refusal("--cluster", "needs Dask. Install basket-monitor with its `cluster` extra.") from None
+            raise refusal(option("cluster"), "needs Dask. Install basket-monitor with its `cluster` extra.") from None
         self._address = address
         self._release = release
         try:
             self._client: Any = distributed.Client(address, timeout=REPLY_SECONDS, set_as_default=False)
         except (OSError, ValueError):
-            raise refusal("--cluster", f"no Dask scheduler answers at {address}. Check the address.") from None
+            raise refusal(option("cluster"), f"no Dask scheduler answers at {address}. Check the address.") from None
         # On losing its scheduler, Dask's client logs tracebacks that add nothing to our message.
         self._log = logging.getLogger("distributed.client")
         self._log_level = self._log.level
@@ -69,7 +70,7 @@ class Cluster:
         except Exception as error:
             raise self._explained(error) from None
         if not found:
-            raise refusal("--cluster", f"the scheduler at {self._address} has no workers. Start some.")
+            raise refusal(option("cluster"), f"the scheduler at {self._address} has no workers. Start some.")
 
     def run(self, function: RunBatch, batches: Sequence[Job]) -> Iterator[list[Course]]:
         """Results in order. `function` runs on a worker, and its module's `RELEASE` says what that worker has."""

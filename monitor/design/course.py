@@ -34,12 +34,15 @@ class TrialRun:
     """One cohort, which may be monitored under several methods. They share a fit wherever their data are the same."""
 
     def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
-        self._protocol, self._cohort = protocol, cohort
+        self._protocol = protocol
+        self._cohort = cohort
         self._fits: dict[bytes, tuple[WorkingData, Fit | None]] = {}
 
     def monitor(self, method: Method, followed: Sequence[bool]) -> Course:
         """The committee stops a subtrial on a Go or No-go where `followed` says so, and lets it run on elsewhere."""
-        protocol, cohort, count = self._protocol, self._cohort, len(followed)
+        protocol = self._protocol
+        cohort = self._cohort
+        count = len(followed)
         course = Course(
             ended_at=np.full(count, -1),
             go=np.zeros(count, bool),
@@ -65,7 +68,8 @@ class TrialRun:
         return course
 
     def _look(self, look: Due, analysed: Array, method: Method, followed: Sequence[bool], course: Course) -> None:
-        course.analysed[look.index] = course.analysed[look.index] or analysed.sum()
+        if not course.analysed[look.index]:  # A repeating look keeps the count of its first occurrence.
+            course.analysed[look.index] = analysed.sum()
         if not look.thresholds.apply:
             return
         key = analysed.tobytes()
@@ -82,5 +86,6 @@ class TrialRun:
             if varied and advice is not Recommendation.STOPPED:
                 course.highest[look.index, k] = max(course.highest[look.index, k], probability)
             if advice in (Recommendation.GO, Recommendation.NO_GO) and followed[k]:
-                course.ended_at[k], course.go[k] = look.index, advice is Recommendation.GO
+                course.ended_at[k] = look.index
+                course.go[k] = advice is Recommendation.GO
                 course.estimate[k] = posteriors.summary[position]

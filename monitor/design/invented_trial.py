@@ -35,16 +35,18 @@ class InventedPatient:
 
 
 def invent_patients(protocol: Protocol) -> Iterator[InventedPatient]:
-    rng, start = np.random.default_rng(_SEED), protocol.trial.start or date.min
+    rng = np.random.default_rng(_SEED)
+    start = protocol.trial.start or date.min
     cohort = Population(protocol).draw(np.array(_BENEFITS), rng)
     sample = cohort.sample
     for number, i in enumerate(cohort.enrolled.argsort(), 1):
         enrolled_on, settled_on = (start + timedelta(int(days[i])) for days in (cohort.enrolled, cohort.settled))
-        events = [
-            (term, "Y" if rng.random() < serious else "N", enrolled_on + (settled_on - enrolled_on) * rng.random())
-            for term, (*chances, serious) in _EVENTS.items()
-            if rng.random() < chances[int(sample.treated[i])]
-        ]
+        events = []
+        for term, (*chances, serious) in _EVENTS.items():
+            if rng.random() < chances[int(sample.treated[i])]:
+                is_serious = "Y" if rng.random() < serious else "N"
+                onset_on = enrolled_on + (settled_on - enrolled_on) * rng.random()
+                events.append((term, is_serious, onset_on))
         yield InventedPatient(
             id=f"P{number:03}",
             subtrial=protocol.ids[sample.comparison[i]],
@@ -64,18 +66,15 @@ def write_exports(folder: Path, patients: list[InventedPatient], today: date, *,
     ]
     events: list[list[object]] = [["patient", "event_number", "event", "serious", "onset_on"]]
     for one in patients:
-        ending = ["", "", one.settled_on] if one.outcome is None else [one.outcome, one.settled_on, ""]
+        ending: list[object]  # outcome, outcome_on, withdrawn_on
+        if one.settled_on >= today:
+            ending = ["", "", ""]
+        elif one.outcome is None:
+            ending = ["", "", one.settled_on]
+        else:
+            ending = [one.outcome, one.settled_on, ""]
         baseline = round(one.baseline + 0.3, 2) if slip and one.id == "P020" else one.baseline
-        rows.append(
-            [
-                one.id,
-                one.subtrial,
-                one.arm,
-                one.enrolled_on,
-                baseline,
-                *(ending if one.settled_on < today else [""] * 3),
-            ]
-        )
+        rows.append([one.id, one.subtrial, one.arm, one.enrolled_on, baseline, *ending])
         events += [[one.id, number, *event] for number, event in enumerate(one.events, 1) if event[2] < today]
     tables = {folder / f"{today:%Y-%m}-patients.csv": rows, folder / f"{today:%Y-%m}-adverse-events.csv": events}
     for path, table in tables.items():

@@ -10,6 +10,7 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 
 from monitor.common.errors import Unavailable
+from monitor.common.phrasing import option
 from monitor.design.course import Course
 from monitor.design.jobs import Job, run_job
 
@@ -33,7 +34,7 @@ def run_locally(batches: Sequence[Job], workers: int | None) -> Generator[list[C
     except BrokenExecutor:
         raise Unavailable(
             f"One of the {count} worker processes on this machine was killed or crashed, so there is no result. "
-            "The usual cause is too little memory. Run it again, with fewer --workers."
+            f"The usual cause is too little memory. Run it again, with fewer {option('workers')}."
         ) from None
 
 

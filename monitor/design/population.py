@@ -27,25 +27,42 @@ class Population:
     """The protocol's assumptions about accrual and outcomes, worked out once for many trials."""
 
     def __init__(self, protocol: Protocol) -> None:
-        self._protocol, endpoint, assumed = protocol, protocol.endpoint, protocol.simulation
+        self._protocol = protocol
         self._statistics = kind_of(protocol).statistics()
         self._sd = self._statistics.simulated_sd()
         sizes = np.array(protocol.sizes)
         self._subtrial = np.repeat(np.arange(len(sizes)), sizes)
         self._firsts = np.cumsum(sizes) - sizes
         rank = np.arange(sizes.sum()) - self._firsts[self._subtrial]
+        self._plan_accrual(sizes, rank)
+        self._plan_blocks(sizes, rank)
+        self._plan_covariates()
+
+    def _plan_accrual(self, sizes: Array, rank: Array) -> None:
+        """`rank` is each patient's place in their own subtrial."""
         # With no rates, subtrials fill in step. The nudge keeps arrivals distinct, so a look has its exact count.
         self._in_step = (rank + 0.5) / sizes[self._subtrial] + 1e-9 * self._subtrial
-        rates = [subtrial.per_month for subtrial in protocol.subtrials]
+        rates = [subtrial.per_month for subtrial in self._protocol.subtrials]
         self._mean_gap = DAYS_PER_MONTH / np.array(rates, dtype=float)[self._subtrial] if all(rates) else None
 
-        ratio = Fraction(assumed.allocation).limit_denominator(10)
-        self._treated_per_block, self._block = ratio.numerator, ratio.numerator + ratio.denominator
-        blocks = -(-sizes // self._block)
+    def _plan_blocks(self, sizes: Array, rank: Array) -> None:
+        """Permuted blocks, each the smallest that has the allocation ratio. Every subtrial starts a new one."""
+        ratio = Fraction(self._protocol.simulation.allocation).limit_denominator(10)
+        self._treated_per_block = ratio.numerator
+        self._block = ratio.numerator + ratio.denominator
+        blocks = -(-sizes // self._block)  # Rounded up.
         self._slots = ((np.cumsum(blocks) - blocks) * self._block)[self._subtrial] + rank
         self._blocks = int(blocks.sum())
 
-        strength, count = assumed.covariate_strength, len(endpoint.covariates)
+    def _plan_covariates(self) -> None:
+        """Unless given, each of m covariates is N(0, 1) with slope sd r / sqrt((1 - r^2) m).
+
+        Together they then have correlation r, the covariate strength, with a continuous outcome within an arm.
+        """
+        endpoint = self._protocol.endpoint
+        assumed = self._protocol.simulation
+        strength = assumed.covariate_strength
+        count = len(endpoint.covariates)
         slope = self._sd * strength / np.sqrt((1 - strength**2) * max(1, count))
         given = [assumed.covariates.get(name) for name in endpoint.covariates]
         table = np.array([(one.mean, one.sd, one.slope) if one else (0.0, 1.0, slope) for one in given]).reshape(-1, 3)
@@ -53,8 +70,12 @@ class Population:
         self._intercept = self._statistics.simulated_intercept(float(self._means @ self._slopes))
 
     def draw(self, benefits: Array, rng: np.random.Generator) -> Cohort:
-        endpoint, assumed, count = self._protocol.endpoint, self._protocol.simulation, self._subtrial.size
-        treated = rng.random((self._blocks, self._block)).argsort(axis=1).ravel()[self._slots] < self._treated_per_block
+        endpoint = self._protocol.endpoint
+        assumed = self._protocol.simulation
+        count = self._subtrial.size
+        # The order of these draws fixes every seeded result.
+        shuffled_blocks = rng.random((self._blocks, self._block)).argsort(axis=1)
+        treated = shuffled_blocks.ravel()[self._slots] < self._treated_per_block
         covariates = self._means + self._sds * rng.standard_normal((count, self._means.size))
         predictor = self._intercept + covariates @ self._slopes + treated * (endpoint.sign * benefits)[self._subtrial]
         outcome = self._statistics.draw_outcomes(predictor, self._sd, rng)
@@ -62,10 +83,12 @@ class Population:
             covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
         enrolled = self._in_step
         if self._mean_gap is not None:
+            # Poisson arrivals, with each subtrial's clock starting at zero.
             gaps = rng.exponential(self._mean_gap)
             elapsed = np.cumsum(gaps)
             enrolled = elapsed - (elapsed - gaps)[self._firsts][self._subtrial]
         lost = rng.random(count) < assumed.dropout
+        # A patient who drops out does so at a uniform time before the outcome was due.
         waited = assumed.outcome_delay_days * np.where(lost, rng.random(count), 1.0)
         return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
 

@@ -25,8 +25,13 @@ _STREAM = 5
 def predictive_probabilities(
     protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str]
 ) -> dict[str, Predictive]:
-    """For open, evaluable subtrials. Effects come from the deciding method's posteriors, each on its own."""
-    sample, draws = sample_of(protocol, patients), protocol.model.predictive_draws
+    """For open, evaluable subtrials. Effects come from the deciding method's posteriors, each on its own.
+
+    P(final Go | data) = E[1(Go on the data and the outcomes to come)], over the posterior predictive distribution
+    of those outcomes (Spiegelhalter, Freedman and Blackburn 1986, Controlled Clinical Trials 7:8), by simulation.
+    """
+    sample = sample_of(protocol, patients)
+    draws = protocol.model.predictive_draws
     data, fit = fit_model(protocol, sample)
     evaluable = data.evaluable.tolist()
     wanted = [k for k in evaluable if protocol.ids[k] not in stopped]
@@ -36,7 +41,8 @@ def predictive_probabilities(
     statistics = kind_of(protocol).statistics()
     nuisances = [statistics.nuisance(data.block(position)) for position in range(len(evaluable))]
     arms_to_come = _arms_to_come(protocol, patients, stopped)
-    gos, failed = np.zeros(len(protocol.ids)), 0
+    gos = np.zeros(len(protocol.ids))
+    failed = 0
     for draw in range(draws):
         rng = trial_rng(protocol.model.seed, _STREAM, draw)
         effects = posteriors.quantiles(rng.random((len(evaluable), 1)))[:, 0] / data.unit
@@ -45,6 +51,7 @@ def predictive_probabilities(
             # A subtrial with no posterior yet will still lend at the end; it takes after a random other one.
             like = evaluable.index(k) if k in evaluable else int(rng.integers(len(evaluable)))
             coefficients, sd = nuisances[like].draw(effects[like], rng)
+            # Patients to come take the covariates of analysed ones, drawn with replacement.
             rows = rng.integers(data.starts[like], data.starts[like + 1], treated.size)
             predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated
             outcome = data.origin + data.unit * statistics.draw_outcomes(predictor, sd, rng)
@@ -54,18 +61,19 @@ def predictive_probabilities(
         except NotComputable:
             failed += 1
     done = draws - failed
-    return {
-        protocol.ids[k]: Predictive(float(gos[k] / done), rate_error(gos[k] / done, done), done, failed)
-        for k in (wanted if done else ())
-    }
+    if not done:
+        return {}
+    predicted = {}
+    for k in wanted:
+        chance = float(gos[k] / done)
+        predicted[protocol.ids[k]] = Predictive(chance, rate_error(chance, done), done, failed)
+    return predicted
 
 
 def _final_gos(protocol: Protocol, sample: Sample) -> list[int]:
     data, fit = fit_model(protocol, sample)
-    probabilities, rule = (
-        fit.posteriors(protocol.model.method).probability if fit else (),
-        Thresholds.at_final(protocol),
-    )
+    probabilities = fit.posteriors(protocol.model.method).probability if fit else ()
+    rule = Thresholds.at_final(protocol)
     return [
         k
         for k, probability, varied in zip(data.evaluable, probabilities, data.varied, strict=True)
@@ -84,7 +92,8 @@ def _arms_to_come(protocol: Protocol, patients: Sequence[Patient], stopped: Coll
         subtrial = accrual[comparison.subtrial]
         treated, controls = (randomised[subtrial.id, arm] for arm in (comparison.arm, comparison.control))
         unassigned = subtrial.outstanding - sum(waiting[subtrial.id, arm] for arm in comparison.arms)
-        newly_treated = min(unassigned, max(0, round(share * (treated + controls + unassigned)) - treated))
+        treated_at_end = round(share * (treated + controls + unassigned))
+        newly_treated = min(unassigned, max(0, treated_at_end - treated))
         if subtrial.outstanding:
             arms[k] = np.arange(subtrial.outstanding) < waiting[subtrial.id, comparison.arm] + newly_treated
     return arms

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.common.errors import Problem
 from monitor.common.limits import MAGNITUDE, TRIALS
+from monitor.common.phrasing import option
 from monitor.design.batches import Job, Workers
 from monitor.design.course import Course
 from monitor.model.compiled import Array
@@ -19,6 +20,7 @@ _MEASURES = ("go", "no_go", "undecided", "mean_size", "bias", "mse", "interval_w
 
 
 def rate_error(rate: float, trials: int) -> float:
+    """The binomial standard error of a simulated rate: sqrt(p (1 - p) / n)."""
     return math.sqrt(rate * (1 - rate) / trials)
 
 
@@ -34,9 +36,9 @@ def run_problems(trials: int, seed: int, numbers: dict[str, Sequence[float]]) ->
         if not abs(value) <= MAGNITUDE
     ]
     if not 1 <= trials <= TRIALS:
-        problems.append(Problem("--trials", f"found {trials}. Give from 1 to {TRIALS:,}."))
+        problems.append(Problem(option("trials"), f"found {trials}. Give from 1 to {TRIALS:,}."))
     if not 0 <= seed < 2**63:
-        problems.append(Problem("--seed", f"found {seed}. Give a whole number from 0 to 2^63 - 1."))
+        problems.append(Problem(option("seed"), f"found {seed}. Give a whole number from 0 to 2^63 - 1."))
     return problems
 
 
@@ -54,26 +56,40 @@ class _Mean:
         self._sums = np.cumsum(terms, axis=0)[-1].copy()
 
     def at(self, *index: int) -> tuple[float, float]:
-        """The mean and its standard error; NaN where nothing was known."""
-        count, total, squares = (0, 0, 0) if self._sums is None else [float(sums[index]) for sums in self._sums]
+        """The mean and its standard error, sqrt((E[x^2] - E[x]^2) / n); NaN where nothing was known."""
+        if self._sums is None:
+            return math.nan, math.nan
+        count, total, squares = (float(sums[index]) for sums in self._sums)
         if not count:
             return math.nan, math.nan
-        return total / count, math.sqrt(max(0.0, squares / count - (total / count) ** 2) / count)
+        mean = total / count
+        variance = max(0.0, squares / count - mean**2)  # Rounding can take it just below zero.
+        return mean, math.sqrt(variance / count)
 
 
 class Tally:
     """The characteristics of one scenario under one method, in memory that does not grow with the trials."""
 
     def __init__(self, protocol: Protocol, benefits: Sequence[float], method: Method, null: float) -> None:
-        self._protocol, self._benefits, self._method, self._null = protocol, np.array(benefits), method, null
-        self._by_subtrial, self._by_look, self._wrong = _Mean(), _Mean(), _Mean()
-        self._trials = self._failed_fits = 0
+        self._protocol = protocol
+        self._benefits = np.array(benefits)
+        self._method = method
+        self._null = null
+        self._by_subtrial = _Mean()
+        self._by_look = _Mean()
+        self._wrong = _Mean()
+        self._trials = 0
+        self._failed_fits = 0
 
     def add(self, courses: Course) -> None:
-        sign, go, ended = self._protocol.endpoint.sign, courses.go, courses.ended_at >= 0
+        sign = self._protocol.endpoint.sign
+        go = courses.go
+        ended = courses.ended_at >= 0
         mean, lower, upper = np.moveaxis(courses.estimate, -1, 0)
-        miss, effects = sign * mean - self._benefits, sign * self._benefits
+        miss = sign * mean - self._benefits
+        effects = sign * self._benefits
         covered = np.where(ended, (lower <= effects) & (effects <= upper), np.nan)
+        # In the order of _MEASURES. Bias is E[miss] and MSE is E[miss^2], where miss = estimate - truth.
         measures = (go, ended & ~go, ~ended, courses.size, miss, miss**2, upper - lower, covered)
         self._by_subtrial.add(np.stack(measures, axis=-1, dtype=float))
         at_look = courses.ended_at[..., None] == np.arange(len(self._protocol.looks) + 1)
@@ -96,8 +112,9 @@ class Tally:
     def _subtrial(self, k: int) -> SubtrialCharacteristics:
         values: dict[str, Any] = {}
         for index, name in enumerate(_MEASURES):
-            pair = (None if math.isnan(value) else value for value in self._by_subtrial.at(k, index))
-            values[name], values[f"{name}_error"] = pair
+            mean, error = self._by_subtrial.at(k, index)
+            values[name] = None if math.isnan(mean) else mean
+            values[f"{name}_error"] = None if math.isnan(error) else error
         looks = tuple(
             LookRates(name, *self._by_look.at(k, index, 0), *self._by_look.at(k, index, 1))
             for index, name in enumerate(look_names(self._protocol))

@@ -6,7 +6,9 @@ from datetime import date, timedelta
 from monitor.protocol.schedule import Upcoming
 from monitor.reports.blinded import BlindedLook, BlindedPatient
 
-WINDOW_DAYS, _SHORTEST_DAYS, _FURTHEST_DAYS = 180, 14, 36500
+WINDOW_DAYS = 180
+_SHORTEST_DAYS = 14
+_FURTHEST_DAYS = 36500
 
 
 def enrolment_day(patient: BlindedPatient) -> date:
@@ -21,7 +23,9 @@ def forecast(blinded: BlindedLook, look: Upcoming, today: date) -> date | None:
     """The first of the look's triggers to be met at that pace; None where there is no pace to go by."""
     days = [_days_until(blinded, look, trigger, today) for trigger in look.needs]
     expected = [today + timedelta(round(wait)) for wait in days if wait < _FURTHEST_DAYS]
-    return min(expected + ([look.on.date()] if look.on else []), default=None)
+    if look.on:
+        expected.append(look.on.date())
+    return min(expected, default=None)
 
 
 def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date) -> float:
@@ -33,7 +37,11 @@ def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date)
         days = [day for subtrial, day in dated if subtrial in subtrials and day <= today]
         window = min(WINDOW_DAYS, (today - min(days, default=today)).days)
         recent = sum((today - day).days <= window for day in days)
-        return 0 if needed <= 0 else needed * window / recent if window >= _SHORTEST_DAYS and recent else _FURTHEST_DAYS
+        if needed <= 0:
+            return 0
+        if window < _SHORTEST_DAYS or not recent:
+            return _FURTHEST_DAYS  # There is no pace to go by.
+        return needed * window / recent
 
     # These wait for the slowest subtrial, not for the total.
     if look.final:

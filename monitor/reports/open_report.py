@@ -22,7 +22,8 @@ _Groups = dict[str, list[BlindedPatient]]
 
 
 def open_report(blinded: BlindedLook) -> str:
-    protocol, today = blinded.protocol, wording.cut_off(blinded.look, blinded.protocol)
+    protocol = blinded.protocol
+    today = wording.cut_off(blinded.look, blinded.protocol)
     groups: _Groups = {name: [] for name in protocol.ids}
     for patient in blinded.patients:
         groups[str(patient.subtrial)].append(patient)
@@ -51,27 +52,36 @@ def open_report(blinded: BlindedLook) -> str:
 def _expected(protocol: Protocol, subtrial: Subtrial, day: date) -> float | None:
     if protocol.trial.start is None or subtrial.per_month is None:
         return None
-    return min(subtrial.size, max(0, (day - protocol.trial.start).days) * subtrial.per_month / DAYS_PER_MONTH)
+    days_open = max(0, (day - protocol.trial.start).days)
+    return min(subtrial.size, days_open * subtrial.per_month / DAYS_PER_MONTH)
 
 
 def _against_plan(blinded: BlindedLook, today: date) -> Table:
     expected = [_expected(blinded.protocol, subtrial, today) for subtrial in blinded.protocol.subtrials]
-    rows = [
-        [
-            one.id,
-            share(one.enrolled, one.size),
-            *([] if planned is None else [f"{planned:,.0f}"]),
-            "ended" if one.stopped else "full" if one.enrolled >= one.size else "recruiting",
-        ]
-        for one, planned in zip(blinded.accrual, expected, strict=True)
-    ]
-    head = ["Subtrial", "Enrolled, of planned size", *([] if None in expected else ["Planned by now"]), "Enrolment"]
+    rows = []
+    for one, planned in zip(blinded.accrual, expected, strict=True):
+        row = [one.id, share(one.enrolled, one.size)]
+        if planned is not None:
+            row.append(f"{planned:,.0f}")
+        if one.stopped:
+            row.append("ended")
+        elif one.enrolled >= one.size:
+            row.append("full")
+        else:
+            row.append("recruiting")
+        rows.append(row)
+    head = ["Subtrial", "Enrolled, of planned size"]
+    if None not in expected:
+        head.append("Planned by now")
+    head.append("Enrolment")
     return Table("Accrual against plan", head, rows)
 
 
 def _chart(blinded: BlindedLook, today: date) -> Iterator[Block]:
-    protocol, enrolled = blinded.protocol, sorted(map(enrolment_day, blinded.patients))
-    first, last = min([*enrolled[:1], protocol.trial.start or today]), max([*enrolled[-1:], today])
+    protocol = blinded.protocol
+    enrolled = sorted(map(enrolment_day, blinded.patients))
+    first = min([*enrolled[:1], protocol.trial.start or today])
+    last = max([*enrolled[-1:], today])
     if not enrolled or first >= last:
         return
     days = sorted(
@@ -85,11 +95,9 @@ def _chart(blinded: BlindedLook, today: date) -> Iterator[Block]:
     if _expected(protocol, protocol.subtrials[0], today) is not None:
         counts["Planned"] = [sum(_expected(protocol, one, day) or 0 for one in protocol.subtrials) for day in days]
     description = f"Enrolment rose to {len(enrolled):,} patients between {wording.day(first)} and {wording.day(last)}."
-    note = (
-        ""
-        if all(p.enrolled_on for p in blinded.patients)
-        else "Undated patients count from the day they were recorded."
-    )
+    note = ""
+    if not all(patient.enrolled_on for patient in blinded.patients):
+        note = "Undated patients count from the day they were recorded."
     yield Figures("Accrual over time", [("", accrual_chart(days, counts, description))], note, "wide")
 
 

@@ -22,7 +22,8 @@ def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
             short.append(f"{result.id} ({outcomes:,} of {size:,})")
     if not short:
         return None
-    whose = "every subtrial" if len(short) == len(protocol.ids) > _MOST_NAMED else wording.listed(short)
+    too_many_to_name = len(short) == len(protocol.ids) and len(short) > _MOST_NAMED
+    whose = "every subtrial" if too_many_to_name else wording.listed(short)
     return (
         f"This final look has fewer outcomes than planned in {whose}. The planned power does not apply: "
         "a No-go here may mean too few patients rather than no benefit."

@@ -35,7 +35,8 @@ def probability(value: float | None, thresholds: Thresholds | None = None) -> st
     if value is None:
         return NOTHING
     exact = Decimal(repr(value)) * 100
-    limits = [Decimal(repr(one)) * 100 for one in ((thresholds.go, thresholds.no_go) if thresholds else ()) if one]
+    in_force = (thresholds.go, thresholds.no_go) if thresholds else ()
+    limits = [Decimal(repr(one)) * 100 for one in in_force if one]
     for decimals in range(1, _MOST_DECIMALS):
         step = Decimal(1).scaleb(-decimals)
         if exact > 100 - step:
@@ -52,7 +53,9 @@ def probability(value: float | None, thresholds: Thresholds | None = None) -> st
 def rate(value: float, error: float, trials: int) -> str:
     """A simulated chance with its Monte Carlo standard error; or, if it never or always happened, its 95% bound."""
     if error:
-        return f"{probability(value)} ± {100 * error:.{1 if error >= 0.001 else 2}f}"
+        decimals = 1 if error >= 0.001 else 2
+        return f"{probability(value)} ± {100 * error:.{decimals}f}"
+    # The exact binomial bound for no event in n trials, 1 - 0.05^(1/n) (Clopper and Pearson 1934), rounded up.
     bound = math.ceil(1000 * (1 - 0.05 ** (1 / max(trials, 1)))) / 10
     return f">{100 - bound:.1f}%" if value else f"<{bound:.1f}%"
 
@@ -73,7 +76,12 @@ def cut_off(look: Look, protocol: Protocol) -> date:
 def look_title(number: int, look: Look) -> str:
     if look.repeats:
         return f"Look {number} (final, a repeat of look {look.repeats})"
-    kind = "final" if look.thresholds.final else "interim" if look.fills_plan else "unplanned"
+    if look.thresholds.final:
+        kind = "final"
+    elif look.fills_plan:
+        kind = "interim"
+    else:
+        kind = "unplanned"
     return f"Look {number} ({kind})"
 
 

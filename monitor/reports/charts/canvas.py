@@ -16,8 +16,12 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 # Narrow enough to be read on a phone without shrinking.
-WIDE, SMALL = 4.7, 3.1
-BLUE, ORANGE, GREY, INK = "#00538a", "#b35900", "#6b7280", "#1b1f24"
+WIDE = 4.7
+SMALL = 3.1
+BLUE = "#00538a"
+ORANGE = "#b35900"
+GREY = "#6b7280"
+INK = "#1b1f24"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "basket-monitor",
@@ -40,7 +44,9 @@ def chart(
     draw: Callable[[Axes], None], description: str, size: tuple[float, float], margins: Sequence[float]
 ) -> Markup:
     """`margins` are left, bottom, right and top, in inches. `description` is what a screen reader says."""
-    (width, height), (left, bottom, right, top) = size, margins
+    width, height = size
+    left, bottom, right, top = margins
+    # Matplotlib's own defaults, so that a user's matplotlibrc cannot change a report.
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The reader's browser supplies the fonts.
@@ -74,6 +80,7 @@ def axis_label(text: str, characters: int = 60) -> str:
 
 def _inline(svg: bytes, description: str) -> Markup:
     root = ElementTree.fromstring(svg)
+    # Ids are shared by the whole page, so each chart's get a prefix of their own.
     prefix = "c" + hashlib.sha256(svg + description.encode()).hexdigest()[:6]
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -87,8 +94,10 @@ def _inline(svg: bytes, description: str) -> Markup:
         if "style" in attributes:
             attributes["style"] = re.sub(r"font-family: [^;]*;? ?", "", attributes["style"])
         if "d" in attributes:
+            # Two decimals of a point are finer than any screen, and keep the file small.
             attributes["d"] = re.sub(r"(\.\d\d)\d+", r"\1", " ".join(attributes["d"].split()))
-        element.attrib, element.tail = attributes, None
+        element.attrib = attributes
+        element.tail = None
         element.text = element.text if element.tag == "text" else None
     root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": description}
     title = ElementTree.Element("title")

@@ -1,5 +1,6 @@
 """One subtrial's posterior densities, and its probability from look to look."""
 
+import math
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 
@@ -13,6 +14,7 @@ from monitor.reports.charts.intervals import effect_axis
 from monitor.result_types.analysis import Density
 
 _PROBABILITY_TICKS = (0.001, 0.05, 0.5, 0.95, 0.999)
+_MOST_LOOK_TICKS = 8
 _EDGE = 1e-5
 
 
@@ -35,7 +37,9 @@ def history_chart(looks: Sequence[tuple[int, float | None, Thresholds]], descrip
     """On the normal-quantile scale, which keeps 97.5% and 99.9% apart."""
 
     def height(probability: float | None) -> float:
-        return float("nan") if probability is None else NormalDist().inv_cdf(min(1 - _EDGE, max(_EDGE, probability)))
+        if probability is None:
+            return float("nan")  # Matplotlib leaves a gap.
+        return NormalDist().inv_cdf(min(1 - _EDGE, max(_EDGE, probability)))
 
     def draw(axes: Axes) -> None:
         numbers = [number for number, _, _ in looks]
@@ -46,7 +50,8 @@ def history_chart(looks: Sequence[tuple[int, float | None, Thresholds]], descrip
             axes.plot(numbers, heights, marker=marker, color=colour, mfc="white", ls=":", lw=1, ms=7, label=name)
         axes.plot(numbers, [height(probability) for _, probability, _ in looks], "s-", color=BLUE, markersize=4.5)
         axes.set_yticks(list(map(height, _PROBABILITY_TICKS)), [f"{100 * tick:g}%" for tick in _PROBABILITY_TICKS])
-        axes.set_xticks(numbers[:: -(-len(numbers) // 8)])
+        step = math.ceil(len(numbers) / _MOST_LOOK_TICKS)
+        axes.set_xticks(numbers[::step])
         axes.set(xlim=(numbers[0] - 0.5, numbers[-1] + 0.5), ylim=(height(0) - 0.4, height(1) + 0.4), xlabel="Look")
         axes.grid(axis="y", color=GREY, alpha=0.2, linewidth=0.6)
         legend_above(axes, 2)

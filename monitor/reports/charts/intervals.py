@@ -57,6 +57,7 @@ def interval_chart(
             legend_above(axes, 4)
 
     has_legend = len(series) > 1 or margin is not None
-    top, row_height = 0.3 if has_legend else 0.05, 0.2 + 0.125 * len(series)
+    top = 0.3 if has_legend else 0.05
+    row_height = 0.2 + 0.125 * len(series)
     bottom = 0.45 + 0.14 * axis_label(axis).count("\n")
     return chart(draw, description, (WIDE, top + bottom + row_height * len(labels)), (0.12, bottom, 0.18, top))

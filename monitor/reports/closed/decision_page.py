@@ -68,8 +68,11 @@ def decision_page(unblinded: UnblindedLook, safety: str) -> DecisionPage:
 
 def _rule(unblinded: UnblindedLook) -> str:
     rule = unblinded.analysis.thresholds
-    parts = [f"Go above {wording.threshold(rule.go)}"] if rule.go else []
-    parts += [f"No-go below {wording.threshold(rule.no_go)}"] if rule.no_go else []
+    parts = []
+    if rule.go:
+        parts.append(f"Go above {wording.threshold(rule.go)}")
+    if rule.no_go:
+        parts.append(f"No-go below {wording.threshold(rule.no_go)}")
     if not parts:
         return "This look has no thresholds, so the rule recommends neither Go nor No-go."
     return f"The rule at this look: {', '.join(parts)}, otherwise {'No-go' if rule.final else 'Continue'}."
@@ -92,7 +95,8 @@ def _card(unblinded: UnblindedLook, result: SubtrialResult) -> Card:
 
 
 def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
-    rule, advice = unblinded.analysis.thresholds, result.recommendation
+    rule = unblinded.analysis.thresholds
+    advice = result.recommendation
     if advice is Recommendation.STOPPED:
         decision = [decision for decision in unblinded.decisions if decision.subtrial == result.id][-1]
         lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
@@ -100,14 +104,21 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     if result.probability is None:
         return f"It needs {counted(unblinded.protocol.decision.min_per_arm, 'patient')} with an outcome in each arm."
     chance = "The probability of " + ("benefit beyond the margin" if unblinded.analysis.margin else "benefit")
-    go, no_go = (value and wording.threshold(value) for value in (rule.go, rule.no_go))
+    go = wording.threshold(rule.go) if rule.go else None
+    no_go = wording.threshold(rule.no_go) if rule.no_go else None
     if advice is Recommendation.GO:
         return f"{chance} is above the {go} needed for Go."
     if rule.go and result.probability > rule.go:
         return "All its outcomes are identical, so a Go would rest on borrowed data alone."
     if advice is Recommendation.NO_GO:
-        return f"{chance} is " + (f"not above the {go} needed for Go." if rule.final else f"below the {no_go} limit.")
-    sides = [text for value, text in ((go, f"short of the {go} for Go"), (no_go, f"not below {no_go}")) if value]
+        if rule.final:
+            return f"{chance} is not above the {go} needed for Go."
+        return f"{chance} is below the {no_go} limit."
+    sides = []
+    if go:
+        sides.append(f"short of the {go} for Go")
+    if no_go:
+        sides.append(f"not below {no_go}")
     return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
 
 
@@ -135,7 +146,13 @@ def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
         was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
     if last.analysis.margin != unblinded.analysis.margin:
         was += f" (for another margin, {last.analysis.margin:g})"
-    patients = counted(abs(more), "fewer patient" if more > 0 else "more patient") if more else "as many patients"
+    # The sentence is about the earlier look, so a gain since then reads as "fewer".
+    if more > 0:
+        patients = counted(more, "fewer patient")
+    elif more < 0:
+        patients = counted(-more, "more patient")
+    else:
+        patients = "as many patients"
     return f"At look {last.number}: {was}, with {patients}."
 
 
@@ -172,7 +189,7 @@ def _subtrial_flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterato
 
 
 def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
-    analysis, look = unblinded.analysis, unblinded.completed.look
+    analysis = unblinded.analysis
     if analysis.crosscheck and not analysis.crosscheck.agrees:
         yield f"{analysis.crosscheck.message} Ask the statistician before acting on these numbers."
     yield from analysis.warnings
@@ -185,6 +202,13 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
     for result in analysis.subtrials:
         yield from _reversal(unblinded, result)
     yield from departures_from_plan(unblinded)
+    yield from _timing_flags(unblinded)
+    yield from _calibration_flags(unblinded)
+
+
+def _timing_flags(unblinded: UnblindedLook) -> Iterator[str]:
+    analysis = unblinded.analysis
+    look = unblinded.completed.look
     if look.repeats:
         yield f"The reason for the repeat: {look.reason}"
     elif not look.planned:
@@ -195,6 +219,9 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
         yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal."
     if (delay := unblinded.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."
+
+
+def _calibration_flags(unblinded: UnblindedLook) -> Iterator[str]:
     state = unblinded.protocol.calibration_state
     if state == "uncalibrated":
         yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be higher than it seems."

@@ -23,7 +23,9 @@ def efficacy(unblinded: UnblindedLook) -> Section:
 
 
 def _shown(unblinded: UnblindedLook) -> dict[str, Method]:
-    return ({"Borrowed": unblinded.analysis.method} if unblinded.borrows else {}) | {"Stand-alone": Method.NONE}
+    if unblinded.borrows:
+        return {"Borrowed": unblinded.analysis.method, "Stand-alone": Method.NONE}
+    return {"Stand-alone": Method.NONE}
 
 
 def _interval(estimate: Estimate) -> Interval:
@@ -46,16 +48,12 @@ def _forest(unblinded: UnblindedLook) -> Figures:
 
 
 def _estimates(unblinded: UnblindedLook) -> Table:
-    rows = [
-        [
-            f"{result.id}, {name.lower()}",
-            unblinded.effects.estimate(estimate),
-            unblinded.probability(estimate.probability),
-        ]
-        for result in unblinded.evaluable
-        for name, method in _shown(unblinded).items()
-        for estimate in [result.methods[method]]
-    ]
+    rows = []
+    for result in unblinded.evaluable:
+        for name, method in _shown(unblinded).items():
+            estimate = result.methods[method]
+            label = f"{result.id}, {name.lower()}"
+            rows.append([label, unblinded.effects.estimate(estimate), unblinded.probability(estimate.probability)])
     note = "Borrowing narrows an interval where subtrials agree, at the price of missing the truth more often."
     head = ["Subtrial", "Estimate", "Probability"]
     return Table(
@@ -107,5 +105,6 @@ def _predictive(unblinded: UnblindedLook) -> Iterator[Block]:
         note = (
             f"If every open subtrial runs to its size; from {first.draws:,} simulated completions, ± Monte Carlo error."
         )
-        note += f" Another {first.failed:,} could not be computed." if first.failed else ""
+        if first.failed:
+            note += f" Another {first.failed:,} could not be computed."
         yield Table("Predictive probability", ["Subtrial", "Chance of a final Go"], rows, note)

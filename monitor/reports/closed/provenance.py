@@ -1,5 +1,6 @@
 """Where every number came from, and how to get it again."""
 
+from monitor.common.phrasing import command, option
 from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Arm
 from monitor.reports import wording
@@ -11,7 +12,9 @@ _MOST_EVENTS = 150
 
 
 def provenance(unblinded: UnblindedLook) -> Section:
-    protocol, completed, look = unblinded.protocol, unblinded.completed, unblinded.completed.look
+    protocol = unblinded.protocol
+    completed = unblinded.completed
+    look = unblinded.completed.look
     endpoint = protocol.endpoint
     dated = f", less whatever is dated after {wording.day(look.day)}" if look.day else ""
     adjusted = f"adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else "unadjusted"
@@ -30,8 +33,8 @@ def provenance(unblinded: UnblindedLook) -> Section:
         "Software": ", ".join(f"{name} {version}" for name, version in completed.software.items()),
         "Seed": str(unblinded.analysis.seed),
         "Chain head": completed.head,
-        "To reproduce": f"basket-monitor reproduce {completed.number}",
-        "To verify": f"basket-monitor audit verify --anchor {completed.head}",
+        "To reproduce": command("reproduce", str(completed.number)).strip("`"),
+        "To verify": command("audit", "verify", option("anchor"), completed.head).strip("`"),
     }
     events = [
         [str(event.number), wording.moment(event.time, protocol), event.actor, _what(event)]
@@ -56,4 +59,9 @@ def provenance(unblinded: UnblindedLook) -> Section:
 def _what(event: AuditEvent) -> str:
     details = event.details
     about = ", ".join(details.get("files", ())) or details.get("trigger") or details.get("subtrial")
-    return event.kind + (f": {about}" if about else "") + (f" ({event.reason})" if event.reason else "")
+    what = event.kind
+    if about:
+        what += f": {about}"
+    if event.reason:
+        what += f" ({event.reason})"
+    return what

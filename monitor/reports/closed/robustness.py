@@ -84,7 +84,8 @@ def _crosscheck(unblinded: UnblindedLook) -> Iterator[Block]:
 
 
 def _design(unblinded: UnblindedLook) -> Iterator[Block]:
-    evidence, state = unblinded.protocol.calibration, unblinded.protocol.calibration_state
+    evidence = unblinded.protocol.calibration
+    state = unblinded.protocol.calibration_state
     if evidence is None or state == "stale":
         why = "was edited after its calibration, which is stale" if evidence else "has not been calibrated"
         yield Paragraph(f"The design {why}, so its error rates and power are not known.")

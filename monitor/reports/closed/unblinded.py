@@ -86,7 +86,10 @@ class UnblindedLook:
 
     def groupings(self) -> Iterator[tuple[str, list[Patient], list[Patient]]]:
         """Each subtrial's name with its treated and its control patients; then, if there are several, all together."""
-        for subtrial in (*self.protocol.ids, None) if len(self.protocol.ids) > 1 else self.protocol.ids:
+        subtrials: list[str | None] = list(self.protocol.ids)
+        if len(subtrials) > 1:
+            subtrials.append(None)
+        for subtrial in subtrials:
             yield (
                 subtrial or name_for_all(self.protocol.ids),
                 self.patients(subtrial, Arm.TREATMENT),

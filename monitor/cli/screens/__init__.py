@@ -1,0 +1,1 @@
+"""What commands print when they are not asked for JSON, a file to a subject."""

@@ -1,0 +1,87 @@
+"""A look's results, and whether they reproduce."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from monitor.cli.terminal import say, table, warn
+from monitor.protocol.vocabulary import Method
+
+if TYPE_CHECKING:
+    from monitor.result_types.analysis import Analysis, CrossCheck
+    from monitor.trial.reproduce import Reproduction
+
+
+def marked(final: bool, repeats: int | None) -> str:
+    """What follows a look's number."""
+    if repeats:
+        return f" (final, a repeat of look {repeats})"
+    return " (final)" if final else ""
+
+
+def print_analysis(found: Analysis) -> None:
+    from monitor.endpoints.effects import EffectFormat
+    from monitor.reports import wording
+
+    rule = found.thresholds
+    scale = EffectFormat.of(found)
+    limits = [
+        f"{name} {wording.threshold(value)}"
+        for name, value in (("Go above", rule.go), ("No-go below", rule.no_go))
+        if value
+    ]
+    say(f"Method {found.method}, margin {found.margin:g}; {', '.join(limits) or 'no thresholds'}.")
+    rows = [
+        (
+            one.id,
+            wording.advice(one.recommendation),
+            wording.probability(one.probability, rule),
+            scale.estimate(one),
+            scale.estimate(one.methods.get(Method.NONE)),
+            f"{one.n_treatment} / {one.n_control}",
+        )
+        for one in found.subtrials
+    ]
+    head = (
+        "Subtrial",
+        "Recommendation",
+        "Probability",
+        f"{scale.short_name} (95%)",
+        "Stand-alone",
+        "Treated / control",
+    )
+    table(head, rows, numbers_from=2)
+    for note in found.notes:
+        say(f"Note: {note}")
+    if found.crosscheck and found.crosscheck.agrees:
+        say(wording.crosscheck(found.crosscheck))
+
+
+def print_alarms(warnings: tuple[str, ...], check: CrossCheck | None) -> None:
+    """On standard error, so that they are seen with --json too."""
+    from monitor.reports import wording
+
+    for warning in warnings:
+        warn(f"WARNING: {warning}")
+    if check and not check.agrees:
+        warn(" ".join([f"WARNING: {wording.crosscheck(check)}", *(f"{name}." for name in check.differences)]))
+
+
+def print_reproduction(found: Reproduction) -> None:
+    from monitor.reports import wording
+
+    if found.differences:
+        say(f"Look {found.look} does NOT reproduce:")
+    elif found.same_software:
+        say(f"Look {found.look} reproduces.")
+    else:
+        say(f"Look {found.look} reproduces, to the stated accuracy, on other software versions.")
+    for difference in found.differences:
+        say(f"  {difference}")
+    if found.borderline:
+        say(
+            "It is borderline: a probability lies so near its threshold that this run puts it on the other side. "
+            "The stored recommendation stands. `audit list --closed` says where."
+        )
+    if found.crosscheck and found.crosscheck.agrees:
+        say(wording.crosscheck(found.crosscheck))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import Upcoming
+from monitor.protocol.upcoming import Upcoming
 from monitor.records.patients import Patient
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import Amendment

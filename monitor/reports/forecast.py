@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from monitor.protocol.schedule import Upcoming
+from monitor.protocol.upcoming import Upcoming
 from monitor.reports.blinded import BlindedLook, BlindedPatient
 
 WINDOW_DAYS = 180

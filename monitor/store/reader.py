@@ -142,10 +142,6 @@ class Reader:
         queries = (_up_to(select(table.c.key), table, position) for table in (looks, supersessions))
         return [key for query in queries for key in self.connection.scalars(query)]
 
-    def keys_spent_by(self, look: Look) -> list[str]:
-        """Of a look, those that it superseded, and all before them."""
-        return [*self.look_keys(look.position), look.key, *self.keys_superseded_by(look)]
-
     def keys_superseded_by(self, look: Look) -> list[str]:
         superseded = [event.details for event in self.events(Act.SUPERSEDED, after=look.position)]
         return [one["look"] for one in superseded if one["by"] == look.key]

@@ -57,7 +57,7 @@ def test_only_the_command_line_spells_its_flags_and_commands():
         f"{name}:{node.lineno}"
         for name, tree in sources("cli/", "common/phrasing.py")
         for node in texts_in(tree)
-        if spelled.search(node.value)
+        if spelled.search(node.value) and "createdb" not in node.value  # That is another program's.
     ]
     assert found == []
 

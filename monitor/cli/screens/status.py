@@ -9,13 +9,13 @@ from monitor.cli.terminal import say, table
 from monitor.common.labels import counted, name_for_all
 
 if TYPE_CHECKING:
-    from monitor.protocol.schedule import Upcoming
+    from monitor.protocol.upcoming import Upcoming
     from monitor.result_types.looks import LookSummary
     from monitor.trial.status import Status
 
 
 def print_status(found: Status) -> None:
-    from monitor.protocol.schedule import describe_key
+    from monitor.protocol.look_identity import describe_key
 
     say(f"{found.title} (protocol version {found.protocol_version}, thresholds {found.calibration})")
     say()

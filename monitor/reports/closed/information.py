@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from monitor.protocol.schedule import describe_key
+from monitor.protocol.look_identity import describe_key
 from monitor.reports import wording
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.shortfall import short_of_plan

@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.model.compiled import Array
-from monitor.model.curves import Curves, inaccurate, tabulate
-from monitor.model.discrepancy import borrow, hellinger_distances
+from monitor.model.arrays import Array
+from monitor.model.discrepancy import borrow
+from monitor.model.go_probability import go_probability
+from monitor.model.hellinger import hellinger_distances
 from monitor.model.hierarchy import shrink
 from monitor.model.mixtures import FirstStage
+from monitor.model.numerics.curves import Curves
+from monitor.model.operational import operational_curves
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 
@@ -41,8 +44,7 @@ class Posteriors:
     @property
     def probability(self) -> Array:
         """P(benefit > margin)."""
-        above = self.curves.above(self.sign * self.margins / self.unit)
-        return above if self.sign > 0 else 1 - above
+        return go_probability(self.curves, self.margins / self.unit, self.sign)
 
     def quantiles(self, probabilities: Array) -> Array:
         shape = (len(self.curves.mean), probabilities.shape[-1])
@@ -59,11 +61,7 @@ class Fit:
 
     @cached_property
     def _operational(self) -> Curves:
-        centre, width, low, high = self.stage.operational.outline
-        curves = tabulate(self.stage.operational.density, centre, width, low.min(), high.max())
-        if abs(curves.mass - 1).max() > 1e-4:
-            raise inaccurate("an operational posterior")
-        return curves
+        return operational_curves(self.stage.operational)
 
     @cached_property
     def distances(self) -> Array:
@@ -76,7 +74,8 @@ class Fit:
         elif method is Method.DISCREPANCY:
             curves = borrow(self.stage, self.distances, model)
         else:
-            curves = shrink(self.stage, model, model.exchangeable if method is Method.EXNEX else 1.0)
+            exchangeable = model.exchangeable if method is Method.EXNEX else 1.0
+            curves = shrink(self.stage.evidence, self.stage.operational.outline, model, exchangeable)
         return Posteriors(curves, self.stage.unit, self.protocol.endpoint.sign, self.margins)
 
     def with_s0(self, s0: float) -> "Fit":

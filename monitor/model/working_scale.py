@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.model.compiled import Array, floats, kernel
+from monitor.model.arrays import Array, floats
+from monitor.model.numerics.patient_rows import complete_covariates, group_rows
 from monitor.model.sample import Sample
 from monitor.protocol.comparisons import Comparison
 from monitor.protocol.plan import Protocol
@@ -39,83 +40,24 @@ def to_working_scale(
     sample: Sample,
     origin_and_unit: Callable[[Array], tuple[float, float]],
 ) -> WorkingData:
-    """`origin_and_unit` is the endpoint's own rule for rescaling its outcomes."""
+    """The columns of the regression E(y) = z'gamma + T theta, equation (1), for the evaluable subtrials.
+
+        y' = (y - origin) / unit        z' = (z - mean z) / sd z
+
+    The paper does not rescale, and its priors suit only a residual SD near 0.4. `origin_and_unit` is the endpoint's
+    own rule for rescaling its outcomes.
+    """
     standardised = protocol.model.scale == "standardised"
-    counts, evaluable, starts, rows = _group(
+    counts, evaluable, starts, rows = group_rows(
         sample.comparison, sample.treated, len(comparisons), protocol.decision.min_per_arm
     )
-    covariates, kept = _complete_covariates(floats(sample.covariates[rows]), starts, standardised)
+    covariates, kept = complete_covariates(floats(sample.covariates[rows]), starts, standardised)
     outcome = sample.outcome[rows]
     origin, unit = origin_and_unit(outcome) if rows.size else (0.0, 1.0)
     table = np.ones((rows.size, kept.size + 3))
     table[:, 1:-2] = covariates[:, kept]
     table[:, -2] = sample.treated[rows]
     table[:, -1] = (outcome - origin) / unit
+    # Whether each subtrial's outcomes differ at all.
     varied = np.maximum.reduceat(outcome, starts[:-1]) > np.minimum.reduceat(outcome, starts[:-1])
     return WorkingData(counts, evaluable, starts, table, rows, kept, varied, origin, unit)
-
-
-@kernel
-def _group(subtrial: Array, treated: Array, subtrials: int, min_per_arm: int) -> tuple[Array, Array, Array, Array]:
-    counts = np.zeros((subtrials, 2), np.int64)
-    for i in range(subtrial.size):
-        counts[subtrial[i], int(treated[i])] += 1
-    evaluable = np.empty(subtrials, np.int64)
-    starts = np.zeros(subtrials + 1, np.int64)
-    next_row = np.empty(subtrials, np.int64)
-    found = 0
-    for k in range(subtrials):
-        next_row[k] = -1
-        if min(counts[k, 0], counts[k, 1]) >= min_per_arm:
-            evaluable[found] = k
-            next_row[k] = starts[found]
-            starts[found + 1] = starts[found] + counts[k, 0] + counts[k, 1]
-            found += 1
-    rows = np.empty(starts[found], np.int64)
-    for i in range(subtrial.size):
-        if next_row[subtrial[i]] >= 0:
-            rows[next_row[subtrial[i]]] = i
-            next_row[subtrial[i]] += 1
-    return counts, evaluable[:found], starts[: found + 1], rows
-
-
-@kernel
-def _known_mean(values: Array, otherwise: float) -> float:
-    total, known = 0.0, 0
-    for value in values:
-        if not np.isnan(value):
-            total += value
-            known += 1
-    return total / known if known else otherwise
-
-
-@kernel
-def _complete_covariates(covariates: Array, starts: Array, standardised: bool) -> tuple[Array, Array]:
-    """Fill each gap with its subtrial's mean, standardise in place, and list the columns that are not constant."""
-    patients, columns = covariates.shape
-    kept = np.empty(columns, np.int64)
-    found = 0
-    for j in range(columns):
-        column = covariates[:, j]
-        low, high = np.inf, -np.inf
-        for value in column:
-            if not np.isnan(value):
-                low, high = min(low, value), max(high, value)
-        if not low < high:
-            continue
-        kept[found] = j
-        found += 1
-        overall = _known_mean(column, 0.0)
-        for k in range(starts.size - 1):
-            mean = _known_mean(column[starts[k] : starts[k + 1]], overall)
-            for i in range(starts[k], starts[k + 1]):
-                if np.isnan(column[i]):
-                    column[i] = mean
-        if standardised:
-            mean, squares = _known_mean(column, 0.0), 0.0
-            for value in column:
-                squares += (value - mean) ** 2
-            sd = np.sqrt(squares / (patients - 1))
-            for i in range(patients):
-                column[i] = (column[i] - mean) / sd
-    return covariates, kept[:found]

@@ -25,7 +25,7 @@ for name, function in vars(kernels).items():
 
 def write_kernels(folder, names, added=1):
     kernels = "".join(KERNEL.format(name=f"kernel_{name}", added=added) for name in names)
-    (folder / "kernels.py").write_text(f"from monitor.model.compiled import kernel\n{kernels}")
+    (folder / "kernels.py").write_text(f"from monitor.model.numerics.compiled import kernel\n{kernels}")
 
 
 def run(folder, before=""):

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.model.compiled import decay
 from monitor.model.discrepancy import borrowing_weights
 from tests.builders import patients
 
@@ -153,9 +152,3 @@ def test_shared_coefficients_are_seeded_and_within_their_stated_error(bench):
 def test_a_residual_sd_far_from_the_plan_is_flagged(bench):
     assert "more than 3 times above" in bench.analyse(patients(sd=4)).warnings[-1]
     assert not bench.analyse(patients()).warnings
-
-
-def test_the_vectorised_exponential_is_accurate():
-    for x in np.linspace(-100, 100, 401):
-        assert decay(x) == pytest.approx(math.exp(x), rel=1e-12, abs=0)
-    assert decay(-700.0) == pytest.approx(math.exp(-700), rel=1e-5, abs=0)

@@ -9,8 +9,9 @@ from monitor.analysis.fitting import fit_model
 from monitor.design.batches import trial_rng
 from monitor.design.population import Population
 from monitor.endpoints.continuous import shared
-from monitor.model.proposal import Target, fit_blend, fit_proposal
-from monitor.model.quasi_random import sobol_points
+from monitor.model.numerics import importance
+from monitor.model.numerics.proposal import Target, fit_blend, fit_proposal
+from monitor.model.numerics.quasi_random import sobol_points
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.vocabulary import Method
 
@@ -46,9 +47,9 @@ def test_refitting_agrees_with_many_more_points_from_the_first_proposal(monkeypa
     protocol = parse_protocol(paper_protocol(coefficients="shared"))
     sample = Population(protocol).draw(np.array(SCENARIOS[0]), trial_rng(1, 0, 408)).sample
     refitted = probabilities(protocol, sample)
-    monkeypatch.setattr(shared, "_MOST_REFITS", 0)
-    monkeypatch.setattr(shared, "_FIRST_POINTS", 2**20)
-    monkeypatch.setattr(shared, "_WORST_ERROR", 1)
+    monkeypatch.setattr(importance, "_MOST_REFITS", 0)
+    monkeypatch.setattr(importance, "_FIRST_POINTS", 2**20)
+    monkeypatch.setattr(importance, "_WORST_ERROR", 1)
     assert 0 < abs(refitted - probabilities(protocol, sample)).max() < 0.005
 
 

@@ -5,21 +5,53 @@ The last axis of every array runs over a batch of scales, so that the small matr
 
 import numpy as np
 
-from monitor.model.compiled import Array, kernel
+from monitor.model.arrays import Array
+from monitor.model.numerics.compiled import fast_exp, kernel
 
-_BATCH = 128
+_BATCH = 128  # scales at a time: few enough to stay in the processor's cache
+_PIVOTS_PER_LOG = 16  # Few logarithms, yet no overflow.
+
+
+@kernel
+def scales_and_prior(
+    points: Array, bend: Array, exponent: Array, spread: float, rate: float
+) -> tuple[Array, Array, Array]:
+    """eps^2 and sigma^2 at each point, and the log of their priors, their Jacobians and sigma's power.
+
+    A point's first coordinates u give eps = bend * sinh(u), and the others are log sigma. The log prior is
+
+        sum(log(2 cosh(u)) - eps**2 / (2 spread**2)) - sum(exponent * log(sigma) + rate / sigma**2)
+    """
+    count = points.shape[1]
+    spreads = np.empty((bend.size, count))
+    noises = np.empty((exponent.size, count))
+    log_prior = np.zeros(count)
+    for j in range(bend.size):
+        for n in range(count):
+            small = np.exp(-points[j, n])
+            spreads[j, n] = (0.5 * bend[j] * (1 / small - small)) ** 2
+            log_prior[n] += np.log(1 / small + small) - 0.5 * spreads[j, n] / spread**2
+    for k in range(exponent.size):
+        for n in range(count):
+            noises[k, n] = fast_exp(2 * points[bend.size + k, n])
+            log_prior[n] -= exponent[k] * points[bend.size + k, n] + rate / noises[k, n]
+    return spreads, noises, log_prior
 
 
 @kernel
 def _eliminate(matrix: Array, pivots: int, log_density: Array) -> None:
-    """Cholesky steps on the upper triangle: integrates out the first variables, leaving the rest's Schur complement."""
+    """Cholesky steps on the upper triangle, which integrate out the first `pivots` variables.
+
+    Of [[A, B], [B', C]] it leaves C - B' inv(A) B in place of C, and takes log(det(A)) / 2 from `log_density`.
+    The first rows become those of the Cholesky factor, but with reciprocals on the diagonal.
+    """
     running = np.ones(log_density.size)
     for j in range(pivots):
         pivot = matrix[j, j]
         for b in range(pivot.size):
             pivot[b] = 1 / np.sqrt(pivot[b])
             running[b] *= pivot[b]
-        if j % 16 == 15 or j == pivots - 1:  # Few logarithms, yet no overflow.
+        if (j + 1) % _PIVOTS_PER_LOG == 0 or j == pivots - 1:
             for b in range(pivot.size):
                 log_density[b] += np.log(running[b])
                 running[b] = 1.0
@@ -35,7 +67,10 @@ def _eliminate(matrix: Array, pivots: int, log_density: Array) -> None:
 
 @kernel
 def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Array, log_density: Array) -> None:
-    """Leave in the lower right of `matrix` one subtrial's quadratic form in (effect, shared means, outcome)."""
+    """Leave in the lower right of `matrix` one subtrial's quadratic form in (effect, shared means, outcome).
+
+    That is W' inv(sigma^2 I + Z diag(eps^2) Z') W, for the intercept and covariates Z and W = (treatment, Z, outcome).
+    """
     q = spread.shape[0]
     entries = matrix.reshape(-1)
     for i in range(entries.size):
@@ -45,13 +80,15 @@ def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Ar
             matrix[row, row, b] = noise[b]
         for column in range(row, q):
             for j in range(column, q):
-                entry, product = matrix[row, column], factor[row, j] * factor[column, j]
+                entry = matrix[row, column]
+                product = factor[row, j] * factor[column, j]
                 for b in range(noise.size):
                     entry[b] += product * spread[j, b]
             for b in range(noise.size):
                 matrix[row, q + 1 + column, b] = factor[row, column]
         for b in range(noise.size):
-            matrix[row, q, b], matrix[row, 2 * q + 1, b] = factor[row, q], factor[row, q + 1]
+            matrix[row, q, b] = factor[row, q]
+            matrix[row, 2 * q + 1, b] = factor[row, q + 1]
     _eliminate(matrix, q, log_density)
     for row in range(q, 2 * q + 2):
         for column in range(row, 2 * q + 2):
@@ -68,14 +105,25 @@ def _subtrial_information(factor: Array, spread: Array, noise: Array, matrix: Ar
 def given_scales(
     factors: Array, spreads: Array, noises: Array, effect_sd: float, coefficient_sd: float
 ) -> tuple[Array, Array, Array]:
-    """For each column of variances (eps^2, sigma^2): the log likelihood but for sigma's power, and effects' moments."""
-    subtrials, q, count = factors.shape[0], spreads.shape[0], spreads.shape[1]
-    log_density, mean, variance = np.zeros(count), np.empty((subtrials, count)), np.empty((subtrials, count))
+    """For each column of variances (eps^2, sigma^2): the log likelihood but for sigma's power, and effects' moments.
+
+    With all coefficients and effects integrated out, the outcomes are jointly normal with mean zero. This stands for
+    their `multivariate_normal.logpdf`, and for each effect's conditional mean and variance given them.
+    """
+    subtrials = factors.shape[0]
+    q = spreads.shape[0]
+    count = spreads.shape[1]
+    log_density = np.zeros(count)
+    mean = np.empty((subtrials, count))
+    variance = np.empty((subtrials, count))
     for first in range(0, count, _BATCH):
         size = min(_BATCH, count - first)
-        spread, logs = spreads[:, first : first + size].copy(), log_density[first : first + size]
-        work, own = np.empty((2 * q + 2, 2 * q + 2, size)), np.empty((q + 2, q + 2, size))
-        effects, shared = np.empty((subtrials, q + 2, size)), np.zeros((q + 1, q + 1, size))
+        spread = spreads[:, first : first + size].copy()
+        logs = log_density[first : first + size]
+        work = np.empty((2 * q + 2, 2 * q + 2, size))
+        own = np.empty((q + 2, q + 2, size))
+        effects = np.empty((subtrials, q + 2, size))
+        shared = np.zeros((q + 1, q + 1, size))
         for j in range(q):
             shared[j, j] = coefficient_sd**-2
         for k in range(subtrials):
@@ -97,7 +145,8 @@ def given_scales(
         for b in range(size):
             logs[b] -= 0.5 * shared[q, q, b]
         for k in range(subtrials):  # Back-substitute the shared means into each effect.
-            effect, inflation = effects[k], np.ones(size)
+            effect = effects[k]
+            inflation = np.ones(size)
             for j in range(q):
                 for b in range(size):
                     effect[j + 1, b] *= shared[j, j, b]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.model.compiled import Array, floats
+from monitor.model.arrays import Array, floats
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ from monitor.analysis.fitting import fit_model
 from monitor.common.errors import NotComputable
 from monitor.endpoints.kinds import kind_of
 from monitor.endpoints.tipping import MissingOutcomes
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.sample import Sample
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import Thresholds

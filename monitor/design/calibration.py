@@ -12,7 +12,7 @@ from monitor.common.phrasing import option
 from monitor.design.batches import Job, Workers
 from monitor.design.simulation import characterise, look_names, rate_error
 from monitor.endpoints.kinds import kind_of
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import ErrorRate, Method, Shape
 from monitor.result_types.characteristics import Calibration, Characteristics, NullScenario, Power

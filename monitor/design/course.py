@@ -9,7 +9,7 @@ from monitor.analysis.fitting import fit_model
 from monitor.common.errors import NotComputable
 from monitor.design.population import Cohort
 from monitor.design.timeline import Timeline
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.fit import Fit
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.common.errors import Problem
 from monitor.endpoints.kinds import kind_of
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.sample import Sample
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DAYS_PER_MONTH

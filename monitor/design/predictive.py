@@ -10,7 +10,7 @@ from monitor.common.errors import NotComputable
 from monitor.design.batches import trial_rng
 from monitor.design.simulation import rate_error
 from monitor.endpoints.kinds import kind_of
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.sample import Sample, sample_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol

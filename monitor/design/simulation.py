@@ -11,7 +11,7 @@ from monitor.common.limits import MAGNITUDE, TRIALS
 from monitor.common.phrasing import option
 from monitor.design.batches import Job, Workers
 from monitor.design.course import Course
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 from monitor.result_types.characteristics import Characteristics, LookRates, SubtrialCharacteristics

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.design.population import Cohort
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.protocol.accrual import Accrual, final_is_due, trigger_met
 from monitor.protocol.calendar import in_utc
 from monitor.protocol.look_identity import PastLooks

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
     from monitor.endpoints.tipping import MissingOutcomes
-    from monitor.model.compiled import Array
+    from monitor.model.arrays import Array
     from monitor.model.mixtures import FirstStage
     from monitor.model.working_scale import WorkingData
 

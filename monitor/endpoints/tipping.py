@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 
 _SCAN_STEPS = 10
 _HALVINGS = 9

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.common.errors import NotComputable
 from monitor.common.limits import FACTOR_LEVELS
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm

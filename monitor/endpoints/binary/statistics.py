@@ -10,7 +10,7 @@ from monitor.common.errors import Problem, Refused
 from monitor.endpoints.binary.logistic import climb, fit_logistic, grouped
 from monitor.endpoints.interface import Nuisance, Statistics
 from monitor.endpoints.tipping import MissingOutcomes, first_crossing
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.mixtures import FirstStage
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol

@@ -11,7 +11,7 @@ from monitor.endpoints.continuous.separate import fit_separate
 from monitor.endpoints.continuous.shared import fit_shared
 from monitor.endpoints.interface import Nuisance, Statistics
 from monitor.endpoints.tipping import MissingOutcomes, first_crossing
-from monitor.model.compiled import Array
+from monitor.model.arrays import Array
 from monitor.model.mixtures import FirstStage
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol

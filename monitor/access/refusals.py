@@ -5,7 +5,9 @@ from contextlib import contextmanager, suppress
 
 from monitor.access.handle import Trial, writing
 from monitor.common.errors import MonitorError, Refused, refusal
+from monitor.common.labels import label_key, quoted, suggestion
 from monitor.common.phrasing import option
+from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Act
 
 
@@ -25,3 +27,12 @@ def required_reason(reason: str) -> str:
     if not reason.strip():
         raise refusal(option("reason"), "is blank. Say why, in words that an auditor will understand.")
     return reason.strip()
+
+
+def required_subtrial(protocol: Protocol, typed: str) -> str:
+    """The protocol's own spelling of it."""
+    for name in protocol.ids:
+        if label_key(name) == label_key(typed):
+            return name
+    found = f"found {quoted(typed)}, which is not in the protocol."
+    raise refusal("subtrial", f"{found} {suggestion(typed, protocol.ids)}")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from monitor.model.sensitivity import probabilities_by_s0, probabilities_without
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.rule import Thresholds
+from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.vocabulary import Method
 from monitor.records.patients import Patient
 from monitor.result_types.analysis import Analysis, Density, Estimate, SubtrialResult
@@ -27,19 +27,19 @@ _DENSITY_POINTS = 81
 
 
 def analyse_patients(
-    protocol: Protocol, patients: Sequence[Patient], thresholds: Thresholds, stopped: Collection[str] = ()
+    protocol: Protocol, patients: Sequence[Patient], rule: LookRule, stopped: Collection[str] = ()
 ) -> Analysis:
     kind = kind_of(protocol)
     sample = sample_of(protocol, patients)
     data, fit = fit_model(protocol, sample)
-    results = _without_estimates(protocol, data, thresholds, stopped)
+    results = _without_estimates(protocol, data, sample, rule, stopped)
     notes: list[str] = []
     warnings: list[str] = []
     if fit:
         posteriors = _every_method(fit, warnings)
         evaluable = [results[protocol.ids[index]] for index in data.evaluable]
-        evaluable = _with_estimates(evaluable, fit, data, posteriors, thresholds, stopped)
-        evaluable = _with_sensitivity(evaluable, fit, data, sample, patients, thresholds)
+        evaluable = _with_estimates(evaluable, fit, data, posteriors, rule, stopped)
+        evaluable = _with_sensitivity(evaluable, fit, data, sample, patients)
         results |= {result.id: result for result in evaluable}
         notes += _covariate_notes(protocol, sample, data, patients)
         warnings += _identical_outcomes(evaluable)
@@ -48,7 +48,8 @@ def analyse_patients(
         method=protocol.model.method,
         effect=kind.effect,
         margin=protocol.decision.margin,
-        thresholds=thresholds,
+        thresholds=rule.shared or Thresholds(),
+        design=protocol.trial.design,
         seed=protocol.model.seed,
         subtrials=tuple(results.values()),
         notes=tuple(notes),
@@ -57,13 +58,27 @@ def analyse_patients(
 
 
 def _without_estimates(
-    protocol: Protocol, data: WorkingData, thresholds: Thresholds, stopped: Collection[str]
+    protocol: Protocol, data: WorkingData, sample: Sample, rule: LookRule, stopped: Collection[str]
 ) -> dict[str, SubtrialResult]:
-    """Each subtrial's counts, which are all the result of one that is not evaluable."""
+    """Each subtrial's counts and rule, which are all the result of one that is not evaluable."""
     results = {}
-    for subtrial, (controls, treated) in zip(protocol.ids, data.counts, strict=True):
-        recommendation = thresholds.recommend(None, varied=False, stopped=subtrial in stopped)
-        results[subtrial] = SubtrialResult(subtrial, int(treated), int(controls), recommendation)
+    for k, comparison in enumerate(comparisons_of(protocol)):
+        name = comparison.subtrial
+        controls, treated = data.counts[k].tolist()
+        result = SubtrialResult(
+            name,
+            treated,
+            controls,
+            rule.recommend(name, None, varied=False, stopped=name in stopped),
+            judged=rule.judges(name) and name not in stopped,
+            thresholds=rule.thresholds_for(name),
+            margin=comparison.margin,
+        )
+        if kind_of(protocol).counts_events:
+            events = (sample.comparison == k) & (sample.outcome > 0)
+            treated_events = int((events & sample.treated).sum())
+            result = replace(result, events_treatment=treated_events, events_control=int(events.sum()) - treated_events)
+        results[name] = result
     return results
 
 
@@ -85,7 +100,7 @@ def _with_estimates(
     fit: Fit,
     data: WorkingData,
     posteriors: dict[Method, Posteriors],
-    thresholds: Thresholds,
+    rule: LookRule,
     stopped: Collection[str],
 ) -> list[SubtrialResult]:
     deciding = fit.protocol.model.method
@@ -95,20 +110,24 @@ def _with_estimates(
         method: np.column_stack((posterior.summary, posterior.sd, posterior.probability)).tolist()
         for method, posterior in posteriors.items()
     }
+    statistics = kind_of(fit.protocol).statistics()
+    comparisons = comparisons_of(fit.protocol)
+    evaluable = [comparisons[position] for position in data.evaluable.tolist()]
+    rates = {method: statistics.rates(posterior, evaluable) for method, posterior in posteriors.items()}
     completed = []
     for k, result in enumerate(results):
         methods = {}
         for method, summary in summaries.items():
             mean, lower, upper, sd, probability = summary[k]
-            advice = thresholds.recommend(probability, varied=bool(data.varied[k]), stopped=result.id in stopped)
-            methods[method] = Estimate(mean, sd, lower, upper, probability, advice)
+            advice = rule.recommend(result.id, probability, varied=bool(data.varied[k]), stopped=result.id in stopped)
+            methods[method] = Estimate(mean, sd, lower, upper, probability, advice, rates[method][k])
         others = [(j, other.id) for j, other in enumerate(results) if j != k]
 
         residual_sd = np.nan if stage.residual_sd is None else stage.residual_sd[k]
         completed.append(
             replace(
                 result,
-                **asdict(methods[deciding]),
+                **vars(methods[deciding]),
                 methods=methods,
                 distances={other: float(fit.distances[k, j]) for j, other in others},
                 weights={other: float(weights[k, j]) for j, other in others},
@@ -128,7 +147,7 @@ def _patients_borrowed(result: SubtrialResult, borrowed: Estimate, alone: Estima
     This is the effective historical sample size of Hobbs, Carlin and Sargent (2013, Clinical Trials 10:430).
     """
     precision_gain = (alone.sd / borrowed.sd) ** 2 - 1
-    return (result.n_treatment + result.n_control) * precision_gain
+    return result.analysed * precision_gain
 
 
 def _density(posteriors: Posteriors, position: int) -> Density:
@@ -145,7 +164,6 @@ def _with_sensitivity(
     data: WorkingData,
     sample: Sample,
     patients: Sequence[Patient],
-    thresholds: Thresholds,
 ) -> list[SubtrialResult]:
     by_s0 = probabilities_by_s0(fit)
     without = probabilities_without_each(fit, [result.id for result in results])
@@ -154,8 +172,8 @@ def _with_sensitivity(
     completed = []
     for k, (result, position) in enumerate(zip(results, data.evaluable.tolist(), strict=True)):
         comparison = comparisons[position]
-        own_lost = (lost[comparison.subtrial, comparison.arm], lost[comparison.subtrial, comparison.control])
-        point = tipping_point(fit.protocol, sample, position, result, own_lost, thresholds)
+        own_lost = (lost[result.id, comparison.arm], lost[result.id, comparison.control] if comparison.control else 0)
+        point = tipping_point(fit.protocol, sample, position, result, own_lost)
         completed.append(
             replace(result, probability_by_s0=by_s0[k], probability_without=without[k], tipping_point=point)
         )

@@ -1,5 +1,7 @@
 """One fit of the model to a sample. Live looks, simulated trials and predictions all come through here."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monitor.endpoints.kinds import kind_of
@@ -17,5 +19,7 @@ def fit_model(protocol: Protocol, sample: Sample) -> tuple[WorkingData, Fit | No
     data = to_working_scale(protocol, comparisons, sample, statistics.working_scale)
     if not data.evaluable.size:
         return data, None
+    if not statistics.identical_outcomes_bar_a_go:
+        data = replace(data, varied=np.ones_like(data.varied))
     margins = np.array([comparisons[k].margin for k in data.evaluable.tolist()])
     return data, Fit(protocol, statistics.first_stage(data), margins)

@@ -20,15 +20,16 @@ def tipping_point(
     position: int,
     result: SubtrialResult,
     lost: tuple[int, int],
-    thresholds: Thresholds,
 ) -> TippingPoint | None:
     """Of the comparison at `position`. `lost` counts its treated patients, then its controls."""
-    threshold = _threshold_at_stake(result, thresholds)
+    threshold = _threshold_at_stake(result, result.thresholds)
     stopped = result.recommendation is Recommendation.STOPPED
     if stopped or threshold is None or result.probability is None or not sum(lost):
         return None
     above = result.probability > threshold
     arms = [sample.rows((sample.comparison == position) & (sample.treated == treated)) for treated in (True, False)]
+    # With no controls there are none to fill in, so any means will do for them.
+    arms = [arm if arm.outcome.size else arms[0] for arm in arms]
     # The lost patients take their arm's mean covariates.
     mean_covariates = [np.ma.masked_invalid(arm.covariates).mean(axis=0).filled(np.nan) for arm in arms]
     covariates = np.repeat(mean_covariates, lost, axis=0)

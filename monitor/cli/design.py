@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 import monitor
 from monitor.cli.options import Json, ProtocolFile
@@ -30,8 +30,12 @@ def _numbers(option: str, text: str) -> list[float]:
 def simulate(
     protocol: ProtocolFile,
     effects: Annotated[
-        list[str], Option("--effects", metavar="E,E,...", help="True benefits. Repeat for more scenarios.")
-    ],
+        list[str] | None, Option("--effects", metavar="E,E,...", help="True benefits. Repeat for more scenarios.")
+    ] = None,
+    rates: Annotated[
+        list[str] | None,
+        Option("--rates", metavar="P,P,...", help="True rates under treatment, in place of --effects."),
+    ] = None,
     null: Null = 0.0,
     trials: Trials = 2000,
     seed: Seed = 1,
@@ -58,12 +62,16 @@ def simulate(
 
     Example: basket-monitor simulate protocol.toml --effects 0,0.6,0.6 --method all --report design.html
     """
-    from monitor.reports.characteristics import run_tables, scenario_name
+    from monitor.reports.characteristics import count_rule_table, run_tables, scenario_name
 
+    if not (effects or rates):
+        raise BadParameter("give --effects, or --rates for a binary endpoint.")
+    plan = monitor.read_protocol(protocol)
     with progress_bar() as progress:
         found = monitor.simulate(
             protocol,
-            [_numbers("--effects", text) for text in effects],
+            [_numbers("--effects", text) for text in effects or ()],
+            rates=[_numbers("--rates", text) for text in rates or ()],
             null=null,
             trials=trials,
             seed=seed,
@@ -81,8 +89,10 @@ def simulate(
 
     def in_words(_: object) -> None:
         for run in found.runs:
-            say(scenario_name(run))
-            print_tables(run_tables(run))
+            say(scenario_name(plan, run))
+            print_tables(run_tables(plan, run))
+        if found.count_rules:
+            print_tables([count_rule_table(plan, found.count_rules)])
 
     show(found, as_json, in_words)
     if failed := sum(run.failed_fits for run in found.runs):
@@ -100,6 +110,9 @@ def calibrate(
     target: Annotated[
         float | None, Option("--target", metavar="E", help="The benefit that the trial hopes for.")
     ] = None,
+    target_rate: Annotated[
+        float | None, Option("--target-rate", metavar="P", help="The rate that it hopes for, in place of --target.")
+    ] = None,
     trials: Trials = 10_000,
     seed: Seed = 1,
     out: Annotated[Path | None, Option("--out", metavar="FILE", help="Write the calibrated protocol here.")] = None,
@@ -113,6 +126,7 @@ def calibrate(
     """
     from monitor.reports.characteristics import calibration_tables
 
+    plan = monitor.read_protocol(protocol)
     with progress_bar() as progress:
         found = monitor.calibrate(
             protocol,
@@ -121,6 +135,7 @@ def calibrate(
             error=error,
             null=null,
             target=target,
+            target_rate=target_rate,
             trials=trials,
             seed=seed,
             out=out,
@@ -137,6 +152,6 @@ def calibrate(
     show(
         found,
         as_json,
-        lambda _: print_tables(calibration_tables(found)),
+        lambda _: print_tables(calibration_tables(plan, found)),
         exit_code=0 if found.confirmed else UNVERIFIED,
     )

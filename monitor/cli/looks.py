@@ -52,6 +52,9 @@ def run(
 def look(
     reason: Reason,
     final: Annotated[bool, Option("--final", help="Make it the final look, or repeat that on changed data.")] = False,
+    subtrial: Annotated[
+        str | None, Option("--subtrial", metavar="ID", help="With --final: the final look of this subtrial alone.")
+    ] = None,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -60,7 +63,7 @@ def look(
 
     Example: basket-monitor look --reason "The chair asked for a review"
     """
-    work = monitor.look(monitor.Trial(trial, database=database), reason=reason, final=final)
+    work = monitor.look(monitor.Trial(trial, database=database), reason=reason, final=final, subtrial=subtrial)
     with_work(work, work, as_json, lambda _: say("Recorded the request."))
 
 

@@ -35,3 +35,12 @@ def mean_and_sd(values: Sequence[float]) -> str:
     fewest_decimals = 1 if sd < 100 else 0
     decimals = max(decimals_for(sd), fewest_decimals)
     return f"{number(mean, decimals)} ({number(sd, decimals)})"
+
+
+def percent(rate: float) -> str:
+    """To a tenth of a point, without a zero after the point; and never 0% or 100% of a rate that is neither."""
+    if 0 < rate < 0.0005:
+        return "<0.1%"
+    if 0.9995 <= rate < 1:
+        return ">99.9%"
+    return f"{100 * rate:.1f}".removesuffix(".0") + "%"

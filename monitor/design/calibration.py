@@ -13,6 +13,7 @@ from monitor.design.batches import Job, Workers
 from monitor.design.simulation import characterise, look_names, rate_error
 from monitor.endpoints.kinds import kind_of
 from monitor.model.arrays import Array
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import ErrorRate, Method, Shape
 from monitor.result_types.characteristics import Calibration, Characteristics, NullScenario, Power
@@ -38,6 +39,10 @@ class Goal:
     target: float
     trials: int
     seed: int
+    targets: tuple[float, ...] = ()  # by subtrial, where one hoped-for rate is a different benefit in each
+
+    def targets_for(self, count: int) -> tuple[float, ...]:
+        return self.targets or (self.target,) * count
 
 
 def default_target(protocol: Protocol, null: float) -> float:
@@ -48,7 +53,7 @@ def default_target(protocol: Protocol, null: float) -> float:
     mean_size = sum(protocol.sizes) / len(protocol.sizes)
     standard_error = kind_of(protocol).statistics().standard_error(mean_size)
     detectable = float(f"{2.8 * standard_error:.2g}")  # Two significant digits, since people read it.
-    return max(null, protocol.decision.margin) + detectable
+    return max(null, *(one.margin for one in comparisons_of(protocol))) + detectable
 
 
 def null_scenarios(protocol: Protocol, goal: Goal) -> list[Scenario]:
@@ -58,17 +63,27 @@ def null_scenarios(protocol: Protocol, goal: Goal) -> list[Scenario]:
     Of scenarios that differ only by swapping subtrials of one size and rate, one is kept.
     """
     count = len(protocol.subtrials)
-    halfway = round((goal.null + goal.target) / 2, 12)
+    targets = goal.targets_for(count)
+    halfway = tuple(round((goal.null + target) / 2, 12) for target in targets)
     scenarios = [(goal.null,) * count]
-    for benefit in (goal.target, halfway):
+    for benefits in (targets, halfway):
         for group in _null_groups(protocol):
-            scenarios.append(tuple(goal.null if k in group else benefit for k in range(count)))
+            scenarios.append(tuple(goal.null if k in group else benefits[k] for k in range(count)))
     return list(dict.fromkeys(scenarios))
 
 
 def _null_groups(protocol: Protocol) -> list[list[int]]:
     """The sets of subtrials that are null together in a mixed scenario."""
-    profiles = [(subtrial.size, subtrial.per_month or 0) for subtrial in protocol.subtrials]
+    profiles = [
+        (
+            subtrial.size,
+            subtrial.per_month or 0,
+            one.offset,
+            one.margin,
+            *(look.count_for(subtrial.id) or 0 for look in protocol.looks),
+        )
+        for subtrial, one in zip(protocol.subtrials, comparisons_of(protocol), strict=True)
+    ]
     by_size = sorted(range(len(profiles)), key=profiles.__getitem__)
     alone = [[k] for k in by_size]
     together = [by_size[:count] for count in range(2, len(profiles))]
@@ -103,7 +118,7 @@ def calibrate_design(workers: Workers, protocol: Protocol, goal: Goal) -> Calibr
 
     runs = fresh(with_thresholds(protocol, go, keep_no_go=False), scenarios, _CONFIRM, "Confirming on fresh seeds")
     rates = [_wrong_go(run, goal) for run in runs]
-    working = [(goal.target,) * len(protocol.subtrials)]
+    working = [goal.targets_for(len(protocol.subtrials))]
     (powered,) = fresh(with_thresholds(protocol, go), working, _POWER, "Power")
     (alone,) = fresh(with_thresholds(protocol.with_method(Method.NONE), go_alone), working, _POWER, "Power alone")
     # Both the search and its confirmation have Monte Carlo error.
@@ -169,9 +184,10 @@ def _boundary_shape(shape: Shape, analysed: Array, held: Array) -> Array:
     """
     if shape is not Shape.OBRIEN_FLEMING:
         return np.ones(len(analysed))
-    at_final = analysed[-1] / max(held[-1], 1)  # It stands in for a look that was never held.
-    mean_analysed = np.where(held > 0, analysed / np.maximum(held, 1), at_final)
-    information = np.maximum(mean_analysed, 1) / max(mean_analysed[-1], 1)
+    mean_analysed = analysed / np.maximum(held, 1)
+    # Over the subtrials that have the look. One that was never held has none, and so counts as the final look does.
+    at_final = np.where(held > 0, mean_analysed[-1], 0).sum(axis=1)
+    information = np.maximum(mean_analysed.sum(axis=1), 1) / np.maximum(at_final, 1)
     return np.asarray(information**-0.5)
 
 
@@ -207,8 +223,8 @@ class _Search:
             followed = tuple(~null & (stream != _PILOT))
             jobs.append(Job(design, scenario, (design.model.method,), followed, goal.seed, stream, range(trials)))
         batches: list[list[Array]] = [[] for _ in jobs]
-        analysed = np.zeros(len(self._tested))
-        held = np.zeros(len(self._tested))
+        analysed = np.zeros((len(self._tested), len(design.subtrials)))
+        held = np.zeros_like(analysed)
         failed_fits = 0
         task = f"{'Pilot' if stream == _PILOT else 'Search'} ({design.model.method})"
         for index, (courses,) in self._workers.run(task, jobs):
@@ -219,8 +235,8 @@ class _Search:
             batches[index].append(highest)
             failed_fits += int(courses.failed_fits.sum())
             if index == 0:  # Under the global null nothing stops, so this is the plan as written.
-                analysed += courses.analysed[:, self._tested].sum(axis=0)
-                held += (courses.analysed[:, self._tested] > 0).sum(axis=0)
+                analysed += np.nansum(courses.analysed[:, self._tested], axis=0)
+                held += (courses.analysed[:, self._tested] >= 0).sum(axis=0)
         shape = _boundary_shape(goal.shape, analysed, held)
         return self._lowest_safe([np.concatenate(parts) for parts in batches], shape), failed_fits
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.analysis.fitting import fit_model
+from monitor.analysis.repeated_fits import ByMethod, Estimates, Fitter
 from monitor.common.errors import NotComputable
 from monitor.design.population import Cohort
 from monitor.design.timeline import Timeline
 from monitor.model.arrays import Array
-from monitor.model.fit import Fit
-from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import Due
+from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
+
+_ENDS_A_SUBTRIAL = (Recommendation.GO, Recommendation.NO_GO)
 
 
 @dataclass(frozen=True)
@@ -26,66 +26,109 @@ class Course:
     estimate: Array  # (subtrials, 3): mean, lower, upper
     size: Array
     highest: Array  # (planned looks and the final one, subtrials): the highest probability that could give a Go
-    analysed: Array  # patients at each look's first occurrence
+    analysed: Array  # likewise: the patients at each look's first occurrence, or NaN where it never came
     failed_fits: Array  # a count, in an array so that courses stack
+
+
+class SimulatedLook:
+    """A look, and the looks that follow from each set of stops at it.
+
+    Which looks come, and when, depends on outcomes only through those stops. So trials whose patients arrive on the
+    same days can share these.
+    """
+
+    def __init__(self, protocol: Protocol, timeline: Timeline, subtrial_of: Array) -> None:
+        self._protocol = protocol
+        self._timeline = timeline
+        self._subtrial_of = subtrial_of
+        self._following: dict[tuple[int, ...], SimulatedLook | Array] = {}
+        sitting, self.analysed = timeline.advance()
+        self.key = self.analysed.tobytes()
+        self.patients = np.bincount(subtrial_of[self.analysed], minlength=len(protocol.subtrials)).tolist()
+        self._is_last = sitting.identity.final
+        # For each subtrial that it judges: the place in the plan of the look that does so, and its thresholds.
+        self.judged: dict[int, tuple[int, Thresholds]] = {}
+        rule = sitting.rule
+        places = {look.subtrial: look.index for look in sitting.looks}
+        for k, name in enumerate(protocol.ids):
+            if rule.judges(name) and not timeline.stopped[k]:
+                self.judged[k] = (places[name if name in places else None], rule.thresholds_for(name))
+        self.needs_a_fit = any(thresholds.apply for _, thresholds in self.judged.values())
+
+    def then(self, stops: tuple[int, ...]) -> "SimulatedLook | Array":
+        """The next look; or, where the trial has ended, how many patients each subtrial had."""
+        stops = () if self._is_last else stops
+        if stops not in self._following:
+            timeline = self._timeline if self._is_last else self._timeline.after_stopping(stops)
+            if self._is_last or all(timeline.stopped):
+                self._following[stops] = np.bincount(self._subtrial_of[timeline.coming], minlength=len(self.patients))
+            else:
+                self._following[stops] = SimulatedLook(self._protocol, timeline, self._subtrial_of)
+        return self._following[stops]
+
+
+def first_look(protocol: Protocol, cohort: Cohort) -> SimulatedLook:
+    return SimulatedLook(protocol, Timeline(protocol, cohort), cohort.sample.comparison)
 
 
 class TrialRun:
     """One cohort, which may be monitored under several methods. They share a fit wherever their data are the same."""
 
-    def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
-        self._protocol = protocol
-        self._cohort = cohort
-        self._fits: dict[bytes, tuple[WorkingData, Fit | None]] = {}
+    def __init__(self, protocol: Protocol, cohort: Cohort, first: SimulatedLook, fitter: Fitter) -> None:
+        self._places = len(protocol.looks) + 1
+        self._sample = cohort.sample
+        self._first = first
+        self._fitter = fitter
+        self._fits: dict[bytes, ByMethod] = {}
 
     def monitor(self, method: Method, followed: Sequence[bool]) -> Course:
         """The committee stops a subtrial on a Go or No-go where `followed` says so, and lets it run on elsewhere."""
-        protocol = self._protocol
-        cohort = self._cohort
         count = len(followed)
         course = Course(
             ended_at=np.full(count, -1),
             go=np.zeros(count, bool),
             estimate=np.full((count, 3), np.nan),
             size=np.zeros(count),
-            highest=np.zeros((len(protocol.looks) + 1, count)),
-            analysed=np.zeros(len(protocol.looks) + 1),
+            highest=np.zeros((self._places, count)),
+            analysed=np.full((self._places, count), np.nan),
             failed_fits=np.zeros((), int),
         )
-        timeline = Timeline(protocol, cohort)
-        while not all(timeline.stopped):
-            look, analysed = timeline.advance()
+        look: SimulatedLook | Array = self._first
+        while isinstance(look, SimulatedLook):
+            for k, (place, _) in look.judged.items():
+                if not course.analysed[place, k] >= 0:  # A repeating look keeps the count of its first occurrence.
+                    course.analysed[place, k] = look.patients[k]
+            stops: tuple[int, ...] = ()
             try:
-                self._look(look, analysed, method, followed, course)
+                if look.needs_a_fit:
+                    stops = _judge(look, self._estimates(look, method), followed, course)
             except NotComputable:
                 course.failed_fits[...] += 1
-            if look.thresholds.final:
-                break
-            for k in np.flatnonzero(course.ended_at == look.index).tolist():
-                if not timeline.stopped[k]:
-                    timeline.stop(k)
-        course.size[:] = np.bincount(cohort.sample.comparison[timeline.coming], minlength=count)
+            look = look.then(stops)
+        course.size[:] = look
         return course
 
-    def _look(self, look: Due, analysed: Array, method: Method, followed: Sequence[bool], course: Course) -> None:
-        if not course.analysed[look.index]:  # A repeating look keeps the count of its first occurrence.
-            course.analysed[look.index] = analysed.sum()
-        if not look.thresholds.apply:
-            return
-        key = analysed.tobytes()
-        if key not in self._fits:
-            self._fits[key] = fit_model(self._protocol, self._cohort.sample.rows(analysed))
-        data, fit = self._fits[key]
-        if fit is None:
-            return
-        posteriors = fit.posteriors(method)
-        rows = zip(data.evaluable.tolist(), posteriors.probability.tolist(), data.varied.tolist(), strict=True)
-        ended = course.ended_at.tolist()
-        for position, (k, probability, varied) in enumerate(rows):
-            advice = look.thresholds.recommend(probability, varied=varied, stopped=ended[k] >= 0)
-            if varied and advice is not Recommendation.STOPPED:
-                course.highest[look.index, k] = max(course.highest[look.index, k], probability)
-            if advice in (Recommendation.GO, Recommendation.NO_GO) and followed[k]:
-                course.ended_at[k] = look.index
-                course.go[k] = advice is Recommendation.GO
-                course.estimate[k] = posteriors.summary[position]
+    def _estimates(self, look: SimulatedLook, method: Method) -> Estimates:
+        if look.key not in self._fits:
+            self._fits[look.key] = self._fitter.fit(self._sample.rows(look.analysed))
+        return self._fits[look.key](method)
+
+
+def _judge(look: SimulatedLook, estimates: Estimates, followed: Sequence[bool], course: Course) -> tuple[int, ...]:
+    """Note the look's recommendations in `course`. Returns the subtrials that it stops."""
+    stops = []
+    for position, k in enumerate(estimates.evaluable):
+        if k not in look.judged:
+            continue
+        place, thresholds = look.judged[k]
+        probability = estimates.probability[position]
+        varied = estimates.varied[position]
+        if varied and probability > course.highest[place, k]:
+            course.highest[place, k] = probability
+        advice = thresholds.recommend(probability, varied=varied)
+        if advice in _ENDS_A_SUBTRIAL and followed[k]:
+            course.ended_at[k] = place
+            course.go[k] = advice is Recommendation.GO
+            course.estimate[k] = estimates.summary[position]
+            stops.append(k)
+    return tuple(sorted(stops))

@@ -12,7 +12,9 @@ def calibrated_text(text: str, calibration: Calibration) -> str:
     """The protocol with the new thresholds and their evidence; comments and layout stay."""
     document: Any = tomlkit.parse(text)
     tested = [look for look in document.get("looks", []) if "go" in look]
-    for table, threshold in zip([*tested, document["decision"]], calibration.go, strict=True):
+    for table, threshold in zip(
+        [*tested, document.setdefault("decision", tomlkit.table())], calibration.go, strict=True
+    ):
         table["go"] = threshold
     evidence = {
         "design": parse_protocol(tomlkit.dumps(document), "the calibrated protocol").fingerprint,
@@ -28,6 +30,10 @@ def calibrated_text(text: str, calibration: Calibration) -> str:
         "power": [round(subtrial.power, 6) for subtrial in calibration.power],
         "power_without_borrowing": [round(subtrial.without_borrowing, 6) for subtrial in calibration.power],
     }
+    if calibration.targets:
+        evidence["targets"] = list(calibration.targets)
+    elif "targets" in document.get("calibration", {}):
+        del document["calibration"]["targets"]
     if "calibration" not in document:
         document["calibration"] = tomlkit.table()
         document["calibration"].comment("written by `calibrate`; an edit to the design makes it stale")

@@ -9,6 +9,7 @@ from monitor.common.errors import Problem
 from monitor.endpoints.kinds import kind_of
 from monitor.model.arrays import Array
 from monitor.model.sample import Sample
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 
@@ -37,6 +38,9 @@ class Population:
         self._plan_accrual(sizes, rank)
         self._plan_blocks(sizes, rank)
         self._plan_covariates()
+        self._offsets = np.array([comparison.offset for comparison in comparisons_of(protocol)])[self._subtrial]
+        # Whether every trial has its patients on the same days.
+        self.arrives_alike = self._mean_gap is None and not protocol.simulation.dropout
 
     def _plan_accrual(self, sizes: Array, rank: Array) -> None:
         """`rank` is each patient's place in their own subtrial."""
@@ -69,16 +73,20 @@ class Population:
         self._means, self._sds, self._slopes = table.T
         self._intercept = self._statistics.simulated_intercept(float(self._means @ self._slopes))
 
+    def _randomise(self, rng: np.random.Generator) -> Array:
+        shuffled_blocks = rng.random((self._blocks, self._block)).argsort(axis=1)
+        return np.asarray(shuffled_blocks.ravel()[self._slots] < self._treated_per_block)
+
     def draw(self, benefits: Array, rng: np.random.Generator) -> Cohort:
+        """Equation (12): outcomes about gamma_0 + z'gamma + T theta, drawn as the kind of endpoint has it."""
         endpoint = self._protocol.endpoint
         assumed = self._protocol.simulation
         count = self._subtrial.size
         # The order of these draws fixes every seeded result.
-        shuffled_blocks = rng.random((self._blocks, self._block)).argsort(axis=1)
-        treated = shuffled_blocks.ravel()[self._slots] < self._treated_per_block
+        treated = self._randomise(rng) if self._protocol.randomised else np.ones(count, bool)
         covariates = self._means + self._sds * rng.standard_normal((count, self._means.size))
         predictor = self._intercept + covariates @ self._slopes + treated * (endpoint.sign * benefits)[self._subtrial]
-        outcome = self._statistics.draw_outcomes(predictor, self._sd, rng)
+        outcome = self._statistics.draw_outcomes(predictor + self._offsets, self._sd, rng)
         if endpoint.factors:
             covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
         enrolled = self._in_step

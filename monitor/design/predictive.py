@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from monitor.analysis.fitting import fit_model
+from monitor.analysis.repeated_fits import Fitter
 from monitor.common.errors import NotComputable
 from monitor.design.batches import trial_rng
 from monitor.design.simulation import rate_error
@@ -23,24 +24,31 @@ _STREAM = 5
 
 
 def predictive_probabilities(
-    protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str]
+    protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str], ended: Collection[str] = ()
 ) -> dict[str, Predictive]:
-    """For open, evaluable subtrials. Effects come from the deciding method's posteriors, each on its own.
+    """For evaluable subtrials that are neither stopped nor `ended`.
+
+    Effects come from the deciding method's posteriors, each on its own.
 
     P(final Go | data) = E[1(Go on the data and the outcomes to come)], over the posterior predictive distribution
     of those outcomes (Spiegelhalter, Freedman and Blackburn 1986, Controlled Clinical Trials 7:8), by simulation.
     """
-    sample = sample_of(protocol, patients)
     draws = protocol.model.predictive_draws
+    closed = {*stopped, *ended}
+    if not draws or closed.issuperset(protocol.ids):
+        return {}
+    sample = sample_of(protocol, patients)
     data, fit = fit_model(protocol, sample)
     evaluable = data.evaluable.tolist()
-    wanted = [k for k in evaluable if protocol.ids[k] not in stopped]
-    if fit is None or not wanted or not draws:
+    wanted = [k for k in evaluable if protocol.ids[k] not in closed]
+    if fit is None or not wanted:
         return {}
     posteriors = fit.posteriors(protocol.model.method)
     statistics = kind_of(protocol).statistics()
     nuisances = [statistics.nuisance(data.block(position)) for position in range(len(evaluable))]
-    arms_to_come = _arms_to_come(protocol, patients, stopped)
+    arms_to_come = _arms_to_come(protocol, patients, closed)
+    offsets = [comparison.offset for comparison in comparisons_of(protocol)]
+    fitter = Fitter(protocol)
     gos = np.zeros(len(protocol.ids))
     failed = 0
     for draw in range(draws):
@@ -53,11 +61,11 @@ def predictive_probabilities(
             coefficients, sd = nuisances[like].draw(effects[like], rng)
             # Patients to come take the covariates of analysed ones, drawn with replacement.
             rows = rng.integers(data.starts[like], data.starts[like + 1], treated.size)
-            predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated
+            predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated + offsets[k]
             outcome = data.origin + data.unit * statistics.draw_outcomes(predictor, sd, rng)
             parts.append(Sample(np.full(treated.size, k), treated, outcome, sample.covariates[data.rows[rows]]))
         try:
-            gos[_final_gos(protocol, Sample.joined(parts))] += 1
+            gos[_final_gos(protocol, fitter, Sample.joined(parts))] += 1
         except NotComputable:
             failed += 1
     done = draws - failed
@@ -70,13 +78,12 @@ def predictive_probabilities(
     return predicted
 
 
-def _final_gos(protocol: Protocol, sample: Sample) -> list[int]:
-    data, fit = fit_model(protocol, sample)
-    probabilities = fit.posteriors(protocol.model.method).probability if fit else ()
+def _final_gos(protocol: Protocol, fitter: Fitter, sample: Sample) -> list[int]:
+    estimates = fitter.fit(sample)(protocol.model.method)
     rule = Thresholds.at_final(protocol)
     return [
         k
-        for k, probability, varied in zip(data.evaluable, probabilities, data.varied, strict=True)
+        for k, probability, varied in zip(estimates.evaluable, estimates.probability, estimates.varied, strict=True)
         if rule.recommend(probability, varied=varied) is Recommendation.GO
     ]
 
@@ -90,6 +97,10 @@ def _arms_to_come(protocol: Protocol, patients: Sequence[Patient], stopped: Coll
     accrual = {subtrial.id: subtrial for subtrial in accrual_of(protocol, patients, stopped)}
     for k, comparison in enumerate(comparisons_of(protocol)):
         subtrial = accrual[comparison.subtrial]
+        if not comparison.control:
+            if subtrial.outstanding:
+                arms[k] = np.ones(subtrial.outstanding, bool)
+            continue
         treated, controls = (randomised[subtrial.id, arm] for arm in (comparison.arm, comparison.control))
         unassigned = subtrial.outstanding - sum(waiting[subtrial.id, arm] for arm in comparison.arms)
         treated_at_end = round(share * (treated + controls + unassigned))

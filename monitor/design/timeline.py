@@ -1,5 +1,6 @@
 """A simulated trial's calendar: who has arrived by when, and which look comes next."""
 
+import copy
 from bisect import bisect_left, bisect_right
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -12,44 +13,72 @@ from monitor.protocol.accrual import Accrual, final_is_due, trigger_met
 from monitor.protocol.calendar import in_utc
 from monitor.protocol.look_identity import PastLooks
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import Due, awaits_count, due_looks, final_look, next_date
+from monitor.protocol.schedule import (
+    Sitting,
+    awaited_own_looks,
+    awaits_count,
+    due_looks,
+    final_look,
+    has_reached,
+    next_date,
+    sittings_for,
+)
 
 _DAY = timedelta(days=1)
 _LONGEST_DAYS = 365_000.0
-_BEFORE_ANY_DATE, _UNDATED_START = datetime(1800, 1, 1, tzinfo=UTC), datetime(2000, 1, 1, tzinfo=UTC)
+_BEFORE_ANY_DATE = datetime(1800, 1, 1, tzinfo=UTC)
+_UNDATED_START = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class Timeline:
     """`coming` marks the patients who arrive before their subtrial stops. Days count from the start of accrual."""
 
     def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
-        self._protocol, self._cohort = protocol, cohort
+        self._protocol = protocol
+        self._cohort = cohort
         self._start = in_utc(protocol.trial.start, protocol.zone) if protocol.trial.start else _UNDATED_START
-        self._day, self._now, self._past = -1.0, _BEFORE_ANY_DATE, PastLooks()
-        self.coming, self.stopped = np.ones(cohort.lost.size, bool), [False] * len(protocol.subtrials)
+        self._day = -1.0
+        self._now = _BEFORE_ANY_DATE
+        self._past = PastLooks()
+        self.coming = np.ones(cohort.lost.size, bool)
+        self.stopped = [False] * len(protocol.subtrials)
 
-    def advance(self) -> tuple[Due, Array]:
+    def advance(self) -> tuple[Sitting, Array]:
         """Move to the next look. Returns it, and the patients that it analyses."""
-        if not self._protocol.looks:
-            return final_look(self._protocol), ~self._cohort.lost
+        if not self._protocol.looks and self._protocol.decision.final == "together":
+            return Sitting((final_look(self._protocol),), (), frozenset()), ~self._cohort.lost
         self._move_to_next_trigger()
         due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now)
-        self._past.add(look.identity for look in due)
-        return due[-1], self.coming & ~self._cohort.lost & (self._cohort.settled <= self._day)
+        sitting = sittings_for(due, self._past)[0]  # A second is still due at the next call.
+        self._past.add(look.identity for look in (*sitting.looks, *sitting.superseded))
+        return sitting, self.coming & ~self._cohort.lost & (self._cohort.settled <= self._day)
 
-    def stop(self, k: int) -> None:
-        """Enrolment ends. Those already enrolled are still followed up."""
-        self.stopped[k] = True
-        self.coming &= (self._cohort.enrolled <= self._day) | (self._cohort.sample.comparison != k)
-        self._days[k] = self._days_of(k)
+    def after_stopping(self, subtrials: tuple[int, ...]) -> "Timeline":
+        """A copy in which their enrolment ends now. Those already enrolled are still followed up."""
+        later = copy.copy(self)
+        later._past = self._past.copy()
+        later.stopped = list(self.stopped)
+        later._days = list(self._days)
+        for k in subtrials:
+            later.stopped[k] = True
+            later.coming = later.coming & ((self._cohort.enrolled <= self._day) | (self._cohort.sample.comparison != k))
+            later._days[k] = later._days_of(k)
+        return later
 
     def _move_to_next_trigger(self) -> None:
-        protocol, cohort = self._protocol, self._cohort
+        protocol = self._protocol
+        cohort = self._cohort
         by_count = [look for look in protocol.looks if awaits_count(protocol, look, self._past, self._now)]
+        awaited = awaited_own_looks(protocol, self._accrual(self._day), self._past)
+        own_looks = [(protocol.ids.index(subtrial.id), own) for subtrial, _, own in awaited]
 
         def something_due(day: float) -> bool:
             accrual = self._accrual(day)
-            return final_is_due(accrual) or any(trigger_met(look, accrual) for look in by_count)
+            return (
+                final_is_due(accrual, ())
+                or any(trigger_met(look, accrual) for look in by_count)
+                or any(has_reached(accrual[k], own) for k, own in own_looks)
+            )
 
         changes = np.concatenate(([self._day], cohort.enrolled[self.coming], cohort.settled[self.coming]))
         days = np.sort(changes[changes >= self._day]).tolist()
@@ -66,7 +95,8 @@ class Timeline:
 
     def _days_of(self, k: int) -> list[list[float]]:
         """In order, the days on which a subtrial's patients enrol, are settled, and are analysed."""
-        cohort, own = self._cohort, self.coming & (self._cohort.sample.comparison == k)
+        cohort = self._cohort
+        own = self.coming & (cohort.sample.comparison == k)
         kinds = (cohort.enrolled[own], cohort.settled[own], cohort.settled[own & ~cohort.lost])
         return [sorted(days.tolist()) for days in kinds]
 

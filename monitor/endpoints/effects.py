@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from monitor.common.numbers import NOTHING, decimals_for, number, significant
+from monitor.common.numbers import NOTHING, decimals_for, number, percent, significant
 from monitor.result_types.analysis import Analysis, Effect, Estimate, SubtrialResult
 
 _NAMES: dict[Effect, str] = {"difference": "Difference", "log odds ratio": "Odds ratio"}
@@ -14,19 +14,20 @@ _LARGEST_EXPONENT = 700  # that a float can hold
 class EffectFormat:
     effect: Effect
     decimals: int = 2
+    rates: bool = False  # A single arm's effect is shown as the rate that it implies.
 
     @classmethod
     def of(cls, analysis: Analysis) -> "EffectFormat":
         narrowest = min((result.sd for result in analysis.subtrials if result.sd), default=0)
-        return cls(analysis.effect, decimals_for(narrowest))
+        return cls(analysis.effect, decimals_for(narrowest), rates=analysis.design == "single-arm")
 
     @property
     def logarithmic(self) -> bool:
-        return self.effect.startswith("log ")
+        return self.effect.startswith("log ") and not self.rates
 
     @property
     def short_name(self) -> str:
-        return _NAMES[self.effect]
+        return "Rate" if self.rates else _NAMES[self.effect]
 
     def value(self, effect: float) -> str:
         if not self.logarithmic:
@@ -37,4 +38,6 @@ class EffectFormat:
     def estimate(self, result: Estimate | SubtrialResult | None) -> str:
         if result is None or result.mean is None or result.lower is None or result.upper is None:
             return NOTHING
+        if rate := result.rate:
+            return f"{percent(rate.mean)} ({percent(rate.lower)} to {percent(rate.upper)})"
         return f"{self.value(result.mean)} ({self.value(result.lower)} to {self.value(result.upper)})"

@@ -1,4 +1,4 @@
-"""What a kind of endpoint provides. No method that depends on the kind has a default, so none can be forgotten.
+"""What a kind of endpoint provides. What has a default here is right for any two arms; the rest must be written.
 
 A `Kind` is light, since `status` and `load` need one. Its `Statistics` bring NumPy and the compiled model with them.
 """
@@ -14,14 +14,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from monitor.common.errors import Problem
 from monitor.common.tables import Table
 from monitor.endpoints.effects import EffectFormat
+from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.result_types.analysis import Effect, SubtrialResult, TippingPoint
+from monitor.result_types.analysis import Density, Effect, Estimate, Rate, SubtrialResult, TippingPoint
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
     from monitor.endpoints.tipping import MissingOutcomes
     from monitor.model.arrays import Array
+    from monitor.model.fit import Posteriors
     from monitor.model.mixtures import FirstStage
     from monitor.model.working_scale import WorkingData
 
@@ -42,6 +44,7 @@ class CellReaders:
 class Kind(ABC):
     effect: ClassVar[Effect]
     stores_numbers: ClassVar[bool]  # as its outcomes, rather than codes
+    counts_events: ClassVar[bool]
 
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
@@ -55,6 +58,10 @@ class Kind(ABC):
         """The least SD by which an outcome is judged an outlier; None where no outcome can be one."""
 
     @abstractmethod
+    def benefit_at(self, comparison: Comparison, rate: float) -> float | None:
+        """The benefit of a treatment with this rate of events; None where the protocol gives rates no meaning."""
+
+    @abstractmethod
     def wording(self, effects: EffectFormat) -> Wording: ...
 
     @abstractmethod
@@ -66,6 +73,9 @@ class Wording(ABC):
     """How reports speak of this endpoint, in the outcome's own name and units."""
 
     unnamed: ClassVar[str]  # what an outcome is called where the protocol does not name it
+    patients: ClassVar[str] = "Patients, treated / control"
+    compared: ClassVar[str] = "Treatment against control"
+    benefits: ClassVar[str] = "benefit"  # what a scenario is stated in
 
     def __init__(self, protocol: Protocol, effects: EffectFormat) -> None:
         self.protocol = protocol
@@ -77,17 +87,33 @@ class Wording(ABC):
         described = self.unnamed if column == "outcome" else f"{self.unnamed} ({column})"
         return self.protocol.endpoint.name or described
 
-    @property
-    def margin(self) -> float:
-        """The effect at which the benefit equals the margin."""
-        return self.protocol.endpoint.sign * self.protocol.decision.margin
+    def comparison(self, subtrial: str) -> Comparison:
+        return next(one for one in comparisons_of(self.protocol) if one.subtrial == subtrial)
+
+    def margin(self, subtrial: str) -> float:
+        """The effect at which the subtrial's benefit equals its margin."""
+        return self.protocol.endpoint.sign * self.comparison(subtrial).margin
+
+    def plotted(self, subtrial: str, effect: float) -> float:
+        """Where an effect stands on a chart's axis."""
+        return effect
+
+    def plotted_estimate(self, estimate: Estimate) -> tuple[float, float, float]:
+        return estimate.mean, estimate.lower, estimate.upper
+
+    def plotted_density(self, subtrial: str, density: Density) -> Density:
+        return density
+
+    def benefit(self, subtrial: str, benefit: float) -> str:
+        """A true benefit, as a simulation's scenario has it."""
+        return f"{benefit:g}"
 
     @abstractmethod
     def effect_name(self) -> str:
         """Such as "Odds ratio for relapse"."""
 
     @abstractmethod
-    def claim(self) -> str:
+    def claim(self, subtrial: str) -> str:
         """What the probability is the probability of."""
 
     @abstractmethod
@@ -125,6 +151,9 @@ class Nuisance(typing.Protocol):
 class Statistics(ABC):
     """The first stage, which is all that borrowing needs of an endpoint; and what simulation needs."""
 
+    # A Go would then rest on borrowed data alone. Not so where the comparison is with a known rate.
+    identical_outcomes_bar_a_go: ClassVar[bool] = True
+
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
 
@@ -135,6 +164,10 @@ class Statistics(ABC):
     @abstractmethod
     def first_stage(self, data: WorkingData) -> FirstStage:
         """Each evaluable comparison's operational posterior: equation 2 of the paper."""
+
+    def rates(self, posteriors: Posteriors, comparisons: Sequence[Comparison]) -> list[Rate | None]:
+        """For each evaluable comparison, the rate that its effect implies, if it implies one."""
+        return [None] * len(comparisons)
 
     @abstractmethod
     def is_sampled(self) -> bool:
@@ -170,3 +203,12 @@ class Statistics(ABC):
     @abstractmethod
     def nuisance(self, block: Array) -> Nuisance:
         """From one comparison's block of working data."""
+
+
+class CountedStatistics(Statistics):
+    """Those of a kind whose first stage needs only counts, so that one fit serves every sample with the same ones."""
+
+    @abstractmethod
+    def stage_from_counts(
+        self, patients: Sequence[int], events: Sequence[int], offsets: Sequence[float]
+    ) -> FirstStage: ...

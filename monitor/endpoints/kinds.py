@@ -6,10 +6,11 @@ from monitor.endpoints.binary.kind import Binary
 from monitor.endpoints.continuous.kind import Continuous
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import Kind, Wording
+from monitor.endpoints.response_rate.kind import ResponseRate
 from monitor.protocol.plan import Protocol
 from monitor.result_types.analysis import Analysis
 
-KINDS: dict[str, type[Kind]] = {"continuous": Continuous, "binary": Binary}
+KINDS: dict[str, type[Kind]] = {"continuous": Continuous, "binary": Binary, "response-rate": ResponseRate}
 
 
 def kind_of(protocol: Protocol) -> Kind:
@@ -21,7 +22,9 @@ def kind_of(protocol: Protocol) -> Kind:
 def wording_of(protocol: Protocol, analysis: Analysis | None = None) -> Wording:
     """With an analysis, effects get the decimals that its precision calls for."""
     kind = kind_of(protocol)
-    return kind.wording(EffectFormat.of(analysis) if analysis else EffectFormat(kind.effect))
+    return kind.wording(
+        EffectFormat.of(analysis) if analysis else EffectFormat(kind.effect, rates=not protocol.randomised)
+    )
 
 
 def change_of_kind(old: Protocol, new: Protocol) -> str | None:

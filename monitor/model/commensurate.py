@@ -35,7 +35,7 @@ def prior_characteristic(
 ) -> Characteristic:
     """The characteristic function of each subtrial's prior, about its centre.
 
-    One lender's prior, equation (4) with theta_k and nu integrated out as in equation (7), has
+    One lender's prior, equation (4) with nu integrated out as in equation (7), and theta_k too, has
 
         psi_ks(t) = phi_k(t) * ((1 - d_ks) * spike(t) + d_ks * slab(t))
 

@@ -33,7 +33,10 @@ def borrow(stage: FirstStage, distances: Array, model: Model) -> Curves:
 
 
 def borrowed_posteriors(stage: FirstStage, priors: CommensuratePriors) -> Curves:
-    """Equation (10): posterior(theta_s) ∝ subtrial s's own evidence * the prior that the others give it."""
+    """Equation (10): posterior(theta_s) ∝ subtrial s's own evidence * the prior that the others give it.
+
+    The evidence is its likelihood; or for a binary endpoint its operational posterior, which keeps the first prior.
+    """
     own = stage.evidence.outline
     alone = stage.operational.outline
     return tabulate(

@@ -1,5 +1,6 @@
 """A first stage, and the posteriors that each method makes of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from monitor.model.hellinger import hellinger_distances
 from monitor.model.hierarchy import shrink
 from monitor.model.mixtures import FirstStage
 from monitor.model.numerics.curves import Curves
+from monitor.model.numerics.panels import panel_nodes
 from monitor.model.operational import operational_curves
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
@@ -46,6 +48,11 @@ class Posteriors:
         """P(benefit > margin)."""
         return go_probability(self.curves, self.margins / self.unit, self.sign)
 
+    def expectation(self, function: Callable[[Array], Array]) -> Array:
+        """E[function(effect)] for each subtrial. `function` may give a row of values for each."""
+        effects, weights = panel_nodes(self.curves.edges)
+        return np.asarray((function(effects * self.unit) * self.curves.density) @ weights)
+
     def quantiles(self, probabilities: Array) -> Array:
         shape = (len(self.curves.mean), probabilities.shape[-1])
         return self.curves.quantiles(np.zeros(shape) + probabilities) * self.unit
@@ -75,7 +82,7 @@ class Fit:
             curves = borrow(self.stage, self.distances, model)
         else:
             exchangeable = model.exchangeable if method is Method.EXNEX else 1.0
-            curves = shrink(self.stage.evidence, self.stage.operational.outline, model, exchangeable)
+            curves = shrink(*self.stage.to_pool(), self.stage.operational.outline, model, exchangeable)
         return Posteriors(curves, self.stage.unit, self.protocol.endpoint.sign, self.margins)
 
     def with_s0(self, s0: float) -> "Fit":
@@ -85,5 +92,4 @@ class Fit:
     def without(self, position: int) -> "Fit":
         """The same first stage, with one subtrial no longer lending."""
         kept = np.delete(np.arange(len(self.stage.operational)), position)
-        stage = FirstStage(self.stage.operational.rows(kept), self.stage.evidence.rows(kept), self.stage.unit)
-        return Fit(self.protocol, stage, self.margins[kept])
+        return Fit(self.protocol, self.stage.rows(kept), self.margins[kept])

@@ -23,13 +23,12 @@ _REACH_IN_WIDTHS = 8  # The first grid for mu reaches this far beyond every subt
 _REACH_IN_TAUS = 4  # and each of its rows this much further.
 
 
-def shrink(evidence: Mixtures, alone: Outline, model: Model, exchangeable: float) -> Curves:
+def shrink(evidence: Mixtures, own: Outline, alone: Outline, model: Model, exchangeable: float) -> Curves:
     """posterior(theta_s) ∝ subtrial s's own evidence * p(theta_s | the other subtrials' evidence).
 
-    `alone` outlines the operational posteriors, and serves only to place the grids.
+    `own` outlines the evidence, and `alone` the operational posteriors. They serve only to place the grids.
     """
-    priors = ExchangeablePriors(evidence, alone, model, exchangeable)
-    own = evidence.outline
+    priors = ExchangeablePriors(evidence, own, alone, model, exchangeable)
     # Pooled posteriors are narrower than any subtrial's own, and lie where the precise subtrials do.
     precision = own.width**-2
     pooled_centre = precision @ own.centre / precision.sum()
@@ -51,10 +50,9 @@ def shrink(evidence: Mixtures, alone: Outline, model: Model, exchangeable: float
 class ExchangeablePriors:
     """p(theta_s | the other subtrials' evidence) for every subtrial s, each up to a constant."""
 
-    def __init__(self, evidence: Mixtures, alone: Outline, model: Model, exchangeable: float) -> None:
+    def __init__(self, evidence: Mixtures, own: Outline, alone: Outline, model: Model, exchangeable: float) -> None:
         self._model = model
         self._exchangeable = exchangeable
-        own = evidence.outline
         conflict, self.depth, self._taus, self._tau_weights, self._steps = plan_grid(
             own.centre, own.width, model.tau_scale, model.mu_sd
         )

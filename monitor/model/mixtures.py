@@ -1,6 +1,6 @@
 """Mixtures of normals: the form in which every first stage hands its results to the borrowing methods."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -63,12 +63,20 @@ class Mixtures:
         return Outline(*mixture_outline(self.log_weight, self.mean, self.variance))
 
 
+class Likelihoods(NamedTuple):
+    """With an outline of their own, since one that is flat on one side has no centre."""
+
+    mixtures: Mixtures
+    outline: Outline
+
+
 @dataclass(frozen=True)
 class FirstStage:
     """Each evaluable subtrial on its own. An effect in the user's units is `unit` times one here.
 
     `evidence` is what borrowing multiplies by its own prior: the likelihood of a continuous endpoint's effect, and
-    the operational posterior itself for a binary one.
+    the operational posterior itself for a binary one. Where the hierarchical model and EXNEX are to take the
+    likelihood in its place, `likelihoods` gives that.
     """
 
     operational: Mixtures
@@ -76,3 +84,15 @@ class FirstStage:
     unit: float
     residual_sd: Array | None = None
     numerical_error: Array | None = None
+    likelihoods: Callable[[], Likelihoods] | None = None
+
+    def to_pool(self) -> Likelihoods:
+        """What the hierarchical model and EXNEX multiply by their priors."""
+        return self.likelihoods() if self.likelihoods else Likelihoods(self.evidence, self.evidence.outline)
+
+    def rows(self, kept: Array) -> "FirstStage":
+        def likelihoods() -> Likelihoods:
+            mixtures, outline = self.to_pool()
+            return Likelihoods(mixtures.rows(kept), Outline(*(part[kept] for part in outline)))
+
+        return FirstStage(self.operational.rows(kept), self.evidence.rows(kept), self.unit, likelihoods=likelihoods)

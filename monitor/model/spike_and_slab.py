@@ -1,8 +1,8 @@
 """The spike-and-slab prior on nu, equation (5), and the noise that it adds to a lender's effect.
 
-By equation (3), a target's effect is the lender's plus e / nu, with e ~ N(0, 1). With probability d_ks, nu is uniform
-on the slab and little is borrowed; otherwise it is the spike. Given nu, the noise has the characteristic function
-exp(-t^2 / (2 nu^2)).
+By equation (3), a target's effect is the lender's plus e / nu, with e ~ N(0, 1). With probability d_ks (the paper's
+w_kk*), nu is uniform on the slab and little is borrowed; otherwise it is the spike. Given nu, the noise has the
+characteristic function exp(-t^2 / (2 nu^2)).
 """
 
 import math

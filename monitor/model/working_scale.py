@@ -48,8 +48,10 @@ def to_working_scale(
     own rule for rescaling its outcomes.
     """
     standardised = protocol.model.scale == "standardised"
+    min_treated = protocol.decision.min_per_arm
+    min_controls = min_treated if comparisons[0].control else 0
     counts, evaluable, starts, rows = group_rows(
-        sample.comparison, sample.treated, len(comparisons), protocol.decision.min_per_arm
+        sample.comparison, sample.treated, len(comparisons), min_treated, min_controls
     )
     covariates, kept = complete_covariates(floats(sample.covariates[rows]), starts, standardised)
     outcome = sample.outcome[rows]

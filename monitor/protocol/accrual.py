@@ -1,6 +1,6 @@
 """Counts of patients, and whether they meet a look's accrual trigger."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from monitor.protocol.plan import PlannedLook
@@ -51,5 +51,6 @@ def trigger_met(look: PlannedLook, accrual: Sequence[Accrual]) -> str | None:
     return next((trigger for trigger, needed in shortfalls(look, accrual).items() if not needed), None)
 
 
-def final_is_due(accrual: Sequence[Accrual]) -> bool:
-    return all(subtrial.finished for subtrial in accrual)
+def final_is_due(accrual: Sequence[Accrual], complete: Collection[str]) -> bool:
+    """`complete` have had their own final look, which may have been asked for early."""
+    return all(subtrial.finished or subtrial.id in complete for subtrial in accrual)

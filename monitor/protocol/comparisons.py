@@ -1,5 +1,6 @@
 """The unit of analysis."""
 
+import math
 from dataclasses import dataclass
 
 from monitor.protocol.plan import Protocol
@@ -8,23 +9,47 @@ from monitor.protocol.vocabulary import Arm
 
 @dataclass(frozen=True)
 class Comparison:
-    """One subtrial's patients in one arm, and what they are compared with. Each gets a recommendation of its own."""
+    """One subtrial's patients in one arm, and what they are compared with: concurrent controls, or a reference rate."""
 
     subtrial: str
     arm: Arm
-    control: Arm
+    control: Arm | None
     margin: float
+    reference_rate: float | None = None
 
     @property
     def arms(self) -> tuple[Arm, ...]:
         """The treated arm first."""
-        return (self.arm, self.control)
+        return (self.arm, self.control) if self.control else (self.arm,)
+
+    @property
+    def offset(self) -> float:
+        """The part of the linear predictor that is known: the reference's log odds, where there is one."""
+        return log_odds(self.reference_rate) if self.reference_rate else 0.0
+
+
+def log_odds(rate: float) -> float:
+    return math.log(rate / (1 - rate))
+
+
+def rate_of(odds_logarithm: float) -> float:
+    """The inverse of `log_odds`, in a form that cannot overflow."""
+    return (1 + math.tanh(odds_logarithm / 2)) / 2
 
 
 def comparisons_of(protocol: Protocol) -> tuple[Comparison, ...]:
     """In the order of their results. They borrow from one another."""
-    margin = protocol.decision.margin
-    return tuple(Comparison(subtrial.id, Arm.TREATMENT, Arm.CONTROL, margin) for subtrial in protocol.subtrials)
+    control = Arm.CONTROL if protocol.randomised else None
+    return tuple(
+        Comparison(
+            subtrial.id,
+            Arm.TREATMENT,
+            control,
+            protocol.decision.margin if subtrial.margin is None else subtrial.margin,
+            subtrial.reference_rate or protocol.endpoint.reference_rate,
+        )
+        for subtrial in protocol.subtrials
+    )
 
 
 def compared_arms(protocol: Protocol) -> tuple[Arm, ...]:

@@ -10,8 +10,9 @@ from typing import Any
 
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key, quoted, suggestion
+from monitor.common.phrasing import command
 from monitor.protocol.accrual import COUNT_TRIGGERS
-from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds
+from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds, kind_name
 from monitor.protocol.plan import (
     Arms,
     Column,
@@ -22,6 +23,7 @@ from monitor.protocol.plan import (
     PlannedLook,
     Simulation,
     Subtrial,
+    TrialSection,
 )
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm
 
@@ -50,8 +52,41 @@ def _subtrial_ids(subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
                 yield Problem(f"subtrials[{number}].per_month", "is missing. Give it for every subtrial or for none.")
 
 
-def _subtrial_sizes(subtrials: tuple[Subtrial, ...], decision: DecisionRule) -> Iterator[Problem]:
-    needed = 2 * decision.min_per_arm
+def _randomised_design(
+    trial: TrialSection, arms: Arms, subtrials: tuple[Subtrial, ...], decision: DecisionRule
+) -> Iterator[Problem]:
+    if trial.design != "randomised":
+        return
+    missing = f"is missing. Add it; {command('template')} shows how."
+    if not arms.treatment:
+        yield Problem("arms", f'{missing} For a trial with no controls, set trial.design = "single-arm".')
+    if "margin" not in decision.model_fields_set and any(subtrial.margin is None for subtrial in subtrials):
+        yield Problem("decision.margin", missing)
+    for number, subtrial in enumerate(subtrials, 1):
+        if subtrial.reference_rate:
+            yield Problem(f"subtrials[{number}].reference_rate", "applies only to a single-arm design. Remove it.")
+
+
+def _single_arm_design(
+    trial: TrialSection, arms: Arms, endpoint: Endpoint, subtrials: tuple[Subtrial, ...], columns: Mapping[str, Column]
+) -> Iterator[Problem]:
+    if trial.design != "single-arm":
+        return
+    if arms.treatment:
+        yield Problem("arms", "does not apply to a single-arm design, in which every patient is treated. Remove it.")
+    if "arm" in columns:
+        yield Problem("columns.arm", "does not apply to a single-arm design. Remove it.")
+    if not endpoint.binary:
+        yield Problem("endpoint.type", f'is "{endpoint.type}", but a single-arm design needs "binary". Set that.')
+    lacking = [number for number, subtrial in enumerate(subtrials, 1) if not subtrial.reference_rate]
+    if lacking and not endpoint.reference_rate:
+        place = "endpoint" if len(lacking) == len(subtrials) else f"subtrials[{lacking[0]}]"
+        yield Problem(f"{place}.reference_rate", "is missing. Give the rate expected without the treatment, as 0.15.")
+
+
+def _subtrial_sizes(trial: TrialSection, subtrials: tuple[Subtrial, ...], decision: DecisionRule) -> Iterator[Problem]:
+    arms = 2 if trial.design == "randomised" else 1
+    needed = arms * decision.min_per_arm
     if all(subtrial.size < needed for subtrial in subtrials):
         yield Problem(
             "decision.min_per_arm",
@@ -66,9 +101,6 @@ def _arm_codes(arms: Arms) -> Iterator[Problem]:
 
 
 def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
-    for key in KEYS_BY_KIND[endpoint.type].required:
-        if not getattr(endpoint, key):
-            yield Problem(f"endpoint.{key}", f"is missing. A {endpoint.type} endpoint needs it.")
     if endpoint.range and endpoint.range[0] >= endpoint.range[1]:
         yield Problem("endpoint.range", f"found {list(endpoint.range)}. Put the lower end first.")
     codes = ((f"endpoint.{key}", code) for key in ("event", "no_event") for code in getattr(endpoint, key))
@@ -78,13 +110,20 @@ def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
     yield from _repeats(names, "Give it another name, and map that to its column under [columns].")
 
 
-def _settings_of_other_kinds(endpoint: Endpoint, model: Model, simulation: Simulation) -> Iterator[Problem]:
+def _keys_of_the_kind(
+    trial: TrialSection, endpoint: Endpoint, model: Model, simulation: Simulation
+) -> Iterator[Problem]:
+    kind = kind_name(trial.design, endpoint.type)
+    keys = KEYS_BY_KIND[kind]
+    for key in keys.required:
+        if not getattr(endpoint, key):
+            yield Problem(f"endpoint.{key}", f"is missing. {keys.described.capitalize()} needs it.")
     for name, section in (("endpoint", endpoint), ("model", model), ("simulation", simulation)):
-        for key in keys_of_other_kinds(endpoint.type, name):
+        for key in keys_of_other_kinds(kind, name):
             if key in section.model_fields_set:
-                yield Problem(f"{name}.{key}", f"does not apply to a {endpoint.type} endpoint. Remove it.")
-    if model.coefficients == "shared" and not KEYS_BY_KIND[endpoint.type].may_share_coefficients:
-        yield Problem("model.coefficients", f'"shared" does not apply to a {endpoint.type} endpoint. Remove it.')
+                yield Problem(f"{name}.{key}", f"does not apply to {keys.described}. Remove it.")
+    if model.coefficients == "shared" and not keys.may_share_coefficients:
+        yield Problem("model.coefficients", f'"shared" does not apply to {keys.described}. Remove it.')
 
 
 def _slab(model: Model) -> Iterator[Problem]:
@@ -102,8 +141,13 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
         counts = {key: count for key in COUNT_TRIGGERS if (count := getattr(look, key))}
         if look.every and not look.on:
             yield Problem(f"{place}.every", "needs a first date. Add `on`.")
-        elif not (counts or look.on):
-            yield Problem(place, "has no trigger, so it can never come. Add outcomes, enrolled, outcomes_each or on.")
+        elif not (counts or look.on or look.per_subtrial):
+            triggers = "outcomes, enrolled, outcomes_each, per_subtrial or on"
+            yield Problem(place, f"has no trigger, so it can never come. Add {triggers}.")
+        elif look.per_subtrial and (counts or look.on):
+            yield Problem(
+                f"{place}.per_subtrial", "cannot share a look with another trigger. Give it a table of its own."
+            )
         if look.go and look.no_go and look.no_go >= look.go:
             yield Problem(f"{place}.no_go", f"{look.no_go} is not below go, {look.go}. Lower it.")
         for key, count in counts.items():
@@ -124,6 +168,27 @@ def _reachable_looks(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial, 
             if (getattr(look, key) or 0) > most:
                 message = f"{getattr(look, key)} can never come: the {whose} has {most} patients. Lower it."
                 yield Problem(f"looks[{number}].{key}", message)
+
+
+def _looks_by_subtrial(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
+    sizes = {subtrial.id: subtrial.size for subtrial in subtrials}
+    latest = dict.fromkeys(sizes, 0)
+    for number, look in enumerate(looks, 1):
+        place = f"looks[{number}].per_subtrial"
+        for name in look.per_subtrial if isinstance(look.per_subtrial, dict) else ():
+            if name not in sizes:
+                yield Problem(f"{place}.{name}", f"is not a subtrial. {suggestion(name, sizes)}")
+        for name, size in sizes.items():
+            count = look.count_for(name)
+            if count is None:
+                continue
+            if count > size:
+                advice = "Lower it, or give a count for each subtrial that is to have this look, as { lung = 10 }."
+                yield Problem(place, f"{count} can never come for {quoted(name)}, which has {size} patients. {advice}")
+            elif count <= latest[name]:
+                found = f"{count} for {quoted(name)} is not above an earlier look's {latest[name]}."
+                yield Problem(place, f"{found} List looks in the order they come.")
+            latest[name] = count
 
 
 def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
@@ -163,13 +228,16 @@ def _simulated_covariates(simulation: Simulation, endpoint: Endpoint) -> Iterato
 
 _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _subtrial_ids,
+    _randomised_design,
+    _single_arm_design,
     _subtrial_sizes,
     _arm_codes,
     _endpoint,
-    _settings_of_other_kinds,
+    _keys_of_the_kind,
     _slab,
     _looks,
     _reachable_looks,
+    _looks_by_subtrial,
     _columns,
     _missing_codes,
     _simulated_covariates,

@@ -1,5 +1,6 @@
 """Which look a look is. It is known by its triggers, not its place in the plan, so no amendment makes it run again."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -7,6 +8,7 @@ from functools import lru_cache
 
 _EITHER = " or "
 _IN_PLACE_OF = " in place of "
+_SUBTRIALS = " for subtrials "
 _COUNT_WORDS = {
     "outcomes": "{:,} outcomes",
     "enrolled": "{:,} patients enrolled",
@@ -14,6 +16,7 @@ _COUNT_WORDS = {
 }
 
 Count = tuple[str, int]  # a trigger's name, and its number
+OwnLook = tuple[str, int | None]  # a subtrial, and its outcomes at the look; None at its own final look
 
 
 def describe_count(count: Count) -> str:
@@ -21,12 +24,18 @@ def describe_count(count: Count) -> str:
     return _COUNT_WORDS[trigger].format(number)
 
 
+def describe_own(own: OwnLook) -> str:
+    subtrial, outcomes = own
+    return f"{outcomes:,} outcomes in {subtrial}" if outcomes else f"the end of {subtrial}"
+
+
 @dataclass(frozen=True)
 class LookIdentity:
     """`on` is by the trial's own clock, so that amending the time zone does not make a past date new.
 
     `second_pass` tells apart the two times that a clock shows as it is put back. `asked_at` is the audit event at which
-    someone asked for the look; with triggers beside it, the look takes the place of a planned one that failed.
+    someone asked for the look; if `retaken`, it takes the place of a planned one that failed. `own` are the subtrials
+    for which it is a look of their own.
     """
 
     counts: tuple[Count, ...] = ()
@@ -35,6 +44,7 @@ class LookIdentity:
     final: bool = False
     asked_at: int | None = None
     retaken: bool = False
+    own: tuple[OwnLook, ...] = ()
 
     @property
     def original(self) -> "LookIdentity":
@@ -49,6 +59,9 @@ class LookIdentity:
         """As the database and the trail hold it. Stored trials rely on these spellings."""
         if self.retaken:
             return f"again {self.asked_at}{_IN_PLACE_OF}{self.original.key}"
+        if self.own:
+            # As JSON, since a subtrial's id may hold anything.
+            return f"{replace(self, own=()).key or 'look'}{_SUBTRIALS}{json.dumps(dict(self.own))}"
         if self.asked_at is not None:
             return f"{'final' if self.final else 'request'} {self.asked_at}"
         if self.final:
@@ -64,7 +77,9 @@ class LookIdentity:
         triggers = list(map(describe_count, self.counts))
         if self.on:
             triggers.append(f"the date {self.on.date()}")
-        return f"the look planned for {' or '.join(triggers)}" if triggers else "an unplanned look"
+        reasons = [" or ".join(triggers)] if triggers else []
+        reasons += map(describe_own, self.own)
+        return f"the look planned for {' and '.join(reasons)}" if reasons else "an unplanned look"
 
 
 FINAL = LookIdentity(final=True)
@@ -77,6 +92,10 @@ def identity_of(key: str) -> LookIdentity:
     if word == "again":
         event, _, original = rest.partition(_IN_PLACE_OF)
         return identity_of(original).retaken_at(int(event))
+    whole_trial, _, own = key.partition(_SUBTRIALS)
+    if own:
+        identity = LookIdentity() if whole_trial == "look" else identity_of(whole_trial)
+        return replace(identity, own=tuple(json.loads(own).items()))
     if word in ("final", "request"):
         return LookIdentity(final=word == "final", asked_at=int(rest) if rest else None)
     triggers = dict(trigger.split("=") for trigger in key.split(_EITHER))
@@ -94,14 +113,26 @@ class PastLooks:
     def __init__(self, identities: Iterable[LookIdentity] = ()) -> None:
         self._identities: set[LookIdentity] = set()
         self._counts: set[Count] = set()
+        self.own: set[OwnLook] = set()
         self.final = False
         self.add(identities)
 
     def add(self, identities: Iterable[LookIdentity]) -> None:
         for identity in identities:
-            self._identities.add(identity)
+            self._identities.add(replace(identity, own=()) if identity.own else identity)
+            self.own.update(identity.own)
             self._counts.update(identity.counts)
             self.final = self.final or identity == FINAL
+
+    def copy(self) -> "PastLooks":
+        twin = PastLooks(self._identities)
+        twin.own = set(self.own)
+        return twin
+
+    @property
+    def complete(self) -> frozenset[str]:
+        """The subtrials whose own final look has come."""
+        return frozenset(subtrial for subtrial, outcomes in self.own if outcomes is None)
 
     def __contains__(self, identity: LookIdentity) -> bool:
         """Any of its counts will do. A date beside a count may never have come, and stays free for another look."""

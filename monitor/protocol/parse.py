@@ -15,6 +15,7 @@ from monitor.common.files import PathLike, is_mostly_utf8, marked_encoding, read
 from monitor.common.labels import quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.contradictions import contradictions
+from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.plan import Protocol, Section
 
 _Location = tuple[int | str, ...]
@@ -61,6 +62,7 @@ def validate_protocol(document: Mapping[str, Any], source: str) -> Protocol:
     def in_source(problems: list[Problem]) -> list[Problem]:
         return [Problem(f"{source}, {problem.where}", problem.message) for problem in problems]
 
+    document = _with_defaults_of_its_kind(document)
     try:
         protocol = Protocol.model_validate(document)
     except ValidationError as error:
@@ -70,6 +72,16 @@ def validate_protocol(document: Mapping[str, Any], source: str) -> Protocol:
         raise Refused(in_source([*problems, *contradictions(_sound_sections(document, unknown))])) from None
     refuse_any(in_source(list(contradictions(dict(protocol)))))
     return protocol
+
+
+def _with_defaults_of_its_kind(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    trial = document.get("trial")
+    model = document.get("model", {})
+    if not (isinstance(trial, dict) and isinstance(model, dict)):
+        return document
+    # Only a design brings defaults of its own, so the endpoint's type need not be read yet.
+    keys = KEYS_BY_KIND.get(kind_name(trial.get("design"), ""))
+    return {**document, "model": {**keys.model_defaults, **model}} if keys else document
 
 
 def _syntax_advice(text: str) -> str:

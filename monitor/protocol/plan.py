@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from monitor.common import limits
 from monitor.protocol import values as v
-from monitor.protocol.kinds import KEYS_BY_KIND
+from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, ErrorRate, Method, Shape
 
 
@@ -22,12 +22,15 @@ class TrialSection(Section):
     title: v.Label
     timezone: v.Zone = "UTC"
     start: v.Day | None = None
+    design: Literal["randomised", "single-arm"] = "randomised"
 
 
 class Subtrial(Section):
     id: v.Label
     size: Annotated[v.Count, Field(le=limits.SUBTRIAL_SIZE)]
     per_month: v.PriorConstant | None = None
+    reference_rate: v.Probability | None = None
+    margin: v.Number | None = None
 
 
 class Arms(Section):
@@ -40,6 +43,11 @@ class Arms(Section):
         return {code: arm for arm in Arm for code in getattr(self, arm)}
 
 
+def _no_arms() -> Arms:
+    """A single-arm trial's files have no codes for arms."""
+    return Arms.model_construct(treatment=(), control=(), other=())
+
+
 class Endpoint(Section):
     type: Literal["continuous", "binary"] = "continuous"
     better: Literal["higher", "lower"]
@@ -50,6 +58,7 @@ class Endpoint(Section):
     event: v.Labels = ()
     no_event: v.Labels = ()
     control_rate: v.Probability | None = None
+    reference_rate: v.Probability | None = None
     covariates: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
     factors: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
 
@@ -102,9 +111,10 @@ class Model(Section):
 
 
 class DecisionRule(Section):
-    margin: v.Number
+    margin: v.Number = 0.0  # Only a single-arm design may leave it out.
     go: v.Probability = 0.975
     min_per_arm: v.Count = 3
+    final: Literal["together", "each"] = "together"
 
 
 class PlannedLook(Section):
@@ -115,6 +125,13 @@ class PlannedLook(Section):
     every: v.Interval | None = None
     go: v.Probability | None = None
     no_go: v.Probability | None = None
+    per_subtrial: v.CountOrCounts | None = None
+
+    def count_for(self, subtrial: str) -> int | None:
+        """The outcomes at which this is a look for that subtrial alone; None where it is not."""
+        if isinstance(self.per_subtrial, dict):
+            return self.per_subtrial.get(subtrial)
+        return self.per_subtrial
 
 
 class Column(Section):
@@ -178,6 +195,7 @@ class Evidence(Section):
     wrong_go: tuple[v.Rate, ...]
     power: tuple[v.Rate, ...]
     power_without_borrowing: tuple[v.Rate, ...]
+    targets: tuple[v.Number, ...] = ()
 
 
 class Notices(Section):
@@ -193,10 +211,10 @@ class Protocol(Section):
 
     trial: TrialSection
     subtrials: Annotated[tuple[Subtrial, ...], Field(min_length=1, max_length=limits.SUBTRIALS)]
-    arms: Arms
+    arms: Arms = Field(default_factory=_no_arms)
     endpoint: Endpoint
     model: Model = Field(default_factory=Model)
-    decision: DecisionRule
+    decision: DecisionRule = Field(default_factory=DecisionRule)
     looks: Annotated[tuple[PlannedLook, ...], Field(max_length=limits.LOOKS)] = ()
     columns: Annotated[
         dict[v.Label, Annotated[Column, BeforeValidator(_column_table)]], AfterValidator(v.FrozenDict)
@@ -222,12 +240,17 @@ class Protocol(Section):
     @property
     def fields(self) -> tuple[str, ...]:
         """What is stored of a patient, besides the id."""
-        return FIXED_FIELDS[1:] + self.endpoint.adjusted_for
+        fixed = tuple(name for name in FIXED_FIELDS[1:] if self.randomised or name != "arm")
+        return fixed + self.endpoint.adjusted_for
+
+    @property
+    def randomised(self) -> bool:
+        return self.trial.design == "randomised"
 
     @property
     def kind(self) -> str:
         """The name of the kind of endpoint. Only `endpoints/`, the twin and the parser may act on it."""
-        return self.endpoint.type
+        return kind_name(self.trial.design, self.endpoint.type)
 
     @property
     def effect_sd(self) -> float:
@@ -249,16 +272,20 @@ class Protocol(Section):
 
     def rules(self) -> dict[str, Any]:
         """The settings that can change a recommendation. Defaults are left out, so a new key changes no old design."""
-        return self.model_dump(
+        rules = self.model_dump(
             mode="json",
             exclude_defaults=True,
-            include={"subtrials", "endpoint", "model", "decision", "looks"},
+            include={"trial", "subtrials", "endpoint", "model", "decision", "looks"},
             exclude={
+                "trial": {"title", "timezone", "start"},
                 "subtrials": {"__all__": {"per_month"}},
                 "endpoint": {"name", "units", "range", "control_rate"},
                 "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},
             },
         )
+        # Stored fingerprints have the margin even where it is 0.
+        rules["decision"] = {"margin": self.decision.margin, **rules.get("decision", {})}
+        return rules
 
     @property
     def fingerprint(self) -> str:

@@ -1,6 +1,7 @@
 """The decision rule, for live and simulated looks alike."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from monitor.protocol.plan import PlannedLook, Protocol
 from monitor.protocol.vocabulary import Recommendation
@@ -37,3 +38,29 @@ class Thresholds:
         if self.final or (self.no_go is not None and probability < self.no_go):
             return Recommendation.NO_GO
         return Recommendation.CONTINUE
+
+
+@dataclass(frozen=True)
+class LookRule:
+    """What one look holds each subtrial against.
+
+    Those in `own` are at a look of their own. The others have `shared`, unless they are `complete`: they have had
+    their final look. `shared` is None at a look that is for some subtrials alone, or that nobody planned.
+    """
+
+    shared: Thresholds | None
+    own: Mapping[str, Thresholds] = field(default_factory=dict)
+    complete: frozenset[str] = frozenset()
+
+    def judges(self, subtrial: str) -> bool:
+        return subtrial in self.own or (self.shared is not None and subtrial not in self.complete)
+
+    def thresholds_for(self, subtrial: str) -> Thresholds:
+        if not self.judges(subtrial):
+            return Thresholds()
+        return self.own.get(subtrial) or self.shared or Thresholds()
+
+    def recommend(self, subtrial: str, probability: float | None, *, varied: bool, stopped: bool) -> Recommendation:
+        if subtrial in self.complete and subtrial not in self.own and not stopped:
+            return Recommendation.COMPLETE
+        return self.thresholds_for(subtrial).recommend(probability, varied=varied, stopped=stopped)

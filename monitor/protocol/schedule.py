@@ -1,15 +1,15 @@
 """Which planned looks are due. The live trial and the simulator both ask here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
 from monitor.common.labels import counted
 from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, trigger_met
 from monitor.protocol.calendar import dates_passed, due_at
-from monitor.protocol.look_identity import FINAL, LookIdentity, PastLooks, describe_count
+from monitor.protocol.look_identity import FINAL, LookIdentity, OwnLook, PastLooks, describe_count, describe_own
 from monitor.protocol.plan import PlannedLook, Protocol
-from monitor.protocol.rule import Thresholds
+from monitor.protocol.rule import LookRule, Thresholds
 
 FINAL_TRIGGER = "the end of every subtrial"
 _MOST_MISSED = 1000
@@ -27,6 +27,39 @@ class Due:
     day: date | None = None
     repeat: int = 0
 
+    @property
+    def subtrial(self) -> str | None:
+        """The one subtrial whose look this is; None where it is the whole trial's."""
+        return self.identity.own[0][0] if self.identity.own else None
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """Looks that fell due together, held as one. Each subtrial is judged by the last of them that is for it."""
+
+    looks: tuple[Due, ...]
+    superseded: tuple[Due, ...]
+    complete: frozenset[str]
+
+    @property
+    def shared(self) -> Due | None:
+        """The one that is for the whole trial."""
+        return next((look for look in self.looks if look.subtrial is None), None)
+
+    @property
+    def identity(self) -> LookIdentity:
+        own = tuple(one for look in self.looks for one in look.identity.own)
+        return replace(self.shared.identity if self.shared else LookIdentity(), own=own)
+
+    @property
+    def trigger(self) -> str:
+        return " and ".join(look.trigger for look in self.looks)
+
+    @property
+    def rule(self) -> LookRule:
+        own = {look.subtrial: look.thresholds for look in self.looks if look.subtrial}
+        return LookRule(self.shared.thresholds if self.shared else None, own, self.complete)
+
 
 def planned_identity(protocol: Protocol, look: PlannedLook, repeat: int = 0) -> LookIdentity:
     """Counts belong to a look's first occurrence alone."""
@@ -40,6 +73,8 @@ def planned_identity(protocol: Protocol, look: PlannedLook, repeat: int = 0) -> 
 
 def awaits_count(protocol: Protocol, look: PlannedLook, past: PastLooks, now: datetime) -> bool:
     """Whether accrual can still bring this look on: neither a count nor its first date has done so."""
+    if look.per_subtrial:
+        return False
     first = due_at(look, 0, protocol.zone)
     if first and first <= now:
         return False
@@ -55,7 +90,7 @@ def next_date(protocol: Protocol, look: PlannedLook, past: PastLooks, now: datet
 
 
 def due_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime) -> list[Due]:
-    """In plan order. Only the last is run; it supersedes the others, so the same data are not tested twice."""
+    """In plan order. `sittings_for` says which of them are run."""
     if past.final:
         return []
     due = due_by_date(protocol, past, now)
@@ -64,9 +99,57 @@ def due_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, n
         if trigger and awaits_count(protocol, look, past, now):
             words = describe_count((trigger, getattr(look, trigger)))
             due.append(Due(index, planned_identity(protocol, look), words, Thresholds.at(look)))
-    if final_is_due(accrual):
+    ended = final_is_due(accrual, past.complete)
+    for subtrial, index, own in awaited_own_looks(protocol, accrual, past):
+        # The last subtrial's final look is the trial's.
+        if has_reached(subtrial, own) and not (ended and index == len(protocol.looks)):
+            due.append(Due(index, LookIdentity(own=(own,)), describe_own(own), _thresholds_at(protocol, index)))
+    if ended:
         due.append(final_look(protocol))
     return sorted(due, key=lambda look: look.index)
+
+
+def awaited_own_looks(
+    protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks
+) -> list[tuple[Accrual, int, OwnLook]]:
+    """The looks that open subtrials have yet to have by themselves, each with its place in the plan."""
+    awaited: list[tuple[Accrual, int, OwnLook]] = []
+    complete = past.complete
+    for subtrial in accrual:
+        if subtrial.stopped or subtrial.id in complete:
+            continue
+        for index, look in enumerate(protocol.looks):
+            count = look.count_for(subtrial.id)
+            if count and (subtrial.id, count) not in past.own:
+                awaited.append((subtrial, index, (subtrial.id, count)))
+        if protocol.decision.final == "each":
+            awaited.append((subtrial, len(protocol.looks), (subtrial.id, None)))
+    return awaited
+
+
+def has_reached(subtrial: Accrual, own: OwnLook) -> bool:
+    _, outcomes = own
+    return subtrial.outcomes >= outcomes if outcomes else subtrial.finished
+
+
+def _thresholds_at(protocol: Protocol, index: int) -> Thresholds:
+    return Thresholds.at(protocol.looks[index]) if index < len(protocol.looks) else Thresholds.at_final(protocol)
+
+
+def sittings_for(due: Sequence[Due], past: PastLooks) -> list[Sitting]:
+    """How the looks that are due are held: as one, which supersedes the rest so that no data are tested twice.
+
+    But a dated look sees nothing after its day, which may be too little for a subtrial's own. So that one follows it.
+    """
+    shared = [look for look in due if look.subtrial is None]
+    own = [look for look in due if look.subtrial]
+    if own and shared and shared[-1].at:
+        return [*sittings_for(shared, past), *sittings_for(own, past)]
+    # `due` is in plan order, so each subtrial is left with its last.
+    latest_own = {look.subtrial: look for look in own if not shared or look.index > shared[-1].index}
+    held = (*shared[-1:], *latest_own.values())
+    superseded = tuple(look for look in due if look not in held)
+    return [Sitting(held, superseded, past.complete)] if due else []
 
 
 def final_look(protocol: Protocol) -> Due:

@@ -5,20 +5,24 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from monitor.protocol.accrual import Accrual, shortfalls
-from monitor.protocol.look_identity import PastLooks, describe_count
+from monitor.protocol.look_identity import PastLooks, describe_count, describe_own
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import FINAL_TRIGGER, awaits_count, due_by_date, next_date
+from monitor.protocol.schedule import FINAL_TRIGGER, awaited_own_looks, awaits_count, due_by_date, next_date
 
 
 @dataclass(frozen=True)
 class Upcoming:
-    """A look still to come, by whichever is first of its date and the patients that each count `needs`."""
+    """A look still to come, by whichever is first of its date and the patients that each count `needs`.
+
+    `subtrial` is given where the look is that one's alone.
+    """
 
     trigger: str
     final: bool
     needs: dict[str, int]
     on: datetime | None
     outcomes_each: int = 0
+    subtrial: str | None = None
 
 
 def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime) -> list[Upcoming]:
@@ -39,4 +43,9 @@ def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLoo
             triggers.append(f"the date {local.date()}")
         if triggers:
             upcoming.append(Upcoming(" or ".join(triggers), False, needs, local, look.outcomes_each or 0))
+    for subtrial, _, own in awaited_own_looks(protocol, accrual, past):
+        _, count = own
+        needed = max(0, count - subtrial.outcomes) if count else subtrial.outstanding
+        if needed <= subtrial.outstanding:
+            upcoming.append(Upcoming(describe_own(own), not count, {"outcomes": needed}, None, subtrial=subtrial.id))
     return [*upcoming, Upcoming(FINAL_TRIGGER, True, {"outcomes": outstanding}, None)]

@@ -1,11 +1,12 @@
 """The kinds of value that a protocol key may hold."""
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime
 from typing import Annotated, Any, NoReturn, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator
 
 from monitor.common import limits
 from monitor.common.labels import printable, tidy
@@ -84,6 +85,14 @@ def _encoding(name: str) -> str:
     return name
 
 
+def _count_or_counts(value: object, validate: Callable[[object], object]) -> object:
+    """One message, where pydantic would give one for each of the two forms."""
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("write a whole number above 0, or one for each subtrial, as { lung = 10, skin = 7 }") from None
+
+
 def _address(text: str) -> str:
     if not re.fullmatch(r"[\w.+'%=-]+@[\w.-]+", text, re.ASCII):
         raise ValueError("write a plain email address")
@@ -101,6 +110,8 @@ PriorConstant = Annotated[float, Field(strict=True, ge=1e-6, le=1e6)]
 Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
 Rate = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, gt=0)]
+Counts = Annotated[dict[Label, Count], Field(min_length=1), AfterValidator(FrozenDict)]
+CountOrCounts = Annotated[Count | Counts, WrapValidator(_count_or_counts)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Switch = Annotated[bool, Field(strict=True)]
 Day = Annotated[date, BeforeValidator(_day)]

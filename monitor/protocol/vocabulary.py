@@ -29,6 +29,7 @@ class Recommendation(StrEnum):
     NO_GO = "no-go"
     CONTINUE = "continue"
     STOPPED = "stopped"
+    COMPLETE = "complete"  # It has had its own final look, and the committee has not stopped it.
     NOT_EVALUABLE = "not-evaluable"
 
 

@@ -43,6 +43,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
     arms = protocol.arms.by_code
     coded_outcomes = protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
+    only_arm = None if protocol.randomised else Arm.TREATMENT
     patients = []
     for patient, values in facts.patients.items():
         get = values.get
@@ -61,7 +62,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
                 outcome = outcome_on = None
             if is_after(withdrawn_on, day):
                 withdrawn_on = None
-        arm = arms.get(get("arm", ""))
+        arm = arms.get(get("arm", ""), only_arm)
         baseline = {name: get(name) for name in adjusted_for}
         patients.append(
             Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))

@@ -1,10 +1,14 @@
 """Simulation and calibration results as tables, for the terminal and the design report alike."""
 
+from collections.abc import Sequence
+
 from monitor.common.labels import counted
 from monitor.common.numbers import NOTHING, decimals_for, number
 from monitor.common.tables import Table
+from monitor.endpoints.kinds import wording_of
+from monitor.protocol.plan import Protocol
 from monitor.reports import wording
-from monitor.result_types.characteristics import Calibration, Characteristics
+from monitor.result_types.characteristics import Calibration, Characteristics, CountRule
 
 
 def _measured(value: float | None, error: float | None) -> str:
@@ -14,28 +18,51 @@ def _measured(value: float | None, error: float | None) -> str:
     return f"{number(value, decimals)} ± {number(error, decimals)}"
 
 
-def scenario_name(run: Characteristics) -> str:
-    return "True benefits " + ", ".join(f"{subtrial.effect:g}" for subtrial in run.subtrials)
+def true_values(protocol: Protocol, benefits: Sequence[float]) -> str:
+    """A scenario, subtrial by subtrial."""
+    endpoint = wording_of(protocol)
+    return ", ".join(endpoint.benefit(name, benefit) for name, benefit in zip(protocol.ids, benefits, strict=False))
 
 
-def run_tables(run: Characteristics) -> list[Table]:
-    method = wording.METHOD_NAMES[run.method]
-    note = (
-        f"Any wrong Go: {wording.rate(run.any_wrong_go, run.any_wrong_go_error, run.trials)}. "
-        f"From {counted(run.trials, 'trial')}, with {counted(run.failed_fits, 'failed fit')}; ± is one Monte Carlo "
-        "standard error, and < or > a 95% bound."
-    )
-    decisions = [
+def true_everywhere(protocol: Protocol, benefits: Sequence[float]) -> str:
+    """A scenario in which the subtrials are mostly alike, with its units."""
+    each = true_values(protocol, benefits)
+    distinct = set(each.split(", "))
+    return (distinct.pop() if len(distinct) == 1 else each) + wording_of(protocol).benefit_units()
+
+
+def scenario_name(protocol: Protocol, run: Characteristics) -> str:
+    return f"True {wording_of(protocol).benefits}s {true_values(protocol, [one.effect for one in run.subtrials])}"
+
+
+def run_tables(protocol: Protocol, run: Characteristics) -> list[Table]:
+    tables = [_recommendations(protocol, run), _estimates(protocol, run)]
+    return [*tables, _by_look(run)] if protocol.looks else tables
+
+
+def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
+    endpoint = wording_of(protocol)
+    rows = [
         [
             one.id,
-            f"{one.effect:g}",
+            endpoint.benefit(one.id, one.effect),
             wording.rate(one.go, one.go_error, run.trials),
             wording.rate(one.no_go, one.no_go_error, run.trials),
             _measured(one.mean_size, one.mean_size_error),
         ]
         for one in run.subtrials
     ]
-    estimates = [
+    note = (
+        f"Any wrong Go: {wording.rate(run.any_wrong_go, run.any_wrong_go_error, run.trials)}. "
+        f"From {counted(run.trials, 'trial')}, with {counted(run.failed_fits, 'failed fit')}; ± is one Monte Carlo "
+        "standard error, and < or > a 95% bound."
+    )
+    head = ["Subtrial", endpoint.benefits.capitalize(), "Go", "No-go", "Mean size"]
+    return Table(f"{wording.METHOD_NAMES[run.method]}: recommendations", head, rows, note)
+
+
+def _estimates(protocol: Protocol, run: Characteristics) -> Table:
+    rows = [
         [
             one.id,
             _measured(one.bias, one.bias_error),
@@ -45,7 +72,13 @@ def run_tables(run: Characteristics) -> list[Table]:
         ]
         for one in run.subtrials
     ]
-    by_look = [
+    head = ["Subtrial", "Bias", "MSE", "Interval width", "Coverage"]
+    note = "" if protocol.randomised else "On the log odds scale."
+    return Table(f"{wording.METHOD_NAMES[run.method]}: estimates", head, rows, note)
+
+
+def _by_look(run: Characteristics) -> Table:
+    rows = [
         [
             f"{one.id}, {look.look}",
             wording.rate(look.go, look.go_error, run.trials),
@@ -54,24 +87,35 @@ def run_tables(run: Characteristics) -> list[Table]:
         for one in run.subtrials
         for look in one.looks
     ]
-    tables = [
-        Table(f"{method}: recommendations", ["Subtrial", "Benefit", "Go", "No-go", "Mean size"], decisions, note),
-        Table(f"{method}: estimates", ["Subtrial", "Bias", "MSE", "Interval width", "Coverage"], estimates),
-        Table(f"{method}: by look", ["Subtrial and look", "Go", "No-go"], by_look),
+    return Table(f"{wording.METHOD_NAMES[run.method]}: by look", ["Subtrial and look", "Go", "No-go"], rows)
+
+
+def count_rule_table(protocol: Protocol, rules: Sequence[CountRule]) -> Table:
+    good = protocol.endpoint.better == "higher"
+    worse, better = ("fewer", "more") if good else ("more", "fewer")
+    rows = [
+        [
+            f"{rule.id}, {rule.look}{'' if rule.exact else ' *'}",
+            "never" if rule.no_go is None else f"stop with {rule.no_go} or {worse} of {rule.patients}",
+            "never" if rule.go is None else f"Go with {rule.go} or {better} of {rule.patients}",
+        ]
+        for rule in rules
     ]
-    return tables if len(by_look) > len(decisions) else tables[:2]
+    note = f"Counts are of {'responders' if good else 'patients with the event'}, among patients with an outcome."
+    if not all(rule.exact for rule in rules):
+        note += " * The look may find another number of patients in the subtrial, and the limits then move."
+    if any(look.on for look in protocol.looks):
+        note += " A look that comes by its date alone has no set number of patients, and is not listed."
+    return Table("The rule as counts, without borrowing", ["Subtrial and look", "No-go", "Go"], rows, note, "text")
 
 
-def calibration_tables(found: Calibration) -> list[Table]:
+def calibration_tables(protocol: Protocol, found: Calibration) -> list[Table]:
     thresholds = [
         [look, f"{go:.6f}", f"{z:.3f}", f"{alone:.6f}"]
         for look, go, z, alone in zip(found.looks, found.go, found.z, found.go_without_borrowing, strict=True)
     ]
     scenarios = [
-        [
-            ", ".join(f"{benefit:g}" for benefit in one.effects),
-            wording.rate(one.wrong_go, one.wrong_go_error, found.trials),
-        ]
+        [true_values(protocol, one.effects), wording.rate(one.wrong_go, one.wrong_go_error, found.trials)]
         for one in found.scenarios
     ]
     power = [
@@ -86,12 +130,10 @@ def calibration_tables(found: Calibration) -> list[Table]:
         f"The aim was {wording.threshold(found.alpha)} per {found.error}, ignoring No-go rules. Other scenarios are "
         f"not covered. {counted(found.trials, 'trial')} each; {counted(found.failed_fits, 'failed fit')}."
     )
+    noun = wording_of(protocol).benefits
+    target = true_everywhere(protocol, found.targets or [found.target] * len(protocol.ids))
     return [
         Table(f"Go thresholds ({found.shape})", ["Look", "Go above", "z", "Without borrowing"], thresholds),
-        Table("Scenarios covered, on fresh seeds", ["True benefits", "Wrong Go"], scenarios, note),
-        Table(
-            f"Power at a benefit of {found.target:g} everywhere",
-            ["Subtrial", "This design", "Without borrowing"],
-            power,
-        ),
+        Table("Scenarios covered, on fresh seeds", [f"True {noun}s", "Wrong Go"], scenarios, note),
+        Table(f"Power at a {noun} of {target} everywhere", ["Subtrial", "This design", "Without borrowing"], power),
     ]

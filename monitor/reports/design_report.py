@@ -5,10 +5,11 @@ from itertools import groupby
 
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import wording_of
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Figures, Page, Section, render
-from monitor.reports.characteristics import run_tables, scenario_name
+from monitor.reports.characteristics import count_rule_table, run_tables, scenario_name, true_everywhere
 from monitor.reports.charts.intervals import Interval, interval_chart
 from monitor.result_types.characteristics import Characteristics, SimulationResults, SubtrialCharacteristics
 
@@ -16,14 +17,17 @@ _Measure = Callable[[SubtrialCharacteristics], tuple[float | None, float | None]
 
 
 def design_report(protocol: Protocol, results: SimulationResults) -> str:
-    sections = [Section("Design", [_assumptions(protocol, results)])]
-    for name, group in groupby(results.runs, key=scenario_name):
+    design = [_assumptions(protocol, results)]
+    if results.count_rules:
+        design.append(count_rule_table(protocol, results.count_rules))
+    sections = [Section("Design", design)]
+    for name, group in groupby(results.runs, key=lambda run: scenario_name(protocol, run)):
         runs = list(group)
         blocks: list[Block] = [
-            _chart(runs, name, "Chance of a Go (%)", lambda one: (100 * one.go, 100 * one.go_error)),
-            _chart(runs, name, "Mean squared error", lambda one: (one.mse, one.mse_error)),
+            _chart(protocol, runs, name, "Chance of a Go (%)", lambda one: (100 * one.go, 100 * one.go_error)),
+            _chart(protocol, runs, name, "Mean squared error", lambda one: (one.mse, one.mse_error)),
         ]
-        sections.append(Section(name, blocks + [table for run in runs for table in run_tables(run)]))
+        sections.append(Section(name, blocks + [table for run in runs for table in run_tables(protocol, run)]))
     return render(
         Page(
             trial=protocol.trial.title,
@@ -36,12 +40,13 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
     )
 
 
-def _chart(runs: Sequence[Characteristics], scenario: str, axis: str, measure: _Measure) -> Figures:
+def _chart(protocol: Protocol, runs: Sequence[Characteristics], scenario: str, axis: str, measure: _Measure) -> Figures:
     def interval(subtrial: SubtrialCharacteristics) -> Interval | None:
         value, error = measure(subtrial)
         return None if value is None or error is None else (value, value - 2 * error, value + 2 * error)
 
-    labels = [f"{one.id} (benefit {one.effect:g})" for one in runs[0].subtrials]
+    endpoint = wording_of(protocol)
+    labels = [f"{one.id} ({endpoint.benefits} {endpoint.benefit(one.id, one.effect)})" for one in runs[0].subtrials]
     series = {wording.METHOD_NAMES[run.method]: list(map(interval, run.subtrials)) for run in runs}
     plot = interval_chart(labels, series, axis, f"{axis}, by subtrial. {scenario}. The tables below have its numbers.")
     return Figures(axis, [("", plot)], "Lines span two Monte Carlo standard errors each way.", "wide")
@@ -53,14 +58,21 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
     facts = {"Sizes": ", ".join(f"{subtrial.id}: {subtrial.size:,}" for subtrial in protocol.subtrials)}
     for number, look in enumerate(protocol.looks, 1):
         facts[f"Look {number}"] = ", ".join(f"{key} = {value}" for key, value in look if value is not None)
+    margins = dict.fromkeys(f"{comparison.margin:g}" for comparison in comparisons_of(protocol))
+    whose = ", for each subtrial as it completes" if protocol.decision.final == "each" else ""
+    conduct = f"outcome after {assumed.outcome_delay_days:g} days, dropout {assumed.dropout:g}"
+    if protocol.randomised:
+        conduct = (
+            f"allocation {assumed.allocation:g} to 1, {conduct}, covariate strength {assumed.covariate_strength:g}"
+        )
+    null = true_everywhere(protocol, [results.null] * len(protocol.ids))
     facts |= {
-        "Final look": f"go = {protocol.decision.go}, at a margin of {protocol.decision.margin:g}",
+        "Final look": f"go = {protocol.decision.go}, at a margin of {' or '.join(margins)}{whose}",
         "Thresholds": protocol.calibration_state,
         "Outcome": wording_of(protocol).assumption(),
         "Accrual": f"{', '.join(rates)} patients a month" if rates else "in proportion to size",
-        "Conduct": f"allocation {assumed.allocation:g} to 1, outcome after {assumed.outcome_delay_days:g} days, "
-        f"dropout {assumed.dropout:g}, covariate strength {assumed.covariate_strength:g}",
-        "A wrong Go": f"a Go where the true benefit is {results.null:g} or less",
+        "Conduct": conduct,
+        "A wrong Go": f"a Go where the true {wording_of(protocol).benefits} is {null} or worse",
         "Seed": str(results.seed),
     }
     return Table("What was simulated", (), list(facts.items()), style="text")

@@ -43,6 +43,8 @@ def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date)
             return _FURTHEST_DAYS  # There is no pace to go by.
         return needed * window / recent
 
+    if look.subtrial:
+        return wait(look.needs[trigger], [look.subtrial])
     # These wait for the slowest subtrial, not for the total.
     if look.final:
         return max((wait(one.outstanding, [name]) for name, one in running.items()), default=0)

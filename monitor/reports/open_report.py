@@ -33,7 +33,7 @@ def open_report(blinded: BlindedLook) -> str:
     page = Page(
         trial=protocol.trial.title,
         heading=f"{wording.look_title(blinded.number, blinded.look)}: progress",
-        marking="Open report: blinded",
+        marking="Open report: blinded" if protocol.randomised else "Open report: no results",
         dateline=f"Data cut-off {wording.day(today)}",
         lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
         "have been analysed. This report says nothing of the results.",
@@ -63,7 +63,7 @@ def _against_plan(blinded: BlindedLook, today: date) -> Table:
         row = [one.id, share(one.enrolled, one.size)]
         if planned is not None:
             row.append(f"{planned:,.0f}")
-        if one.stopped:
+        if one.stopped or one.id in blinded.look.complete or blinded.look.is_final_for(one.id):
             row.append("ended")
         elif one.enrolled >= one.size:
             row.append("full")
@@ -153,7 +153,11 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
                 share(sum(patient.outcome_on is not None for patient in measured), len(measured)),
             ]
         )
-    return Table("Completeness", ["Subtrial", "Randomisation", "Baseline", "Enrolment date", "Outcome date"], rows)
+    head = ["Subtrial", "Randomisation", "Baseline", "Enrolment date", "Outcome date"]
+    if not protocol.randomised:
+        for row in (head, *rows):
+            del row[1:3]
+    return Table("Completeness", head, rows)
 
 
 def _timeliness(groups: _Groups, today: date) -> Table:

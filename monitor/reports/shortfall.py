@@ -1,7 +1,6 @@
 """Whether a final look has the outcomes that the design's power assumed."""
 
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Recommendation
 from monitor.reports import wording
 from monitor.result_types.analysis import Analysis
 
@@ -12,13 +11,11 @@ _MOST_NAMED = 3
 
 def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
     """A warning, where a final look judges some subtrial on clearly fewer outcomes than planned."""
-    if not analysis.thresholds.final:
-        return None
     followed_up = 1 - protocol.simulation.dropout
     short = []
     for result, size in zip(analysis.subtrials, protocol.sizes, strict=True):
-        outcomes = result.n_treatment + result.n_control
-        if result.recommendation is not Recommendation.STOPPED and outcomes < _NEARLY_ALL * followed_up * size:
+        outcomes = result.analysed
+        if result.judged and result.thresholds.final and outcomes < _NEARLY_ALL * followed_up * size:
             short.append(f"{result.id} ({outcomes:,} of {size:,})")
     if not short:
         return None

@@ -19,6 +19,7 @@ METHOD_NAMES = {
     Method.EXNEX: "EXNEX",
 }
 _MOST_DECIMALS = 17
+_MOST_IN_A_TITLE = 3
 
 
 def advice(word: Recommendation | Verdict) -> str:
@@ -76,6 +77,8 @@ def cut_off(look: Look, protocol: Protocol) -> date:
 def look_title(number: int, look: Look) -> str:
     if look.repeats:
         return f"Look {number} (final, a repeat of look {look.repeats})"
+    if not look.for_whole_trial:
+        return f"Look {number} ({_own_looks(look)})"
     if look.thresholds.final:
         kind = "final"
     elif look.fills_plan:
@@ -83,6 +86,24 @@ def look_title(number: int, look: Look) -> str:
     else:
         kind = "unplanned"
     return f"Look {number} ({kind})"
+
+
+def _own_looks(look: Look) -> str:
+    """Such as "interim for lung; final for skin"."""
+    parts = []
+    for kind, final in (("interim", False), ("final", True)):
+        if names := [name for name, rule in look.own_thresholds.items() if rule.final == final]:
+            parts.append(f"{kind} for {listed(names) if len(names) <= _MOST_IN_A_TITLE else f'{len(names)} subtrials'}")
+    return "; ".join(parts)
+
+
+def rule_in_words(rule: Thresholds) -> str:
+    parts = []
+    if rule.go:
+        parts.append(f"Go above {threshold(rule.go)}")
+    if rule.no_go:
+        parts.append(f"No-go below {threshold(rule.no_go)}")
+    return ", ".join(parts)
 
 
 def listed(words: Iterable[str]) -> str:

@@ -12,8 +12,17 @@ Effect = Literal["difference", "log odds ratio"]
 
 
 @dataclass(frozen=True)
+class Rate:
+    """The posterior mean and 95% interval of a single-arm subtrial's rate of events."""
+
+    mean: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
 class Estimate:
-    """A posterior of the effect (treatment minus control), and the recommendation that follows from it."""
+    """A posterior of the effect (treatment less what it is compared with), and the recommendation that follows."""
 
     mean: float
     sd: float
@@ -21,6 +30,7 @@ class Estimate:
     upper: float
     probability: float
     recommendation: Recommendation
+    rate: Rate | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,10 @@ class TippingPoint:
 
 @dataclass(frozen=True)
 class SubtrialResult:
-    """One subtrial under the deciding method. The estimates are None where it is not evaluable."""
+    """One subtrial under the deciding method. The estimates are None where it is not evaluable.
+
+    `judged` is false where the look is not one of its own, and `thresholds` are those that it was held against.
+    """
 
     id: str
     n_treatment: int
@@ -79,6 +92,16 @@ class SubtrialResult:
     densities: dict[Method, Density] = field(default_factory=dict)
     predictive: Predictive | None = None
     tipping_point: TippingPoint | None = None
+    events_treatment: int | None = None
+    events_control: int | None = None
+    rate: Rate | None = None
+    judged: bool = True
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    margin: float | None = None
+
+    @property
+    def analysed(self) -> int:
+        return self.n_treatment + self.n_control
 
 
 @dataclass(frozen=True)
@@ -99,6 +122,8 @@ class CrossCheck:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
+    """`margin` and `thresholds` are the whole trial's. A subtrial may have its own."""
+
     method: Method
     effect: Effect
     margin: float
@@ -108,3 +133,4 @@ class Analysis:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     crosscheck: CrossCheck | None = None
+    design: str = "randomised"

@@ -53,6 +53,21 @@ class Characteristics:
     subtrials: tuple[SubtrialCharacteristics, ...]
 
 
+@dataclass(frozen=True)
+class CountRule:
+    """A single-arm subtrial's rule at one look, without borrowing: the counts of events that end it, if any do.
+
+    `go` and `no_go` are the least extreme such counts. `exact` is false where the number of patients may differ.
+    """
+
+    id: str
+    look: str
+    patients: int
+    exact: bool
+    go: int | None
+    no_go: int | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class SimulationResults(Characteristics):
     """The first scenario under the first method, with every combination in `runs`."""
@@ -60,6 +75,7 @@ class SimulationResults(Characteristics):
     seed: int
     null: float
     runs: tuple[Characteristics, ...]
+    count_rules: tuple[CountRule, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,3 +118,4 @@ class Calibration:
     power: tuple[Power, ...]
     go_without_borrowing: tuple[float, ...]
     warnings: tuple[str, ...] = ()
+    targets: tuple[float, ...] = ()  # by subtrial, where they differ; `target` is then the least

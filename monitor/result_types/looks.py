@@ -1,10 +1,10 @@
 """A look: as it fell due, as it was completed, and as blinded people may know it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from monitor.protocol.look_identity import LookIdentity, identity_of
-from monitor.protocol.rule import Thresholds
+from monitor.protocol.rule import LookRule, Thresholds
 from monitor.result_types.analysis import Analysis
 
 
@@ -20,7 +20,8 @@ class Look:
     """A look that fell due. Its data cut is the log up to event `position`, less what is dated after `day`.
 
     Withdrawals count up to `today`; a look that was stored without it counted them all. `repeats` is the number of
-    the final look that this one takes again.
+    the final look that this one takes again. `own_thresholds` are by subtrial, for those whose own look it is; the
+    `complete` ones had had their own final look before it.
     """
 
     key: str
@@ -33,6 +34,8 @@ class Look:
     day: date | None = None
     today: date | None = None
     repeats: int | None = None
+    own_thresholds: dict[str, Thresholds] = field(default_factory=dict)
+    complete: tuple[str, ...] = ()
     reason: str = ""
 
     @property
@@ -47,7 +50,20 @@ class Look:
     @property
     def fills_plan(self) -> bool:
         """Planned, or asked for in place of a look that was."""
-        return self.planned or self.thresholds.apply
+        return self.planned or self.thresholds.apply or bool(self.own_thresholds)
+
+    @property
+    def for_whole_trial(self) -> bool:
+        identity = self.identity
+        return not identity.own or bool(identity.counts or identity.on)
+
+    @property
+    def rule(self) -> LookRule:
+        shared = self.thresholds if self.fills_plan and self.for_whole_trial else None
+        return LookRule(shared, self.own_thresholds, frozenset(self.complete))
+
+    def is_final_for(self, subtrial: str) -> bool:
+        return self.rule.thresholds_for(subtrial).final
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,3 +89,4 @@ class LookSummary:
     trigger: str
     at: datetime
     repeats: int | None = None
+    subtrials: tuple[str, ...] = ()  # those for which it was a look of their own

@@ -22,7 +22,7 @@ def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
     """The repeat that a reopened subtrial needs takes in changed data too, so only one of the two is asked for."""
     final = latest_final_look(log)
     if final is None:
-        return []
+        return _after_own_final_looks(log, patients)
     if reopened := reopened_subtrials(log, final.look, patients):
         advice = f"When it has ended, run {command('look', option('final'))}."
         return [
@@ -35,10 +35,49 @@ def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
     return []
 
 
+def own_final_looks(log: Reader) -> dict[str, CompletedLook]:
+    """By subtrial, the latest final look that was its own."""
+    numbers = (summary.look for summary in log.look_summaries() if summary.subtrials)
+    looks = list(map(log.completed_look, numbers))
+    return {name: one for one in looks for name in one.look.own_thresholds if one.look.is_final_for(name)}
+
+
+def _after_own_final_looks(log: Reader, patients: Sequence[Patient]) -> list[Query]:
+    queries = []
+    for name, final in own_final_looks(log).items():
+        if _subtrial_changed_since(log, final.look, name, patients):
+            repeat = command("look", option("final"), option("subtrial"), option("reason"))
+            found = f"The data or the size of {name} have changed since look {final.number}, its final one."
+            queries.append(Query("changed after final", f"{found} To repeat that, run {repeat}."))
+    return queries
+
+
+def _subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequence[Patient]) -> bool:
+    if size_changed_since(log, final, name) or _recoded_since(log, final):
+        return True
+    changed = log.patients_changed(after=final.position)
+    if any(patient.subtrial == name and patient.id in changed for patient in patients):
+        return True
+    # One of its patients may have been moved to another subtrial, or retracted.
+    if not log.events(Act.CORRECTION, Act.RETRACTION, after=final.position):
+        return False
+    then = log.facts(final.position).patients
+    return any(then.get(patient, {}).get("subtrial") == name for patient in changed)
+
+
+def size_changed_since(log: Reader, look: Look, name: str) -> bool:
+    old = log.protocol(look.protocol_version)
+    new = log.protocol()
+    return old.sizes[old.ids.index(name)] != new.sizes[new.ids.index(name)]
+
+
 def data_changed_since(log: Reader, look: Look) -> bool:
+    return _recoded_since(log, look) or log.records_changed(after=look.position)
+
+
+def _recoded_since(log: Reader, look: Look) -> bool:
     later = [one for one in log.amendments() if one.version > look.protocol_version]
-    recoded = any(key in _MEANINGS for amendment in later for key in amendment.rules_changed)
-    return recoded or log.records_changed(after=look.position)
+    return any(key in _MEANINGS for amendment in later for key in amendment.rules_changed)
 
 
 def reopened_subtrials(log: Reader, final: Look, patients: Sequence[Patient]) -> list[str]:

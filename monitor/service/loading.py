@@ -20,7 +20,7 @@ from monitor.records.patients import patients_of
 from monitor.service.final_look import after_final_look
 from monitor.service.queries import enrolment_queries, future_dates, held_looks
 from monitor.service.runner import Work
-from monitor.service.triggers import looks_now_due, record_last_of
+from monitor.service.triggers import record_sitting, sittings_now_due
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 
@@ -95,12 +95,13 @@ def _reconcile(
             facts.patients[patient]["arm"] = arm
     today = protocol.day_of(moment)
     patients = patients_of(protocol, facts, today=today)
-    due = looks_now_due(log, patients, moment)
+    due = sittings_now_due(log, patients, moment)
     if isinstance(log, Writer):
         _record(log, exports, changes, request.reason)
         # A look that comes by its date is left to the runner, so that it takes the files that follow too.
-        if due and not due[-1].at:
-            record_last_of(log, due)
+        for sitting in due:
+            if not (sitting.shared and sitting.shared.at):
+                record_sitting(log, sitting)
     notices = [notice for export in exports for notice in export.notices]
     notices += changes.notices
     notices += map(str, never_supplied(protocol, facts))
@@ -120,7 +121,7 @@ def _reconcile(
         corrections=tuple(map(str, as_shown(changes.corrections, closed=request.closed))),
         notices=tuple(notices),
         dry_run=request.dry_run,
-        look_due=due[-1].trigger if due else None,
+        look_due=" and ".join(sitting.trigger for sitting in due) or None,
     )
 
 

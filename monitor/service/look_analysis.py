@@ -42,9 +42,10 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
 
     protocol = data.protocol
     patients = data.cut.patients
-    analysis = analyse_patients(protocol, patients, look.thresholds, data.stopped)
-    if not look.thresholds.final:
-        chances = predictive_probabilities(protocol, patients, data.stopped)
+    analysis = analyse_patients(protocol, patients, look.rule, data.stopped)
+    # There is nothing to predict of a subtrial at its final look, or after it.
+    ended = {name for name in protocol.ids if look.is_final_for(name) or name in look.complete}
+    if chances := predictive_probabilities(protocol, patients, data.stopped, ended):
         subtrials = tuple(replace(result, predictive=chances.get(result.id)) for result in analysis.subtrials)
         analysis = replace(analysis, subtrials=subtrials)
     return with_crosscheck(protocol, patients, analysis) if crosscheck else analysis

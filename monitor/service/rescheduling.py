@@ -35,7 +35,7 @@ def _put_in_the_past(log: Writer, old: Protocol, patients: Sequence[Patient]) ->
         too_late |= {one.identity for one in due_looks(new, accrual_then, past, last.due_at)}
     # One that the old plan owed too is only being held, for want of a file.
     too_late -= {one.identity for one in due_by_date(old, past, log.now)}
-    return [one for one in due if one.identity in too_late and not one.identity.final]
+    return [one for one in due if one.identity in too_late and not one.thresholds.final]
 
 
 def _surprises(log: Writer, old: Protocol) -> Iterator[str]:

@@ -5,8 +5,9 @@ from datetime import date, datetime
 
 from monitor.common.labels import printable
 from monitor.protocol.look_identity import LookIdentity, PastLooks, identity_of
-from monitor.protocol.rule import Thresholds
-from monitor.protocol.schedule import Due, due_by_date, due_looks
+from monitor.protocol.rule import LookRule, Thresholds
+from monitor.protocol.schedule import Sitting, due_by_date, due_looks, sittings_for
+from monitor.protocol.vocabulary import Act
 from monitor.records.patients import Patient, absent_fields, accrual_of, patients_of
 from monitor.result_types.looks import Look
 from monitor.store.reader import Reader
@@ -22,33 +23,54 @@ def present_patients(log: Reader, now: datetime) -> list[Patient]:
     return patients_of(protocol, log.facts(), today=protocol.day_of(now))
 
 
-def looks_now_due(log: Reader, patients: Sequence[Patient], now: datetime, past: PastLooks | None = None) -> list[Due]:
+def sittings_now_due(
+    log: Reader, patients: Sequence[Patient], now: datetime, past: PastLooks | None = None
+) -> list[Sitting]:
     """`past` are the looks to count as having come; by default, all that have."""
     protocol = log.protocol()
     # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
     if absent_fields(protocol, patients):
         return []
-    return due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past or past_looks(log), now)
+    past = past or past_looks(log)
+    return sittings_for(due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past, now), past)
 
 
 def record_due_look(log: Writer, patients: Sequence[Patient] | None = None) -> None:
     """`patients` are the present ones, where the caller has them already."""
     if patients is None:
         patients = present_patients(log, log.now)
-    if due := looks_now_due(log, patients, log.now):
-        record_last_of(log, due)
+    for sitting in sittings_now_due(log, patients, log.now):
+        record_sitting(log, sitting)
 
 
-def record_last_of(log: Writer, due: Sequence[Due]) -> None:
-    *superseded, last = due
-    record_look(log, last.identity, last.trigger, last.thresholds, due_at=last.at, day=last.day)
-    supersede(log, (other.identity for other in superseded), by=last.identity.key)
+def record_sitting(log: Writer, sitting: Sitting, identity: LookIdentity | None = None, reason: str = "") -> None:
+    """With `identity` and `reason` where someone asked for it, in place of one that failed."""
+    identity = identity or sitting.identity
+    shared = sitting.shared
+    rule = sitting.rule
+    if identity.final:
+        rule = final_rule(log)
+    at, day = (shared.at, shared.day) if shared else (None, None)
+    record_look(log, identity, sitting.trigger, rule, reason=reason, due_at=at, day=day)
+    supersede(log, (other.identity for other in sitting.superseded), by=identity.key)
+
+
+def final_rule(log: Reader) -> LookRule:
+    """The trial's final look judges every subtrial that has not had its own, or whose own has failed."""
+    failed = {name for look in failed_looks(log) for name in look.own_thresholds if look.is_final_for(name)}
+    return LookRule(Thresholds.at_final(log.protocol()), complete=past_looks(log).complete - failed)
+
+
+def failed_looks(log: Reader) -> list[Look]:
+    jobs = {event.details["job"] for event in log.events(Act.FAILURE)}
+    return [one for one in log.waiting_looks() if one.key in jobs]
 
 
 def supersede(log: Writer, identities: Iterable[LookIdentity], by: str) -> None:
     """`by` is a look's key, or names the amendment that did it."""
+    already = {by, *log.superseded_keys()}
     for identity in dict.fromkeys(identities):
-        if identity.key != by:
+        if identity.key not in already:
             log.supersede(identity.key, by=by)
 
 
@@ -56,7 +78,7 @@ def record_look(
     log: Writer,
     identity: LookIdentity,
     trigger: str,
-    thresholds: Thresholds,
+    rule: LookRule,
     *,
     reason: str = "",
     due_at: datetime | None = None,
@@ -67,7 +89,9 @@ def record_look(
     look = Look(
         key=identity.key,
         trigger=trigger,
-        thresholds=thresholds,
+        thresholds=rule.shared or Thresholds(),
+        own_thresholds=dict(rule.own),
+        complete=tuple(sorted(rule.complete)),
         reason=printable(reason),
         position=log.head()[0],
         protocol_version=log.protocol_version(),
@@ -90,5 +114,5 @@ def a_date_has_come(log: Reader, now: datetime) -> bool:
         return True
     today = protocol.day_of(now).isoformat()
     if any(day <= today for day in log.withdrawals_dated_ahead()):
-        return bool(looks_now_due(log, present_patients(log, now), now))
+        return bool(sittings_now_due(log, present_patients(log, now), now))
     return False

@@ -43,6 +43,15 @@ def _up_to(query: Select[Any], table: Table, position: int | None) -> Select[Any
     return query.order_by(table.c.id)
 
 
+def _brought_up_to_date(analysis: dict[str, Any], look: Look) -> dict[str, Any]:
+    """A result stored without a rule for each subtrial had the same one for all. The stored text is never changed."""
+    for result in analysis["subtrials"]:
+        result.setdefault("judged", look.fills_plan and result["recommendation"] != "stopped")
+        result.setdefault("thresholds", analysis["thresholds"])
+        result.setdefault("margin", analysis["margin"])
+    return analysis
+
+
 class Reader:
     """A read transaction. `position` is an event's number; None is the present."""
 
@@ -130,6 +139,11 @@ class Reader:
         latest = self.connection.scalar(select(records.c.event).order_by(records.c.id.desc()).limit(1))
         return (latest or 0) > after
 
+    def patients_changed(self, after: int) -> set[str]:
+        """Those with a value of their own recorded past event `after`. Changes of arm alone are closed: left out."""
+        query = select(records.c.patient, records.c.body).where(records.c.event > after, records.c.item == "")
+        return {patient for patient, body in self.connection.execute(query) if list(json.loads(body)) != ["arm"]}
+
     def withdrawals_dated_ahead(self) -> list[str]:
         """The dates of those that had not come, in some time zone, when they were recorded."""
         query = select(records.c.body, events.c.at).join(events)
@@ -165,11 +179,16 @@ class Reader:
         summaries = []
         for event in self.events(Act.ANALYSIS):
             said = event.details
-            summaries.append(
-                LookSummary(
-                    said["number"], said["final"], said["outcomes"], said["trigger"], event.time, said.get("repeats")
-                )
+            summary = LookSummary(
+                look=said["number"],
+                final=said["final"],
+                outcomes=said["outcomes"],
+                trigger=said["trigger"],
+                at=event.time,
+                repeats=said.get("repeats"),
+                subtrials=tuple(said.get("subtrials", ())),
             )
+            summaries.append(summary)
         return summaries
 
     def completed_look(self, number: int | None = None) -> CompletedLook:
@@ -185,10 +204,11 @@ class Reader:
         body = json.loads(row.body)
         if not recorded:
             raise altered(f"The event of look {number}")
+        look = self._look(self.connection.scalar(select(looks.c.id).where(looks.c.key == row.key)))
         return CompletedLook(
             number=number,
-            look=self._look(self.connection.scalar(select(looks.c.id).where(looks.c.key == row.key))),
-            analysis=from_json(Analysis, body["analysis"]),
+            look=look,
+            analysis=from_json(Analysis, _brought_up_to_date(body["analysis"], look)),
             software=body["software"],
             completed_at=recorded[0].time,
             event=row.event,
@@ -218,10 +238,13 @@ class Reader:
         return {subtrial: decision for subtrial, decision in latest.items() if decision.stops}
 
     def stopped_for(self, look: Look) -> dict[str, Decision]:
-        """The subtrials that a look does not judge. A repeat judges those that the first did, though now stopped."""
-        first = self.completed_look(look.repeats).look if look.repeats else look
-        stopped_then = self.stopped(first.position)
-        return {name: decision for name, decision in self.stopped(look.position).items() if name in stopped_then}
+        """The subtrials that a look takes as stopped. A repeat judges one that was stopped after its final look."""
+        stopped = self.stopped(look.position)
+        judged_again = set(look.own_thresholds)
+        if look.repeats:
+            first = self.completed_look(look.repeats).look
+            judged_again.update(first.complete, stopped.keys() - self.stopped(first.position).keys())
+        return {name: decision for name, decision in stopped.items() if name not in judged_again}
 
     def issued_pages(self) -> list[IssuedPage]:
         """Oldest first. Where an index page was replaced, only its latest version."""

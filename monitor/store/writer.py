@@ -100,6 +100,8 @@ class Writer(Reader):
             "trigger": look.trigger,
             "seconds_late": round((self.now - look.due_at).total_seconds()),
         }
+        if look.own_thresholds:
+            content["subtrials"] = list(look.own_thresholds)
         if look.repeats:
             content["repeats"] = look.repeats
         body = canonical({"analysis": as_json(analysis), "software": software})

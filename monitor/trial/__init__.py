@@ -1,1 +1,1 @@
-"""The API: one use case a file, named as its command is. Each takes a `Trial`, which says who is acting."""
+"""The API: one use case a file, named as its command is. A `Trial` says where, and who is acting."""

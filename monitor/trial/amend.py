@@ -22,7 +22,7 @@ from monitor.result_types.as_json import as_json
 from monitor.result_types.trail import Amendment
 from monitor.service.rescheduling import reschedule
 from monitor.service.runner import Work, finish_work
-from monitor.service.triggers import record_due_look
+from monitor.service.triggers import past_looks, record_due_look
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             if not (changes := differences(old, new)):
                 raise refusal(protocol, f"has the same settings as version {version - 1}. There is nothing to record.")
             decided = {event.details["subtrial"] for event in log.events(Act.DECISION)}
+            decided.update(name for name, _ in past_looks(log).own)
             conflicts = (
                 *_subtrials(old, new, facts, decided),
                 *_codes(old, new, facts, recode),
@@ -111,6 +112,8 @@ def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) ->
 
 
 def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    if old.trial.design != new.trial.design:
+        return  # That is refused by its own key.
     yield from _changed_codes("arms", old.arms.by_code, new.arms.by_code, facts.distinct("arm"), recode)
     if new.endpoint.outcome_by_code:
         before = old.endpoint.outcome_by_code
@@ -133,6 +136,9 @@ def _changed_codes(
 
 
 def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
+    if old.trial.design != new.trial.design and facts.patients:
+        yield Problem("trial.design", f"cannot change: patients of a {old.trial.design} trial are stored.")
+        return
     if (old_kind := change_of_kind(old, new)) and facts.distinct("outcome"):
         yield Problem("endpoint.type", f"cannot change: {old_kind} outcomes are stored.")
         return

@@ -15,7 +15,7 @@ from monitor.intake.export import read_exports
 from monitor.intake.sources import file_sources
 from monitor.intake.supply import never_supplied
 from monitor.protocol.parse import read_protocol
-from monitor.protocol.rule import Thresholds
+from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.vocabulary import DATE_FIELDS, Method, chosen
 from monitor.records.data_cut import data_cut
 from monitor.records.facts import Facts
@@ -49,7 +49,7 @@ def analyse(
     patients = data_cut(plan, facts, today=today).patients
     refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
 
-    analysis = analyse_patients(plan, patients, Thresholds.at_final(plan))
+    analysis = analyse_patients(plan, patients, LookRule(Thresholds.at_final(plan)))
     doubts = map(str, patient_queries(plan, facts, patients, today))
     analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
     return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

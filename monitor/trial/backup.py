@@ -1,4 +1,4 @@
-"""Backups, restores and upgrades. A backup is one SQLite file, whichever database the trial uses."""
+"""Writing a backup. It is one SQLite file, whichever database the trial uses."""
 
 from dataclasses import dataclass
 from pathlib import Path

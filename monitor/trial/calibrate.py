@@ -11,6 +11,7 @@ from monitor.design.batches import Workers
 from monitor.design.calibration import FEWEST_WRONG_GOS, Goal, calibrate_design, default_target
 from monitor.design.evidence import calibrated_text
 from monitor.design.population import missing_assumptions
+from monitor.design.rates import benefits_at
 from monitor.design.simulation import run_problems
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.vocabulary import ErrorRate, Shape, chosen
@@ -25,6 +26,7 @@ def calibrate(
     error: str = "subtrial",
     null: float = 0.0,
     target: float | None = None,
+    target_rate: float | None = None,
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -39,6 +41,15 @@ def calibrate(
     text = read_protocol_text(protocol)
     plan = parse_protocol(text, str(protocol))
     refuse_any(run_problems(trials, seed, {option("null"): [null], option("target"): [target or 0]}))
+    targets: tuple[float, ...] = ()
+    if target_rate is not None:
+        if target is not None:
+            raise refusal(option("target_rate"), f"stands in for {option('target')}. Give one of the two.")
+        targets = benefits_at(plan, [target_rate] * len(plan.ids), "target_rate", "target")
+        target = min(targets)
+        if target <= null:
+            advice = "Give the rate that the trial hopes for."
+            raise refusal(option("target_rate"), f"{target_rate:g} is no benefit in some subtrial. {advice}")
     target = default_target(plan, null) if target is None else target
     _require_attainable(alpha, null, target, trials)
     if out is not None:
@@ -52,6 +63,7 @@ def calibrate(
         target,
         trials,
         seed,
+        targets if len(set(targets)) > 1 else (),
     )
     with Workers(workers, cluster, progress) as pool:
         found = calibrate_design(pool, plan, goal)

@@ -4,9 +4,8 @@ from datetime import timedelta
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
-from monitor.access.refusals import refusals_recorded, required_reason
+from monitor.access.refusals import refusals_recorded, required_reason, required_subtrial
 from monitor.common.errors import refusal
-from monitor.common.labels import label_key, quoted, suggestion
 from monitor.common.phrasing import command, option
 from monitor.protocol.vocabulary import Verdict, chosen
 from monitor.result_types.looks import CompletedLook
@@ -21,7 +20,7 @@ _ONE_SITTING = timedelta(days=1)
 def decide(
     trial: Trial, subtrial: str, decision: str, *, reason: str, look: int | None = None, supersede: bool = False
 ) -> Work:
-    """Record "go", "no-go" or "continue" in answer to a look, by default the latest. The first two stop the subtrial.
+    """Record "go", "no-go" or "continue" in answer to a look, by default its latest. The first two stop the subtrial.
 
     A stopped subtrial takes a further decision only with `supersede`, which is how a mistaken entry is put right.
     """
@@ -29,15 +28,10 @@ def decide(
     with refusals_recorded(trial, "decide"), writing(trial) as log:
         reason = required_reason(reason)
         verdict = chosen(Verdict, decision, "decision")
-        ids = log.protocol().ids
-        name = next((one for one in ids if label_key(one) == label_key(subtrial)), None)
-        if name is None:
-            raise refusal(
-                "subtrial", f"found {quoted(subtrial)}, which is not in the protocol. {suggestion(subtrial, ids)}"
-            )
+        name = required_subtrial(log.protocol(), subtrial)
         if not log.look_summaries():
             raise refusal("decide", f"a decision answers a look, and there is none yet. Run {command('look')} first.")
-        answered = log.completed_look(look)
+        answered = log.completed_look(_latest_for(log, name) if look is None else look)
         if look is None:
             _require_seen(log, answered)
         if name not in log.protocol(answered.look.protocol_version).ids:
@@ -54,6 +48,15 @@ def decide(
     work = finish_work(trial)
     work.warnings += [query.message for query in queries]
     return work
+
+
+def _latest_for(log: Writer, subtrial: str) -> int | None:
+    """The latest look that was not for other subtrials alone."""
+    for summary in reversed(log.look_summaries()):
+        held = log.completed_look(summary.look).look
+        if subtrial in held.own_thresholds or (held.for_whole_trial and subtrial not in held.complete):
+            return summary.look
+    return None
 
 
 def _require_seen(log: Writer, latest: CompletedLook) -> None:

@@ -1,4 +1,4 @@
-"""One patient's record: its history, retractions and withdrawal."""
+"""The history of one patient's values."""
 
 from dataclasses import dataclass
 from datetime import datetime

@@ -41,6 +41,7 @@ _SAMPLED = {
     "probability": 0.005,
     "distances": 0.005,
     "weights": 0.01,
+    "rate": 0.003,
     "mean": 0.03,
     "sd": 0.03,
     "lower": 0.06,

@@ -10,7 +10,9 @@ from monitor.common.labels import counted
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.design.batches import Workers
+from monitor.design.count_rules import count_rules
 from monitor.design.population import missing_assumptions
+from monitor.design.rates import benefits_at
 from monitor.design.simulation import characterise, run_problems
 from monitor.protocol.parse import read_protocol, validate_protocol
 from monitor.protocol.plan import Protocol
@@ -22,6 +24,7 @@ def simulate(
     protocol: PathLike,
     scenarios: Sequence[Sequence[float]],
     *,
+    rates: Sequence[Sequence[float]] = (),
     null: float = 0.0,
     trials: int = 2000,
     seed: int = 1,
@@ -38,6 +41,7 @@ def simulate(
 ) -> SimulationResults:
     """Operating characteristics under each scenario (a true benefit for each subtrial) and each of `methods`.
 
+    `rates` are more scenarios, each with a true rate of events under treatment for each subtrial.
     `accrual` to `covariate_strength` override the protocol's own assumptions. `report` names an HTML file to write.
     """
     plan = read_protocol(protocol)
@@ -47,9 +51,12 @@ def simulate(
         "allocation": allocation,
         "covariate_strength": covariate_strength,
     }
-    lists = [(option("effects"), scenario) for scenario in scenarios or [()]] + (
-        [(option("accrual"), accrual)] if accrual else []
-    )
+    lists = [(option("effects"), scenario) for scenario in scenarios]
+    lists += [(option("rates"), scenario) for scenario in rates]
+    if not lists:
+        lists.append((option("effects"), ()))
+    if accrual:
+        lists.append((option("accrual"), accrual))
     problems = run_problems(
         trials, seed, {option("null"): [null], option("effects"): [x for scenario in scenarios for x in scenario]}
     )
@@ -61,6 +68,7 @@ def simulate(
         if len(values) != len(plan.ids)
     ]
     refuse_any(problems)
+    scenarios = [*scenarios, *(benefits_at(plan, one, "rates", "effects") for one in rates)]
     plan = _assuming(plan, accrual, {key: value for key, value in overrides.items() if value is not None})
     compared = (
         list(Method)
@@ -72,7 +80,9 @@ def simulate(
     refuse_any(missing_assumptions(plan))
     with Workers(workers, cluster, progress) as pool:
         runs = characterise(pool, plan, scenarios, compared or [plan.model.method], null=null, trials=trials, seed=seed)
-    found = SimulationResults(**vars(runs[0]), seed=seed, null=null, runs=tuple(runs))
+    by_counts = not plan.randomised and any(run.method is Method.NONE for run in runs)
+    rules = tuple(count_rules(plan)) if by_counts else ()
+    found = SimulationResults(**vars(runs[0]), seed=seed, null=null, runs=tuple(runs), count_rules=rules)
     if report is not None:
         from monitor.reports.design_report import design_report
 

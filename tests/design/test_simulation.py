@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 import monitor
 from benchmarks.paper_design import paper_protocol
+from monitor.analysis import repeated_fits
 from monitor.design import batches, course
 from monitor.design.population import Population
 from monitor.protocol.vocabulary import Method
@@ -56,14 +57,14 @@ def test_results_do_not_depend_on_workers_or_batches(bench, monkeypatch):
 
 
 def test_a_failed_fit_is_counted_and_its_trial_is_kept(bench, monkeypatch):
-    real, calls = course.fit_model, iter(range(100))
+    real, calls = repeated_fits.fit_model, iter(range(100))
 
     def every_other(*arguments):
         if next(calls) % 2:
             raise monitor.NotComputable("No result.")
         return real(*arguments)
 
-    monkeypatch.setattr(course, "fit_model", every_other)
+    monkeypatch.setattr(repeated_fits, "fit_model", every_other)
     found = monitor.simulate(bench.protocol(), [[3, 3]], trials=10)
     assert (found.trials, found.failed_fits, found.subtrials[0].go, found.subtrials[0].undecided) == (10, 5, 0.5, 0.5)
 
@@ -80,7 +81,12 @@ def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp
     )
     plan = monitor.read_protocol(tmp_path / "file-1.toml")
     cohort = Population(plan).draw(np.array([0, 0.45, 0.8]), batches.trial_rng(seed, 0, 0))
-    simulated, sample = course.TrialRun(plan, cohort).monitor(Method.DISCREPANCY, [True] * 3), cohort.sample
+    simulated, sample = (
+        course.TrialRun(plan, cohort, course.first_look(plan, cohort), repeated_fits.Fitter(plan)).monitor(
+            Method.DISCREPANCY, [True] * 3
+        ),
+        cohort.sample,
+    )
 
     opening, live, enrolled = bench.now - timedelta(hours=12), {}, set()
     arrivals = [

@@ -70,5 +70,5 @@ def test_the_hierarchical_grid_gives_the_prior_that_a_dense_one_does(exchangeabl
         cells *= exchangeable * together + (1 - exchangeable) * apart
     own = [exchangeable * stats.norm.pdf(x, mu, tau) + (1 - exchangeable) * stats.norm.pdf(x, 0, 2) for x in at]
     expected = (cells * own).sum(axis=(1, 2))
-    found = ExchangeablePriors(MIXTURES, MIXTURES.outline, model, exchangeable).density(at)[0]
+    found = ExchangeablePriors(MIXTURES, MIXTURES.outline, MIXTURES.outline, model, exchangeable).density(at)[0]
     assert_allclose(found / found.sum(), expected / expected.sum(), rtol=2e-3)

@@ -28,7 +28,7 @@ def factors():
 def test_rows_are_grouped_by_evaluable_subtrial():
     subtrial = np.array([2, 0, 1, 2, 0, 1, 2])
     treated = np.array([1, 0, 1, 0, 1, 1, 1], bool)
-    found = [part.tolist() for part in patient_rows.group_rows(subtrial, treated, 3, 1)]
+    found = [part.tolist() for part in patient_rows.group_rows(subtrial, treated, 3, 1, 1)]
     assert found == [[[1, 1], [0, 2], [1, 2]], [0, 2], [0, 2, 5], [1, 4, 0, 3, 6]]
 
 

@@ -23,7 +23,9 @@ def test_simulated_cases(case):
     check(CASES / case)
 
 
-@pytest.mark.parametrize("case", ["opt", "actg175", "cdisc-pilot", "antidepressant", "indomethacin"])
+@pytest.mark.parametrize(
+    "case", ["opt", "actg175", "cdisc-pilot", "antidepressant", "indomethacin", "vemurafenib", "sarcoma", "summit"]
+)
 def test_published_trials(shared, case):
     check(shared / "reference" / case)
 

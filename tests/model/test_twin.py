@@ -8,7 +8,7 @@ from monitor.analysis.estimates import analyse_patients
 from monitor.model.twin import crosscheck as twin
 from monitor.model.twin.nuts import fit_by_nuts
 from monitor.model.twin.rows import regression_rows
-from monitor.protocol.rule import Thresholds
+from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.vocabulary import Method
 from monitor.records.data_cut import data_cut
 from monitor.trial.selfcheck import CASES
@@ -23,7 +23,8 @@ def fitted(protocol, file):
     rows = regression_rows(plan, people)
     draws = fit_by_nuts(plan, rows)
     analyses = {
-        method: analyse_patients(plan.with_method(method), people, Thresholds.at_final(plan)) for method in Method
+        method: analyse_patients(plan.with_method(method), people, LookRule(Thresholds.at_final(plan)))
+        for method in Method
     }
     for analysis in analyses.values():
         verdict = twin.compare(plan, rows, draws, analysis)

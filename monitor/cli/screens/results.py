@@ -23,38 +23,41 @@ def print_analysis(found: Analysis) -> None:
     from monitor.endpoints.effects import EffectFormat
     from monitor.reports import wording
 
-    rule = found.thresholds
     scale = EffectFormat.of(found)
-    limits = [
-        f"{name} {wording.threshold(value)}"
-        for name, value in (("Go above", rule.go), ("No-go below", rule.no_go))
-        if value
-    ]
-    say(f"Method {found.method}, margin {found.margin:g}; {', '.join(limits) or 'no thresholds'}.")
+    say(f"Method {found.method}, {_margins(found)}; {_rules(found)}.")
     rows = [
         (
             one.id,
             wording.advice(one.recommendation),
-            wording.probability(one.probability, rule),
+            wording.probability(one.probability, one.thresholds),
             scale.estimate(one),
             scale.estimate(one.methods.get(Method.NONE)),
-            f"{one.n_treatment} / {one.n_control}",
+            f"{one.events_treatment} of {one.n_treatment}" if scale.rates else f"{one.n_treatment} / {one.n_control}",
         )
         for one in found.subtrials
     ]
-    head = (
-        "Subtrial",
-        "Recommendation",
-        "Probability",
-        f"{scale.short_name} (95%)",
-        "Stand-alone",
-        "Treated / control",
-    )
+    patients = "With the event" if scale.rates else "Treated / control"
+    head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
     table(head, rows, numbers_from=2)
     for note in found.notes:
         say(f"Note: {note}")
     if found.crosscheck and found.crosscheck.agrees:
         say(wording.crosscheck(found.crosscheck))
+
+
+def _margins(found: Analysis) -> str:
+    margins = [f"{one.margin:g}" for one in found.subtrials]
+    return f"margin {margins[0]}" if len(set(margins)) == 1 else f"margins {', '.join(margins)}"
+
+
+def _rules(found: Analysis) -> str:
+    from monitor.reports.wording import rule_in_words
+
+    own = [one for one in found.subtrials if one.judged and one.thresholds != found.thresholds]
+    rules = [f"for {one.id}, {rule_in_words(one.thresholds) or 'no thresholds'}" for one in own]
+    if found.thresholds.apply:
+        rules.insert(0, rule_in_words(found.thresholds))
+    return "; ".join(rules) or "no thresholds"
 
 
 def print_alarms(warnings: tuple[str, ...], check: CrossCheck | None) -> None:

@@ -66,4 +66,6 @@ def _upcoming(look: Upcoming) -> str:
     if look.on:
         waits.append(f"due {look.on:%Y-%m-%d %H:%M %Z}")
     kind = "final" if look.final else "interim"
+    if look.subtrial:
+        kind += f" for {look.subtrial}"
     return f"{kind}, at {look.trigger}: {', or '.join(waits)}"

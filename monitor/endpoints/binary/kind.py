@@ -3,11 +3,13 @@
 from monitor.endpoints.binary.wording import BinaryWording
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import CellReader, CellReaders, Kind, Statistics, Wording
+from monitor.protocol.comparisons import Comparison, log_odds
 
 
 class Binary(Kind):
     effect = "log odds ratio"
     stores_numbers = False
+    counts_events = True
 
     def outcome_reader(self, read: CellReaders) -> CellReader:
         advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
@@ -15,6 +17,11 @@ class Binary(Kind):
 
     def outlier_sd(self) -> None:
         return None
+
+    def benefit_at(self, comparison: Comparison, rate: float) -> float | None:
+        endpoint = self.protocol.endpoint
+        against = comparison.reference_rate or endpoint.control_rate
+        return endpoint.sign * (log_odds(rate) - log_odds(against)) if against else None
 
     def wording(self, effects: EffectFormat) -> Wording:
         return BinaryWording(self.protocol, effects)

@@ -15,13 +15,12 @@ class BinaryWording(Wording):
     def effect_name(self) -> str:
         return f"Odds ratio for {self.outcome}"
 
-    def claim(self) -> str:
+    def claim(self, subtrial: str) -> str:
         higher = self.protocol.endpoint.better == "higher"
-        if not self.margin:
+        margin = self.margin(subtrial)
+        if not margin:
             return f"treatment {'raises' if higher else 'lowers'} the odds of {self.outcome}"
-        return (
-            f"the odds ratio for {self.outcome} is {'above' if higher else 'below'} {self.effects.value(self.margin)}"
-        )
+        return f"the odds ratio for {self.outcome} is {'above' if higher else 'below'} {self.effects.value(margin)}"
 
     def benefit_units(self) -> str:
         return " on the log odds scale"

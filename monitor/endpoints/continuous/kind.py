@@ -3,17 +3,22 @@
 from monitor.endpoints.continuous.wording import ContinuousWording
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import CellReader, CellReaders, Kind, Statistics, Wording
+from monitor.protocol.comparisons import Comparison
 
 
 class Continuous(Kind):
     effect = "difference"
     stores_numbers = True
+    counts_events = False
 
     def outcome_reader(self, read: CellReaders) -> CellReader:
         return read.numbers(self.protocol.endpoint.range)
 
     def outlier_sd(self) -> float:
         return self.protocol.endpoint.planning_sd
+
+    def benefit_at(self, comparison: Comparison, rate: float) -> None:
+        return None
 
     def wording(self, effects: EffectFormat) -> Wording:
         return ContinuousWording(self.protocol, effects)

@@ -15,8 +15,8 @@ class ContinuousWording(Wording):
         units = self.protocol.endpoint.units
         return f"Difference in {self.outcome}" + (f" ({units})" if units else "")
 
-    def claim(self) -> str:
-        margin = self.protocol.decision.margin
+    def claim(self, subtrial: str) -> str:
+        margin = self.comparison(subtrial).margin
         amount = f"{abs(margin):.12g}{self.benefit_units()}"
         if margin < 0:
             return f"treatment is no more than {amount} worse than control in {self.outcome}"

@@ -60,6 +60,45 @@ def _add_component(
 
 
 @kernel
+def _add_even_components(
+    real: Array, imaginary: Array, nodes: Array, log_weight: Array, offset: Array, variance: Array
+) -> bool:
+    """The sum of `_add_component` over normals of one variance, evenly spaced; or False, if they are not such.
+
+    That sum is a polynomial in exp(1j * spacing * t), which needs no sine or cosine for each component.
+    """
+    first = 0
+    last = log_weight.size - 1
+    while first < last and not log_weight[first] > -_DEPTH:
+        first += 1
+    while last > first and not log_weight[last] > -_DEPTH:
+        last -= 1
+    if first == last:
+        return False
+    spacing = (offset[last] - offset[first]) / (last - first)
+    for j in range(first, last + 1):
+        if variance[j] != variance[first] or abs(offset[j] - offset[first] - (j - first) * spacing) > 1e-9 * spacing:
+            return False
+    live = 0
+    while live < nodes.size and nodes[live] ** 2 * variance[first] < 2 * _DEPTH:
+        live += 1
+    cosines = np.cos(spacing * nodes[:live])
+    sines = np.sin(spacing * nodes[:live])
+    for j in range(last, first - 1, -1):  # Horner's rule
+        weight = np.exp(log_weight[j])
+        for i in range(live):
+            turned = real[i] * sines[i] + imaginary[i] * cosines[i]
+            real[i] = real[i] * cosines[i] - imaginary[i] * sines[i] + weight
+            imaginary[i] = turned
+    for i in range(live):
+        size = np.exp(-0.5 * variance[first] * nodes[i] ** 2)
+        cosine = size * np.cos(offset[first] * nodes[i])
+        sine = size * np.sin(offset[first] * nodes[i])
+        real[i], imaginary[i] = real[i] * cosine - imaginary[i] * sine, real[i] * sine + imaginary[i] * cosine
+    return True
+
+
+@kernel
 def lender_tables(
     log_weight: Array, offset: Array, variance: Array, nodes: Array, spike: Array, slab: Array
 ) -> tuple[Array, Array]:
@@ -76,9 +115,10 @@ def lender_tables(
     for k in range(lenders):
         real = np.zeros(nodes.size)
         imaginary = np.zeros(nodes.size)
-        for j in range(log_weight.shape[1]):
-            if log_weight[k, j] > -_DEPTH:
-                _add_component(real, imaginary, nodes, log_weight[k, j], offset[k, j], variance[k, j])
+        if not _add_even_components(real, imaginary, nodes, log_weight[k], offset[k], variance[k]):
+            for j in range(log_weight.shape[1]):
+                if log_weight[k, j] > -_DEPTH:
+                    _add_component(real, imaginary, nodes, log_weight[k, j], offset[k, j], variance[k, j])
         for p in range(panels):
             largest = 0.0
             for i in range(ORDER):

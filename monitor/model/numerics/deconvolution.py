@@ -13,10 +13,7 @@ _ROUNDS = 12
 
 @kernel
 def as_mixture(effects: Array, log_density: Array, step: float) -> tuple[Array, Array, Array]:
-    """Evenly spaced narrow normals, as (log weight, mean, variance), whose sum is proportional to exp(log_density).
-
-    Each round multiplies the weights by `target / np.convolve(weights, a normal's heights, "same")`.
-    """
+    """Evenly spaced narrow normals, as (log weight, mean, variance), whose sum is proportional to exp(log_density)."""
     count = 1 + int((effects[effects.size - 1] - effects[0]) / step)
     stencil = min(_STENCIL, effects.size)
     mean = np.empty(count)
@@ -34,16 +31,44 @@ def as_mixture(effects: Array, log_density: Array, step: float) -> tuple[Array, 
                 term *= (mean[i] - effects[b]) / (effects[a] - effects[b]) if b != a else 1.0
             log_target += term
         target[i] = np.exp(log_target)
+    return np.log(_weights_for(target)), mean, np.full(count, (_OVERLAP * step) ** 2)
+
+
+@kernel
+def grids_as_mixtures(firsts: Array, steps: Array, counts: Array, heights: Array) -> Array:
+    """The same for several densities that are already on even grids: (log weight, mean, variance) by row, padded."""
+    mixtures = np.zeros((3, *heights.shape))
+    for k in range(heights.shape[0]):
+        weights = _weights_for(heights[k, : counts[k]])
+        for i in range(heights.shape[1]):
+            mixtures[0, k, i] = np.log(weights[i]) if i < counts[k] else -np.inf
+            mixtures[1, k, i] = firsts[k] + i * steps[k]
+            mixtures[2, k, i] = (_OVERLAP * steps[k]) ** 2
+    return mixtures
+
+
+@kernel
+def _weights_for(target: Array) -> Array:
+    """Each round multiplies the weights by `target / np.convolve(weights, a normal's heights, "same")`."""
+    count = target.size
+    reach = _TAPS - 1
+    # Zeros at both ends spare the inner loop any test of its bounds, so that it vectorises.
+    padded = np.zeros(count + 2 * reach)
+    weights = padded[reach : reach + count]
+    for i in range(count):
+        weights[i] = target[i]
     taps = np.empty(_TAPS)
-    weight = target.copy()
-    fitted = np.empty(count)
-    for gap in range(taps.size):
+    for gap in range(_TAPS):
         taps[gap] = np.exp(-0.5 * (gap / _OVERLAP) ** 2)
+    fitted = np.empty(count)
     for _ in range(_ROUNDS):
         for i in range(count):
-            fitted[i] = 0.0
-            for j in range(max(0, i - taps.size + 1), min(count, i + taps.size)):
-                fitted[i] += weight[j] * taps[abs(i - j)]
+            fitted[i] = weights[i]
+        for gap in range(1, _TAPS):
+            before = padded[reach - gap :]
+            after = padded[reach + gap :]
+            for i in range(count):
+                fitted[i] += taps[gap] * (before[i] + after[i])
         for i in range(count):
-            weight[i] *= target[i] / fitted[i]
-    return np.log(weight), mean, np.full(count, (_OVERLAP * step) ** 2)
+            weights[i] *= target[i] / fitted[i]
+    return weights

@@ -7,10 +7,12 @@ from monitor.model.numerics.compiled import kernel
 
 
 @kernel
-def group_rows(subtrial: Array, treated: Array, subtrials: int, min_per_arm: int) -> tuple[Array, Array, Array, Array]:
+def group_rows(
+    subtrial: Array, treated: Array, subtrials: int, min_treated: int, min_controls: int
+) -> tuple[Array, Array, Array, Array]:
     """Patients by subtrial and arm, the evaluable subtrials, where each one's rows start, and those rows.
 
-    evaluable = flatnonzero(counts.min(axis=1) >= min_per_arm)
+    evaluable = flatnonzero((counts >= [min_controls, min_treated]).all(axis=1))
     rows = concatenate([flatnonzero(subtrial == k) for k in evaluable])
     """
     counts = np.zeros((subtrials, 2), np.int64)
@@ -22,7 +24,7 @@ def group_rows(subtrial: Array, treated: Array, subtrials: int, min_per_arm: int
     found = 0
     for k in range(subtrials):
         next_row[k] = -1
-        if min(counts[k, 0], counts[k, 1]) >= min_per_arm:
+        if counts[k, 0] >= min_controls and counts[k, 1] >= min_treated:
             evaluable[found] = k
             next_row[k] = starts[found]
             starts[found + 1] = starts[found] + counts[k, 0] + counts[k, 1]

@@ -36,7 +36,8 @@ def interval_chart(
     axis: str,
     description: str,
     *,
-    margin: float | None = None,
+    margins: Sequence[float] = (),
+    margin_name: str = "Margin",
     ratio: bool = False,
 ) -> Markup:
     def draw(axes: Axes) -> None:
@@ -48,15 +49,17 @@ def interval_chart(
             axes.hlines(rows, lowers, uppers, color=colour, linestyle=line, linewidth=1.5)
             axes.plot(estimates, rows, marker, color=colour, markerfacecolor=fill, markersize=5, label=name)
         axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-        if margin is not None:
-            axes.axvline(margin, color=INK, linestyle=":", linewidth=1.3, label="Margin", zorder=1)
+        if margins:  # Row by row, since subtrials may each have their own.
+            tops = [row - 0.5 for row in range(len(margins))]
+            bottoms = [top + 1 for top in tops]
+            axes.vlines(margins, tops, bottoms, color=INK, linestyle=":", linewidth=1.3, label=margin_name, zorder=1)
         effect_axis(axes, ratio, 6)
         label_rows(axes, labels)
         axes.set_xlabel(axis_label(axis))
         if has_legend:
             legend_above(axes, 4)
 
-    has_legend = len(series) > 1 or margin is not None
+    has_legend = len(series) > 1 or bool(margins)
     top = 0.3 if has_legend else 0.05
     row_height = 0.2 + 0.125 * len(series)
     bottom = 0.45 + 0.14 * axis_label(axis).count("\n")

@@ -17,7 +17,8 @@ _MOST_CORRECTIONS = 100
 
 def conduct(unblinded: UnblindedLook) -> Section:
     return Section(
-        "Conduct by arm", [_flow(unblinded), *_baseline(unblinded), _corrections(unblinded), _decisions(unblinded)]
+        "Conduct by arm" if len(unblinded.arms) > 1 else "Conduct",
+        [_flow(unblinded), *_baseline(unblinded), _corrections(unblinded), _decisions(unblinded)],
     )
 
 
@@ -30,12 +31,12 @@ def _flow_counts(patients: list[Patient]) -> list[int]:
 
 def _flow(unblinded: UnblindedLook) -> Table:
     rows = [
-        [name, *(f"{one:,} / {other:,}" for one, other in zip(*map(_flow_counts, arms), strict=True))]
-        for name, *arms in unblinded.groupings()
+        [name, *(" / ".join(f"{count:,}" for count in counts) for counts in zip(*map(_flow_counts, arms), strict=True))]
+        for name, arms in unblinded.groupings()
     ]
     head = [
         "Subtrial",
-        "Randomised",
+        "Enrolled",
         "Analysed",
         "Outcome awaited",
         "Withdrew, no outcome",
@@ -47,7 +48,7 @@ def _flow(unblinded: UnblindedLook) -> Table:
         for patient in unblinded.cut.patients
         if not (patient.enrolled and patient.arm)
     )
-    note = "Each cell is treatment / control."
+    note = "Each cell is treatment / control." if len(unblinded.arms) > 1 else ""
     note += "".join(f" Not shown: {counted(count, 'patient')} {why}." for why, count in sorted(aside.items()))
     return Table("Patient flow, withdrawals and missing data", head, rows, note)
 
@@ -55,7 +56,7 @@ def _flow(unblinded: UnblindedLook) -> Table:
 def _baseline(unblinded: UnblindedLook) -> Iterator[Block]:
     rows = [
         [f"{name}, {label}", *cells]
-        for name, *arms in unblinded.groupings()
+        for name, arms in unblinded.groupings()
         for label, *cells in baseline_rows(unblinded.protocol, [[patient.baseline for patient in arm] for arm in arms])
     ]
     if rows:
@@ -77,10 +78,12 @@ def _corrections(unblinded: UnblindedLook) -> Block:
         fields = sorted({"adverse event" if record.item else name for record in records for name in record.values})
         by_arm = Counter(arms.get(patient) for patient in {record.patient for record in records})
         patients = f"{by_arm.pop(Arm.TREATMENT, 0)} / {by_arm.pop(Arm.CONTROL, 0)} / {by_arm.total()}"
+        if len(unblinded.arms) == 1:
+            patients = str(len({record.patient for record in records}))
         when = wording.moment(event.time, unblinded.protocol)
         rows.append([when, f"{event.kind} of {', '.join(fields)}", patients, f"{event.reason} ({event.actor})"])
     note = f"The latest {_MOST_CORRECTIONS} of {len(rows):,}." if len(rows) > _MOST_CORRECTIONS else ""
-    head = ["When", "What", "Treated / control / other", "Why (who)"]
+    head = ["When", "What", "Treated / control / other" if len(unblinded.arms) > 1 else "Patients", "Why (who)"]
     return Table(f"Corrections {period}", head, rows[-_MOST_CORRECTIONS:], note, "text")
 
 

@@ -5,37 +5,15 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from monitor.common.labels import counted
-from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.protocol.rule import Thresholds
 from monitor.reports import wording
+from monitor.reports.closed.cards import Card, card_for
 from monitor.reports.closed.information import departures_from_plan, information
-from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.result_types.analysis import SubtrialResult
-from monitor.result_types.looks import CompletedLook
 
 _LATE = timedelta(days=1)
 _ROOMY_SUBTRIALS = 5
-_SYMBOLS = {
-    Recommendation.GO: "▲",
-    Recommendation.NO_GO: "▼",
-    Recommendation.CONTINUE: "→",
-    Recommendation.STOPPED: "■",
-    Recommendation.NOT_EVALUABLE: "○",
-}
-
-
-@dataclass(frozen=True)
-class Card:
-    subtrial: str
-    kind: str
-    symbol: str
-    recommendation: str
-    why: str
-    probability: str
-    effect: str
-    patients: str
-    events: str
-    change: str
-    flags: list[str]
 
 
 @dataclass(frozen=True)
@@ -45,6 +23,7 @@ class DecisionPage:
     information: str
     effect_name: str
     short_effect_name: str
+    patients_name: str
     flags: list[str]
     cards: list[Card]
     safety: str
@@ -53,117 +32,51 @@ class DecisionPage:
 
 def decision_page(unblinded: UnblindedLook, safety: str) -> DecisionPage:
     results = unblinded.analysis.subtrials
+    claims = {unblinded.endpoint.claim(result.id) for result in results}
+    cards = [card_for(unblinded, result, own_question=len(claims) > 1) for result in results]
+    claim = claims.pop() if len(claims) == 1 else "treatment has the benefit stated for it below"
     return DecisionPage(
-        question=f"For each subtrial: how probable is it that {unblinded.endpoint.claim()}?",
+        question=f"For each subtrial: how probable is it that {claim}?",
         rule=_rule(unblinded),
         information=information(unblinded),
         effect_name=f"{unblinded.endpoint.effect_name()}, with 95% interval",
         short_effect_name=f"{unblinded.effects.short_name} (95%)",
+        patients_name=unblinded.endpoint.patients,
         flags=list(_trial_flags(unblinded)),
-        cards=[_card(unblinded, result) for result in results],
+        cards=sorted(cards, key=lambda card: card.aside),
         safety=safety,
         density="roomy" if len(results) <= _ROOMY_SUBTRIALS else "compact",
     )
 
 
 def _rule(unblinded: UnblindedLook) -> str:
-    rule = unblinded.analysis.thresholds
-    parts = []
-    if rule.go:
-        parts.append(f"Go above {wording.threshold(rule.go)}")
-    if rule.no_go:
-        parts.append(f"No-go below {wording.threshold(rule.no_go)}")
-    if not parts:
+    look = unblinded.completed.look
+    # Subtrials by the rule that they have at this look.
+    judged: dict[Thresholds, list[str]] = {}
+    for result in unblinded.analysis.subtrials:
+        if result.id in look.own_thresholds or (look.own_thresholds and result.judged):
+            judged.setdefault(result.thresholds, []).append(result.id)
+    if judged:
+        return " ".join(f"The rule for {wording.listed(names)}: {_in_words(rule)}." for rule, names in judged.items())
+    if not look.thresholds.apply:
         return "This look has no thresholds, so the rule recommends neither Go nor No-go."
-    return f"The rule at this look: {', '.join(parts)}, otherwise {'No-go' if rule.final else 'Continue'}."
+    return f"The rule at this look: {_in_words(look.thresholds)}."
 
 
-def _card(unblinded: UnblindedLook, result: SubtrialResult) -> Card:
-    return Card(
-        subtrial=result.id,
-        kind=result.recommendation,
-        symbol=_SYMBOLS[result.recommendation],
-        recommendation=wording.advice(result.recommendation),
-        why=_why(unblinded, result),
-        probability=unblinded.probability(result.probability),
-        effect=unblinded.effects.estimate(result),
-        patients=f"{result.n_treatment:,} / {result.n_control:,}",
-        events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
-        change=_change(unblinded, result),
-        flags=list(_subtrial_flags(unblinded, result)),
-    )
-
-
-def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
-    rule = unblinded.analysis.thresholds
-    advice = result.recommendation
-    if advice is Recommendation.STOPPED:
-        decision = [decision for decision in unblinded.decisions if decision.subtrial == result.id][-1]
-        lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
-        return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
-    if result.probability is None:
-        return f"It needs {counted(unblinded.protocol.decision.min_per_arm, 'patient')} with an outcome in each arm."
-    chance = "The probability of " + ("benefit beyond the margin" if unblinded.analysis.margin else "benefit")
-    go = wording.threshold(rule.go) if rule.go else None
-    no_go = wording.threshold(rule.no_go) if rule.no_go else None
-    if advice is Recommendation.GO:
-        return f"{chance} is above the {go} needed for Go."
-    if rule.go and result.probability > rule.go:
-        return "All its outcomes are identical, so a Go would rest on borrowed data alone."
-    if advice is Recommendation.NO_GO:
-        if rule.final:
-            return f"{chance} is not above the {go} needed for Go."
-        return f"{chance} is below the {no_go} limit."
-    sides = []
-    if go:
-        sides.append(f"short of the {go} for Go")
-    if no_go:
-        sides.append(f"not below {no_go}")
-    return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
-
-
-def _look_before(unblinded: UnblindedLook) -> CompletedLook:
-    """The look to read this one beside: for a repeat, the final look before it."""
-    if unblinded.completed.look.repeats:
-        return [one for one in unblinded.earlier if one.look.thresholds.final][-1]
-    return unblinded.earlier[-1]
-
-
-def _result_in(completed: CompletedLook, subtrial: str) -> SubtrialResult | None:
-    return next((result for result in completed.analysis.subtrials if result.id == subtrial), None)
-
-
-def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
-    if not unblinded.earlier:
-        return ""
-    last = _look_before(unblinded)
-    before = _result_in(last, result.id)
-    if before is None:
-        return f"Added since look {last.number}."
-    more = result.n_treatment + result.n_control - before.n_treatment - before.n_control
-    was = wording.advice(before.recommendation)
-    if before.probability is not None:
-        was += f" at {wording.probability(before.probability, last.analysis.thresholds)}"
-    if last.analysis.margin != unblinded.analysis.margin:
-        was += f" (for another margin, {last.analysis.margin:g})"
-    # The sentence is about the earlier look, so a gain since then reads as "fewer".
-    if more > 0:
-        patients = counted(more, "fewer patient")
-    elif more < 0:
-        patients = counted(-more, "more patient")
-    else:
-        patients = "as many patients"
-    return f"At look {last.number}: {was}, with {patients}."
+def _in_words(rule: Thresholds) -> str:
+    if not rule.apply:
+        return "Continue, as this look has no thresholds"
+    return f"{wording.rule_in_words(rule)}, otherwise {'No-go' if rule.final else 'Continue'}"
 
 
 def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     """What a repeated final look overturns."""
-    if not unblinded.completed.look.repeats or result.recommendation is Recommendation.STOPPED:
+    last = unblinded.repeated_for(result)
+    if last is None:
         return
     now = wording.advice(result.recommendation)
-    last = _look_before(unblinded)
-    before = _result_in(last, result.id)
-    if before and before.recommendation not in (result.recommendation, Recommendation.STOPPED):
+    before = result_in(last, result.id)
+    if before and before.recommendation is not result.recommendation:
         yield f"{result.id} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
     decisions = [decision for decision in unblinded.decisions if decision.subtrial == result.id]
     if decisions and decisions[-1].stops and wording.advice(decisions[-1].decision) != now:
@@ -171,21 +84,6 @@ def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
             f"For {result.id} the committee decided {wording.advice(decisions[-1].decision)} after look "
             f"{decisions[-1].look}. That stands until the committee supersedes it."
         )
-
-
-def _subtrial_flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
-    differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
-    if alone := differing.pop(Method.NONE, None):
-        yield (
-            f"Borrowing changes the recommendation: on its own data it would be {wording.advice(alone.recommendation)} "
-            f"({unblinded.probability(alone.probability)})."
-        )
-    if differing:
-        others = (
-            f"{wording.METHOD_NAMES[method]} gives {wording.advice(one.recommendation)}"
-            for method, one in differing.items()
-        )
-        yield f"Another model would differ: {'; '.join(others)}."
 
 
 def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
@@ -207,15 +105,16 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
 
 
 def _timing_flags(unblinded: UnblindedLook) -> Iterator[str]:
-    analysis = unblinded.analysis
     look = unblinded.completed.look
     if look.repeats:
         yield f"The reason for the repeat: {look.reason}"
     elif not look.planned:
-        what = "The timing of this look" if analysis.thresholds.apply else "This look"
+        what = "The timing of this look" if look.fills_plan else "This look"
         yield f"{what} was unplanned. Reason: {look.reason}"
-    awaited = sum(one.enrolled and not (one.analysed or one.lost) for one in unblinded.cut.patients)
-    if awaited and analysis.thresholds.final:
+    ended = {name for name in unblinded.protocol.ids if look.is_final_for(name)}
+    if awaited := sum(
+        one.subtrial in ended and one.enrolled and not (one.analysed or one.lost) for one in unblinded.cut.patients
+    ):
         yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal."
     if (delay := unblinded.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."

@@ -9,9 +9,9 @@ from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.efficacy import density_chart, history_chart
-from monitor.reports.charts.intervals import Interval, interval_chart
+from monitor.reports.charts.intervals import interval_chart
 from monitor.reports.closed.unblinded import UnblindedLook
-from monitor.result_types.analysis import Estimate, SubtrialResult
+from monitor.result_types.analysis import SubtrialResult
 
 
 def efficacy(unblinded: UnblindedLook) -> Section:
@@ -28,23 +28,33 @@ def _shown(unblinded: UnblindedLook) -> dict[str, Method]:
     return {"Stand-alone": Method.NONE}
 
 
-def _interval(estimate: Estimate) -> Interval:
-    return estimate.mean, estimate.lower, estimate.upper
+def _margin(unblinded: UnblindedLook, subtrial: str) -> float:
+    return unblinded.endpoint.plotted(subtrial, unblinded.endpoint.margin(subtrial))
 
 
 def _forest(unblinded: UnblindedLook) -> Figures:
     results = unblinded.evaluable
+    endpoint = unblinded.endpoint
     side = "right" if unblinded.protocol.endpoint.better == "higher" else "left"
+    series = {
+        name: [endpoint.plotted_estimate(result.methods[method]) for result in results]
+        for name, method in _shown(unblinded).items()
+    }
     forest = interval_chart(
         [result.id for result in results],
-        {name: [_interval(result.methods[method]) for result in results] for name, method in _shown(unblinded).items()},
-        unblinded.endpoint.effect_name(),
+        series,
+        endpoint.effect_name(),
         "Forest plot of each subtrial's effect. The table that follows has its numbers.",
-        margin=unblinded.endpoint.margin,
+        margins=[_margin(unblinded, result.id) for result in results],
+        margin_name=_margin_name(unblinded),
         ratio=unblinded.effects.logarithmic,
     )
-    note = f"Treatment against control, with 95% intervals. Further {side} favours treatment."
+    note = f"{endpoint.compared}, with 95% intervals. Further {side} favours treatment."
     return Figures("Effect of treatment", [("", forest)], note, "wide")
+
+
+def _margin_name(unblinded: UnblindedLook) -> str:
+    return "Rate to beat" if unblinded.effects.rates else "Margin"
 
 
 def _estimates(unblinded: UnblindedLook) -> Table:
@@ -53,7 +63,13 @@ def _estimates(unblinded: UnblindedLook) -> Table:
         for name, method in _shown(unblinded).items():
             estimate = result.methods[method]
             label = f"{result.id}, {name.lower()}"
-            rows.append([label, unblinded.effects.estimate(estimate), unblinded.probability(estimate.probability)])
+            rows.append(
+                [
+                    label,
+                    unblinded.effects.estimate(estimate),
+                    wording.probability(estimate.probability, result.thresholds),
+                ]
+            )
     note = "Borrowing narrows an interval where subtrials agree, at the price of missing the truth more often."
     head = ["Subtrial", "Estimate", "Probability"]
     return Table(
@@ -63,11 +79,15 @@ def _estimates(unblinded: UnblindedLook) -> Table:
 
 def _densities(unblinded: UnblindedLook) -> Figures:
     def draw(result: SubtrialResult) -> tuple[str, Markup]:
-        densities = {name: result.densities[method] for name, method in _shown(unblinded).items()}
+        densities = {
+            name: unblinded.endpoint.plotted_density(result.id, result.densities[method])
+            for name, method in _shown(unblinded).items()
+        }
         description = f"Posterior density of the effect in {result.id}: {unblinded.effects.estimate(result)}."
-        return result.id, density_chart(densities, unblinded.effects, unblinded.endpoint.margin, description)
+        return result.id, density_chart(densities, unblinded.effects, _margin(unblinded, result.id), description)
 
-    note = "The higher the curve, the more plausible that effect. The dotted line is the margin."
+    dotted = _margin_name(unblinded).lower()
+    note = f"The higher the curve, the more plausible that value. The dotted line is the {dotted}."
     return Figures("Posterior densities", list(map(draw, unblinded.evaluable)), note)
 
 
@@ -77,7 +97,7 @@ def _history(unblinded: UnblindedLook) -> Block:
     charts = []
     for result in unblinded.evaluable:
         looks = [
-            (completed.number, other.probability, completed.analysis.thresholds)
+            (completed.number, other.probability, other.thresholds)
             for completed in (*unblinded.earlier, unblinded.completed)
             for other in completed.analysis.subtrials
             if other.id == result.id

@@ -9,21 +9,27 @@ from monitor.reports.shortfall import short_of_plan
 
 
 def information(unblinded: UnblindedLook) -> str:
-    outcomes = sum(result.n_treatment + result.n_control for result in unblinded.analysis.subtrials)
-    planned = sum(unblinded.protocol.sizes)
+    look = unblinded.completed.look
+    sizes = dict(zip(unblinded.protocol.ids, unblinded.protocol.sizes, strict=True))
+    results = [one for one in unblinded.analysis.subtrials if look.for_whole_trial or one.id in look.own_thresholds]
+    outcomes = sum(result.analysed for result in results)
+    planned = sum(sizes[result.id] for result in results)
+    subject = "This look" if look.for_whole_trial else f"For {wording.listed(one.id for one in results)}, this look"
     return (
-        f"This look has {outcomes / planned:.0%} of the planned information: "
+        f"{subject} has {outcomes / planned:.0%} of the planned information: "
         f"the outcomes of {outcomes:,} patients, of {planned:,} planned."
     )
 
 
 def departures_from_plan(unblinded: UnblindedLook) -> Iterator[str]:
-    earlier_finals = [f"look {one.number}" for one in unblinded.earlier if one.look.thresholds.final]
-    if unblinded.analysis.thresholds.final and earlier_finals:
+    repeated = {one.number for result in unblinded.analysis.subtrials if (one := unblinded.repeated_for(result))}
+    if unblinded.completed.look.repeats:
+        repeated.update(one.number for one in unblinded.earlier if one.look.thresholds.final)
+    if repeated:
+        looks = wording.listed(f"look {number}" for number in sorted(repeated))
         yield (
-            f"This repeats the final look ({wording.listed(earlier_finals)}), as the data or the plan have "
-            "changed since. Every report is kept. A repeat is asked for with the result already known, so the "
-            "chance of a wrong Go in this one is not controlled."
+            f"This repeats the final look ({looks}), as the data or the plan have changed since. Every report is kept. "
+            "A repeat is asked for with the result already known, so in this one the error rate is not controlled."
         )
     if warning := short_of_plan(unblinded.protocol, unblinded.analysis):
         yield warning

@@ -36,6 +36,8 @@ def provenance(unblinded: UnblindedLook) -> Section:
         "To reproduce": command("reproduce", str(completed.number)).strip("`"),
         "To verify": command("audit", "verify", option("anchor"), completed.head).strip("`"),
     }
+    if not codes:
+        del facts["Arm codes"]
     events = [
         [str(event.number), wording.moment(event.time, protocol), event.actor, _what(event)]
         for event in unblinded.events[-_MOST_EVENTS:]

@@ -6,10 +6,11 @@ from monitor.common.tables import Table
 from monitor.protocol.vocabulary import ErrorRate, Method
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph, Section
+from monitor.reports.characteristics import true_everywhere, true_values
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.shortfall import short_of_plan
-from monitor.result_types.analysis import Estimate, TippingPoint
+from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 
 def robustness(unblinded: UnblindedLook) -> Section:
@@ -24,21 +25,25 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
         yield Paragraph("With fewer than two evaluable subtrials, the four methods do not differ.")
         return
 
-    def outcome(estimate: Estimate | None) -> str:
+    def outcome(result: SubtrialResult, method: Method) -> str:
+        estimate = result.methods.get(method)
         if estimate is None:
             return "not computed"
-        return f"{unblinded.probability(estimate.probability)} {wording.advice(estimate.recommendation)}"
+        return (
+            f"{wording.probability(estimate.probability, result.thresholds)} {wording.advice(estimate.recommendation)}"
+        )
 
     names = [
         name + (" (deciding)" if method is unblinded.analysis.method else "")
         for method, name in wording.METHOD_NAMES.items()
     ]
-    rows = [[result.id, *(outcome(result.methods.get(method)) for method in Method)] for result in results]
+    rows = [[result.id, *(outcome(result, method) for method in Method)] for result in results]
     note = "Hierarchical treats all subtrials as alike; EXNEX lets each be alike or stand apart."
     yield Table("Probability under each method", ["Subtrial", *names], rows, note)
     if settings := sorted(results[0].probability_by_s0, key=float):
         rows = [
-            [result.id, *(unblinded.probability(result.probability_by_s0[s0]) for s0 in settings)] for result in results
+            [result.id, *(wording.probability(result.probability_by_s0[s0], result.thresholds) for s0 in settings)]
+            for result in results
         ]
         note = f"A larger s0 spreads the weights more evenly. The protocol has {unblinded.protocol.model.s0:g}."
         caption = f"Probability under other settings of s0, by the {wording.METHOD_NAMES[Method.DISCREPANCY]} method"
@@ -47,7 +52,7 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
         yield by_lender(
             unblinded,
             "Probability with one lender left out",
-            lambda result, lender: unblinded.probability(result.probability_without[lender]),
+            lambda result, lender: wording.probability(result.probability_without[lender], result.thresholds),
             "",
         )
 
@@ -55,11 +60,12 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
 def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
     points = {result.id: result.tipping_point for result in unblinded.evaluable if result.tipping_point}
     if points:
-        rows = [
-            [name, f"{point.missing_treatment} / {point.missing_control}", _tipping(unblinded, point)]
-            for name, point in points.items()
+        rows = [[name, _missing(unblinded, point), _tipping(unblinded, point)] for name, point in points.items()]
+        head = [
+            "Subtrial",
+            "Missing (treated / control)" if len(unblinded.arms) > 1 else "Missing",
+            "What it would take",
         ]
-        head = ["Subtrial", "Missing (treated / control)", "What it would take"]
         yield Table("Tipping point for outcomes missing through withdrawal", head, rows, style="text")
     elif any(patient.lost and patient.enrolled for patient in unblinded.cut.patients):
         yield Paragraph(
@@ -68,6 +74,10 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
         )
     else:
         yield Paragraph("No outcome is recorded as missing through withdrawal, so there is no tipping point.")
+
+
+def _missing(unblinded: UnblindedLook, point: TippingPoint) -> str:
+    return " / ".join(map(str, (point.missing_treatment, point.missing_control)[: len(unblinded.arms)]))
 
 
 def _tipping(unblinded: UnblindedLook, point: TippingPoint) -> str:
@@ -91,18 +101,20 @@ def _design(unblinded: UnblindedLook) -> Iterator[Block]:
         yield Paragraph(f"The design {why}, so its error rates and power are not known.")
         return
     whose = "in any subtrial" if evidence.error is ErrorRate.FAMILY else "in a subtrial"
-    units = unblinded.endpoint.benefit_units()
+    protocol = unblinded.protocol
+    noun = unblinded.endpoint.benefits
+    null = true_everywhere(protocol, [evidence.null] * len(protocol.ids))
     yield Paragraph(
         f"The thresholds are calibrated to hold the risk of a wrong Go {whose} at {wording.threshold(evidence.alpha)}, "
-        f"where a Go is wrong if the true benefit is {evidence.null:g}{units} or less. Each figure below is from "
+        f"where a Go is wrong if the true {noun} is {null} or worse. Each figure below is from "
         f"{evidence.trials:,} simulated trials."
     )
     rows = [
-        [", ".join(f"{benefit:g}" for benefit in scenario), wording.probability(wrong)]
+        [true_values(protocol, scenario), wording.probability(wrong)]
         for scenario, wrong in zip(evidence.scenarios, evidence.wrong_go, strict=False)
     ]
-    yield Table("Simulated error rates", ["True benefit in each subtrial", "Wrong Go"], rows)
-    if unblinded.completed.look.repeats:
+    yield Table("Simulated error rates", [f"True {noun} in each subtrial", "Wrong Go"], rows)
+    if any(map(unblinded.repeated_for, unblinded.analysis.subtrials)):
         yield Paragraph("Those rates are for a trial whose final look is taken once, and do not hold for this repeat.")
     if short_of_plan(unblinded.protocol, unblinded.analysis):
         yield Paragraph(
@@ -112,5 +124,6 @@ def _design(unblinded: UnblindedLook) -> Iterator[Block]:
         return
     powers = zip(unblinded.protocol.ids, evidence.power, evidence.power_without_borrowing, strict=False)
     rows = [[name, wording.probability(power), wording.probability(alone)] for name, power, alone in powers]
-    caption = f"Simulated power of the whole trial as planned, if every true benefit is {evidence.target:g}{units}"
+    target = true_everywhere(protocol, evidence.targets or [evidence.target] * len(protocol.ids))
+    caption = f"Simulated power of the whole trial as planned, if every true {noun} is {target}"
     yield Table(caption, ["Subtrial", "This design", "Calibrated without borrowing"], rows)

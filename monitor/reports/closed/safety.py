@@ -17,15 +17,13 @@ from monitor.reports.wording import day
 
 _MOST_FREQUENT, _MOST_FREQUENT_EACH, _MOST_SERIOUS = 10, 3, 40
 _NOT_SUPPLIED = "No adverse-event data were supplied for this look. That does not mean that there were no events."
-_HEAD = ("Treatment", "Control", "Risk difference")
 
 
 class _Safety:
     def __init__(self, unblinded: UnblindedLook) -> None:
-        self.groups = {
-            name: ({patient.id for patient in treated}, {patient.id for patient in controls})
-            for name, treated, controls in unblinded.groupings()
-        }
+        self.groups = {name: [{patient.id for patient in arm} for arm in arms] for name, arms in unblinded.groupings()}
+        self.compared = len(unblinded.arms) > 1
+        self.head = ("Treatment", "Control", "Risk difference") if self.compared else ("Patients",)
         self.whole = list(self.groups)[-1]
         randomised = set().union(*self.groups[self.whole])
         self.events = [event for event in unblinded.cut.adverse_events if event.patient in randomised]
@@ -36,13 +34,13 @@ class _Safety:
         other = {patient.id for patient in unblinded.cut.patients if patient.arm is Arm.OTHER}
         self.unplaced = len({event.patient for event in unblinded.cut.adverse_events} - randomised - other)
 
-    def counts(self, patients: set[str], group: str | None = None) -> tuple[Counts, Counts]:
-        treated, controls = self.groups[group or self.whole]
-        return (len(patients & treated), len(treated)), (len(patients & controls), len(controls))
+    def counts(self, patients: set[str], group: str | None = None) -> list[Counts]:
+        return [(len(patients & arm), len(arm)) for arm in self.groups[group or self.whole]]
 
     def row(self, label: str, patients: set[str], group: str | None = None) -> list[str]:
-        treated, controls = self.counts(patients, group)
-        return [label, share(*treated), share(*controls), describe_difference(treated, controls)]
+        counts = self.counts(patients, group)
+        difference = [describe_difference(*counts)] if self.compared else []
+        return [label, *(share(*arm) for arm in counts), *difference]
 
 
 def _patients(events: Iterable[AdverseEvent]) -> set[str]:
@@ -63,10 +61,11 @@ def safety(unblinded: UnblindedLook) -> tuple[Section, str]:
     if not (load := unblinded.adverse_event_load):
         return Section("Safety", [Paragraph(_NOT_SUPPLIED)]), _NOT_SUPPLIED
     found = _Safety(unblinded)
-    summary = "Any adverse event was reported for {1} treated patients and {2} controls".format(
-        *found.row("", _patients(found.events))
+    who = "{1} treated patients and {2} controls" if found.compared else "{1} patients"
+    summary = f"Any adverse event was reported for {who}".format(*found.row("", _patients(found.events)))
+    serious = ("; a serious one for {1} and {2}." if found.compared else "; a serious one for {1}.").format(
+        *found.row("", _patients(found.serious))
     )
-    serious = "; a serious one for {1} and {2}.".format(*found.row("", _patients(found.serious)))
     summary += serious if found.graded else "; seriousness was not supplied."
     summary += f" {_ungraded(found)}" if found.graded and found.ungraded else ""
     summary += (
@@ -91,6 +90,8 @@ def _blocks(found: _Safety) -> Iterator[Block]:
     yield Paragraph(
         "Counts are of patients with at least one reported event, out of all randomised to the arm. Risk differences "
         "are treatment minus control, in percentage points, with 95% intervals that make no allowance for their number."
+        if found.compared
+        else "Counts are of patients with at least one reported event, out of all enrolled."
     )
     if found.unplaced:
         yield Paragraph(
@@ -99,7 +100,7 @@ def _blocks(found: _Safety) -> Iterator[Block]:
     overall = {"Any adverse event": _patients(found.events)}
     overall |= {"Any serious event": _patients(found.serious)} if found.graded else {}
     for caption, patients in overall.items():
-        yield Table(caption, ("Subtrial", *_HEAD), [found.row(group, patients, group) for group in found.groups])
+        yield Table(caption, ("Subtrial", *found.head), [found.row(group, patients, group) for group in found.groups])
     if not found.graded:
         yield Paragraph("Seriousness was not supplied. That does not mean that no event was serious.")
     elif found.ungraded:
@@ -107,16 +108,17 @@ def _blocks(found: _Safety) -> Iterator[Block]:
     if not found.events:
         return
     frequent = _ranked(found.events, attrgetter("term"))[:_MOST_FREQUENT]
-    plotted = [*overall.items(), *frequent]
-    plot = interval_chart(
-        [label for label, _ in plotted],
-        {"Risk difference": [risk_difference(*found.counts(patients)) for _, patients in plotted]},
-        "Risk difference (percentage points)",
-        "Risk differences for adverse events. The tables of this section have its numbers.",
-    )
-    yield Figures(
-        "Risk differences, all subtrials together", [("", plot)], "Further right is commoner on treatment.", "wide"
-    )
+    if found.compared:
+        plotted = [*overall.items(), *frequent]
+        plot = interval_chart(
+            [label for label, _ in plotted],
+            {"Risk difference": [risk_difference(*found.counts(patients)) for _, patients in plotted]},
+            "Risk difference (percentage points)",
+            "Risk differences for adverse events. The tables of this section have its numbers.",
+        )
+        yield Figures(
+            "Risk differences, all subtrials together", [("", plot)], "Further right is commoner on treatment.", "wide"
+        )
     for caption, title, ranked, most in (
         ("Most frequent events", "Event", frequent, _MOST_FREQUENT),
         ("Serious events", "Event", _ranked(found.serious, attrgetter("term")), _MOST_SERIOUS),
@@ -125,7 +127,7 @@ def _blocks(found: _Safety) -> Iterator[Block]:
     ):
         if ranked:
             note = f"The {most} commonest of {len(ranked)}." if len(ranked) > most else ""
-            yield Table(caption, (title, *_HEAD), [found.row(*pair) for pair in ranked[:most]], note)
+            yield Table(caption, (title, *found.head), [found.row(*pair) for pair in ranked[:most]], note)
     if len(found.groups) > 1:
         yield _by_subtrial(found)
 
@@ -138,5 +140,5 @@ def _by_subtrial(found: _Safety) -> Table:
             _MOST_FREQUENT_EACH
         )
         rows += [found.row(f"{group}: {term}", terms[term], group) for term, _ in commonest]
-        rows += [] if commonest else [[f"{group}: none reported", *[NOTHING] * len(_HEAD)]]
-    return Table("Most frequent events in each subtrial", ("Subtrial and event", *_HEAD), rows)
+        rows += [] if commonest else [[f"{group}: none reported", *[NOTHING] * len(found.head)]]
+    return Table("Most frequent events in each subtrial", ("Subtrial and event", *found.head), rows)

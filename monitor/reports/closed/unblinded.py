@@ -16,7 +16,6 @@ from monitor.protocol.vocabulary import Arm, Method
 from monitor.records.data_cut import DataCut
 from monitor.records.facts import Record
 from monitor.records.patients import Patient
-from monitor.reports import wording
 from monitor.result_types.analysis import Analysis, SubtrialResult
 from monitor.result_types.looks import CompletedLook
 from monitor.result_types.trail import Amendment, AuditEvent, Decision
@@ -84,17 +83,30 @@ class UnblindedLook:
         by_arm = (self.patients(subtrial, arm) for arm in compared_arms(self.protocol))
         return [[patient.outcome for patient in arm if patient.outcome is not None] for arm in by_arm]
 
-    def groupings(self) -> Iterator[tuple[str, list[Patient], list[Patient]]]:
-        """Each subtrial's name with its treated and its control patients; then, if there are several, all together."""
+    @property
+    def arms(self) -> tuple[Arm, ...]:
+        return compared_arms(self.protocol)
+
+    def groupings(self) -> Iterator[tuple[str, list[list[Patient]]]]:
+        """Each subtrial's name with its patients by arm; then, if there are several, all together."""
         subtrials: list[str | None] = list(self.protocol.ids)
         if len(subtrials) > 1:
             subtrials.append(None)
         for subtrial in subtrials:
-            yield (
-                subtrial or name_for_all(self.protocol.ids),
-                self.patients(subtrial, Arm.TREATMENT),
-                self.patients(subtrial, Arm.CONTROL),
-            )
+            yield subtrial or name_for_all(self.protocol.ids), [self.patients(subtrial, arm) for arm in self.arms]
 
-    def probability(self, value: float | None) -> str:
-        return wording.probability(value, self.analysis.thresholds)
+    def earlier_final(self, subtrial: str) -> CompletedLook | None:
+        """The latest look before this one that gave the subtrial a final verdict."""
+        for completed in reversed(self.earlier):
+            result = result_in(completed, subtrial)
+            if result and result.judged and result.thresholds.final:
+                return completed
+        return None
+
+    def repeated_for(self, result: SubtrialResult) -> CompletedLook | None:
+        """The final look that this one takes again for the subtrial, if it does."""
+        return self.earlier_final(result.id) if result.judged and result.thresholds.final else None
+
+
+def result_in(completed: CompletedLook, subtrial: str) -> SubtrialResult | None:
+    return next((result for result in completed.analysis.subtrials if result.id == subtrial), None)

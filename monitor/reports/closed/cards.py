@@ -1,0 +1,144 @@
+"""Page one's entry for each subtrial: the recommendation, and why."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from monitor.common.labels import counted
+from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.reports import wording
+from monitor.reports.closed.unblinded import UnblindedLook, result_in
+from monitor.result_types.analysis import SubtrialResult
+
+_SYMBOLS = {
+    Recommendation.GO: "▲",
+    Recommendation.NO_GO: "▼",
+    Recommendation.CONTINUE: "→",
+    Recommendation.STOPPED: "■",
+    Recommendation.COMPLETE: "□",
+    Recommendation.NOT_EVALUABLE: "○",
+}
+
+
+@dataclass(frozen=True)
+class Card:
+    subtrial: str
+    kind: str
+    symbol: str
+    recommendation: str
+    why: str
+    probability: str
+    effect: str
+    patients: str
+    events: str
+    change: str
+    flags: list[str]
+    aside: bool  # The look is for other subtrials.
+
+
+def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: bool) -> Card:
+    """With `own_question` where the subtrials' margins or references differ."""
+    why = _why(unblinded, result)
+    if own_question and result.methods:
+        why = f"The probability that {unblinded.endpoint.claim(result.id)}. {why}"
+    counts = (result.n_treatment, result.n_control)[: len(unblinded.arms)]
+    return Card(
+        subtrial=result.id,
+        kind=result.recommendation,
+        symbol=_SYMBOLS[result.recommendation],
+        recommendation=wording.advice(result.recommendation),
+        why=why,
+        probability=wording.probability(result.probability, result.thresholds),
+        effect=unblinded.effects.estimate(result),
+        patients=" / ".join(f"{count:,}" for count in counts),
+        events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
+        change=_change(unblinded, result),
+        flags=list(_flags(result)),
+        aside=not (result.judged or unblinded.completed.look.for_whole_trial),
+    )
+
+
+def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
+    advice = result.recommendation
+    if advice is Recommendation.STOPPED:
+        decision = [decision for decision in unblinded.decisions if decision.subtrial == result.id][-1]
+        lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
+        return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
+    if advice is Recommendation.COMPLETE:
+        return _verdict_given(unblinded, result.id)
+    if result.probability is None:
+        patients = counted(unblinded.protocol.decision.min_per_arm, "patient")
+        return f"It needs {patients} with an outcome{' in each arm' if len(unblinded.arms) > 1 else ''}."
+    if not (result.judged or unblinded.completed.look.for_whole_trial):
+        return "Not judged at this look."
+    return _against_thresholds(result, result.probability)
+
+
+def _verdict_given(unblinded: UnblindedLook, subtrial: str) -> str:
+    final = unblinded.earlier_final(subtrial)
+    verdict = result_in(final, subtrial) if final else None
+    if final is None or verdict is None:
+        return "Its final look has fallen due, but has no result yet."
+    return f"Its final look, look {final.number}, recommended {wording.advice(verdict.recommendation)}. That stands."
+
+
+def _against_thresholds(result: SubtrialResult, probability: float) -> str:
+    rule = result.thresholds
+    chance = "The probability of " + ("benefit beyond the margin" if result.margin else "benefit")
+    go = wording.threshold(rule.go) if rule.go else None
+    no_go = wording.threshold(rule.no_go) if rule.no_go else None
+    if result.recommendation is Recommendation.GO:
+        return f"{chance} is above the {go} needed for Go."
+    if rule.go and probability > rule.go:
+        return "All its outcomes are identical, so a Go would rest on borrowed data alone."
+    if result.recommendation is Recommendation.NO_GO:
+        if rule.final:
+            return f"{chance} is not above the {go} needed for Go."
+        return f"{chance} is below the {no_go} limit."
+    sides = []
+    if go:
+        sides.append(f"short of the {go} for Go")
+    if no_go:
+        sides.append(f"not below {no_go}")
+    return f"{chance} is {', but '.join(sides)}." if sides else "No threshold applies at this look."
+
+
+def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
+    """Beside the last look that was for this subtrial; or, for a repeat, the final look before it."""
+    if not (unblinded.earlier and (result.judged or unblinded.completed.look.for_whole_trial)):
+        return ""
+    own = [one for one in unblinded.earlier if one.look.for_whole_trial or result.id in one.look.own_thresholds]
+    last = unblinded.repeated_for(result) or (own[-1] if own else None)
+    if last is None or result.recommendation is Recommendation.COMPLETE:
+        return ""
+    before = result_in(last, result.id)
+    if before is None:
+        return f"Added since look {last.number}."
+    was = wording.advice(before.recommendation)
+    if before.probability is not None:
+        was += f" at {wording.probability(before.probability, before.thresholds)}"
+    if before.margin != result.margin:
+        was += f" (for another margin, {before.margin:g})"
+    # The sentence is about the earlier look, so a gain since then reads as "fewer".
+    more = result.analysed - before.analysed
+    if more > 0:
+        patients = counted(more, "fewer patient")
+    elif more < 0:
+        patients = counted(-more, "more patient")
+    else:
+        patients = "as many patients"
+    return f"At look {last.number}: {was}, with {patients}."
+
+
+def _flags(result: SubtrialResult) -> Iterator[str]:
+    differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
+    if alone := differing.pop(Method.NONE, None):
+        yield (
+            f"Borrowing changes the recommendation: on its own data it would be {wording.advice(alone.recommendation)} "
+            f"({wording.probability(alone.probability, result.thresholds)})."
+        )
+    if differing:
+        others = (
+            f"{wording.METHOD_NAMES[method]} gives {wording.advice(one.recommendation)}"
+            for method, one in differing.items()
+        )
+        yield f"Another model would differ: {'; '.join(others)}."

@@ -11,26 +11,30 @@ from monitor.cli.screens.amendment import print_amendment
 from monitor.cli.screens.work import with_work
 from monitor.cli.terminal import say, show, warn
 
+Design = Annotated[str, Option("--design", metavar="DESIGN", help="randomised or single-arm.")]
+
 
 def demo(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], as_json: Json = False
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    design: Design = "randomised",
+    as_json: Json = False,
 ) -> None:
     """Monitor a simulated trial from first patient to final report.
 
     Example: basket-monitor demo demo-trial
     """
     warn("Simulating a trial. The first run after installing also compiles the model, which takes half a minute.")
-    done = monitor.demo(folder, narrate=warn if as_json else say)
+    done = monitor.demo(folder, narrate=warn if as_json else say, design=design)
     lines = [f"  {path}" for reports in done.looks for path in (reports.open, reports.closed)]
     show(done, as_json, lambda _: print("\nOpen these reports in a browser:", *lines, sep="\n"))
 
 
-def template() -> None:
+def template(design: Design = "randomised") -> None:
     """Print a commented protocol to start from.
 
     Example: basket-monitor template > protocol.toml
     """
-    print(monitor.template(), end="")
+    print(monitor.template(design=design), end="")
 
 
 def init(protocol: ProtocolFile, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:

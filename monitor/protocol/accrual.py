@@ -1,7 +1,7 @@
 """Counts of patients, and whether they meet a look's accrual trigger."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.protocol.plan import PlannedLook
 
@@ -32,6 +32,13 @@ class Accrual:
     def outstanding(self) -> int:
         """Outcomes still to come if the subtrial runs to its size."""
         return self.pending + (0 if self.stopped else max(0, self.size - self.enrolled))
+
+
+def closed_if_complete(accrual: Sequence[Accrual], complete: Collection[str]) -> Sequence[Accrual]:
+    """No look waits for a subtrial that has had its own final look, even one that came short of its size."""
+    if not complete:
+        return accrual
+    return [replace(one, stopped=True) if one.id in complete else one for one in accrual]
 
 
 def shortfalls(look: PlannedLook, accrual: Sequence[Accrual]) -> dict[str, int]:

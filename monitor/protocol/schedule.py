@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
 from monitor.common.labels import counted
-from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, final_is_due, trigger_met
+from monitor.protocol.accrual import COUNT_TRIGGERS, Accrual, closed_if_complete, final_is_due, trigger_met
 from monitor.protocol.calendar import dates_passed, due_at
 from monitor.protocol.look_identity import FINAL, LookIdentity, OwnLook, PastLooks, describe_count, describe_own
 from monitor.protocol.plan import PlannedLook, Protocol
@@ -94,6 +94,7 @@ def due_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, n
     if past.final:
         return []
     due = due_by_date(protocol, past, now)
+    accrual = closed_if_complete(accrual, past.complete)
     for index, look in enumerate(protocol.looks):
         trigger = trigger_met(look, accrual)
         if trigger and awaits_count(protocol, look, past, now):
@@ -154,6 +155,17 @@ def sittings_for(due: Sequence[Due], past: PastLooks) -> list[Sitting]:
 
 def final_look(protocol: Protocol) -> Due:
     return Due(len(protocol.looks), FINAL, FINAL_TRIGGER, Thresholds.at_final(protocol))
+
+
+def own_final_looks_of(protocol: Protocol, subtrials: Sequence[str], past: PastLooks) -> Sitting:
+    """The final look of these subtrials, whether or not they have finished."""
+    looks = []
+    for name in subtrials:
+        own = (name, None)
+        looks.append(
+            Due(len(protocol.looks), LookIdentity(own=(own,)), describe_own(own), Thresholds.at_final(protocol))
+        )
+    return Sitting(tuple(looks), (), past.complete.difference(subtrials))
 
 
 def due_by_date(protocol: Protocol, past: PastLooks, now: datetime) -> list[Due]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from monitor.protocol.accrual import Accrual, shortfalls
+from monitor.protocol.accrual import Accrual, closed_if_complete, shortfalls
 from monitor.protocol.look_identity import PastLooks, describe_count, describe_own
 from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import FINAL_TRIGGER, awaited_own_looks, awaits_count, due_by_date, next_date
@@ -29,6 +29,7 @@ def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLoo
     """In plan order. A count that stopped subtrials and withdrawals have put out of reach is not listed."""
     if past.final:
         return []
+    accrual = closed_if_complete(accrual, past.complete)
     outstanding = sum(subtrial.outstanding for subtrial in accrual)
     places = outstanding - sum(subtrial.pending for subtrial in accrual)
     overdue = {look.index: look.at for look in due_by_date(protocol, past, now)}
@@ -48,4 +49,5 @@ def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLoo
         needed = max(0, count - subtrial.outcomes) if count else subtrial.outstanding
         if needed <= subtrial.outstanding:
             upcoming.append(Upcoming(describe_own(own), not count, {"outcomes": needed}, None, subtrial=subtrial.id))
-    return [*upcoming, Upcoming(FINAL_TRIGGER, True, {"outcomes": outstanding}, None)]
+    awaited = sum(subtrial.outstanding for subtrial in accrual if subtrial.id not in past.complete)
+    return [*upcoming, Upcoming(FINAL_TRIGGER, True, {"outcomes": awaited}, None)]

@@ -32,7 +32,8 @@ def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
     if data_changed_since(log, final.look):
         advice = f"To repeat it on the data as they now are, run {command('look', option('final'), option('reason'))}."
         return [Query("changed after final", f"Data have changed since look {final.number}, the final one. {advice}")]
-    return []
+    # The trial's final look does not judge a complete subtrial, so it settles no change to one. A repeat of it does.
+    return _after_own_final_looks(log, patients, after=final.number if final.look.repeats else 0)
 
 
 def own_final_looks(log: Reader) -> dict[str, CompletedLook]:
@@ -42,33 +43,37 @@ def own_final_looks(log: Reader) -> dict[str, CompletedLook]:
     return {name: one for one in looks for name in one.look.own_thresholds if one.look.is_final_for(name)}
 
 
-def _after_own_final_looks(log: Reader, patients: Sequence[Patient]) -> list[Query]:
+def _after_own_final_looks(log: Reader, patients: Sequence[Patient], after: int = 0) -> list[Query]:
     queries = []
     for name, final in own_final_looks(log).items():
-        if _subtrial_changed_since(log, final.look, name, patients):
+        if final.number > after and subtrial_changed_since(log, final.look, name, patients):
             repeat = command("look", option("final"), option("subtrial"), option("reason"))
             found = f"The data or the size of {name} have changed since look {final.number}, its final one."
             queries.append(Query("changed after final", f"{found} To repeat that, run {repeat}."))
     return queries
 
 
-def _subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequence[Patient]) -> bool:
-    if size_changed_since(log, final, name) or _recoded_since(log, final):
+def subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequence[Patient]) -> bool:
+    if _size_changed_since(log, final, name) or _recoded_since(log, final):
         return True
     changed = log.patients_changed(after=final.position)
     if any(patient.subtrial == name and patient.id in changed for patient in patients):
         return True
     # One of its patients may have been moved to another subtrial, or retracted.
-    if not log.events(Act.CORRECTION, Act.RETRACTION, after=final.position):
+    if not corrected_since(log, final):
         return False
     then = log.facts(final.position).patients
     return any(then.get(patient, {}).get("subtrial") == name for patient in changed)
 
 
-def size_changed_since(log: Reader, look: Look, name: str) -> bool:
+def _size_changed_since(log: Reader, look: Look, name: str) -> bool:
     old = log.protocol(look.protocol_version)
     new = log.protocol()
     return old.sizes[old.ids.index(name)] != new.sizes[new.ids.index(name)]
+
+
+def corrected_since(log: Reader, look: Look) -> bool:
+    return bool(log.events(Act.CORRECTION, Act.RETRACTION, after=look.position))
 
 
 def data_changed_since(log: Reader, look: Look) -> bool:

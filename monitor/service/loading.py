@@ -99,8 +99,9 @@ def _reconcile(
     if isinstance(log, Writer):
         _record(log, exports, changes, request.reason)
         # A look that comes by its date is left to the runner, so that it takes the files that follow too.
-        for sitting in due:
-            if not (sitting.shared and sitting.shared.at):
+        # But a subtrial's own look freezes its cut now, and must not come before a date that has already passed.
+        if not all(sitting.shared and sitting.shared.at for sitting in due):
+            for sitting in due:
                 record_sitting(log, sitting)
     notices = [notice for export in exports for notice in export.notices]
     notices += changes.notices

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import Due, awaits_count, due_by_date, due_looks, planned_identity
 from monitor.records.patients import Patient, accrual_of, patients_of
+from monitor.result_types.looks import Look
+from monitor.service.failed_looks import completed_looks
 from monitor.service.final_look import after_final_look
 from monitor.service.triggers import past_looks, record_due_look, supersede
 from monitor.store.writer import Writer
@@ -29,13 +31,28 @@ def _put_in_the_past(log: Writer, old: Protocol, patients: Sequence[Patient]) ->
     past = past_looks(log)
     due = due_looks(new, accrual_of(new, patients, log.stopped()), past, log.now)
     too_late = {one.identity for one in due if one.repeat and one.day != new.day_of(log.now)}
-    if due and (last := log.latest_planned_look()):
-        patients_then = patients_of(new, log.facts(last.position), last.day, today=last.today)
-        accrual_then = accrual_of(new, patients_then, log.stopped(last.position))
-        too_late |= {one.identity for one in due_looks(new, accrual_then, past, last.due_at)}
+    for subtrial in {one.subtrial for one in due}:
+        if last := _last_planned_for(log, subtrial):
+            too_late |= {one.identity for one in _due_at(log, last) if one.subtrial == subtrial}
     # One that the old plan owed too is only being held, for want of a file.
     too_late -= {one.identity for one in due_by_date(old, past, log.now)}
     return [one for one in due if one.identity in too_late and not one.thresholds.final]
+
+
+def _last_planned_for(log: Writer, subtrial: str | None) -> Look | None:
+    """A look for other subtrials alone has not tested this one's data. None stands for the whole trial."""
+    if subtrial is None:
+        return log.latest_planned_look()
+    judging = [one for one in (*completed_looks(log), *log.waiting_looks()) if one.rule.judges(subtrial)]
+    return max(judging, key=lambda one: one.position, default=None)
+
+
+def _due_at(log: Writer, look: Look) -> list[Due]:
+    """What the present plan would have made due at an earlier look's data cut."""
+    protocol = log.protocol()
+    patients = patients_of(protocol, log.facts(look.position), look.day, today=look.today)
+    accrual = accrual_of(protocol, patients, log.stopped(look.position))
+    return due_looks(protocol, accrual, past_looks(log), look.due_at)
 
 
 def _surprises(log: Writer, old: Protocol) -> Iterator[str]:

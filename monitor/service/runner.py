@@ -14,7 +14,8 @@ from monitor.common.errors import MonitorError, describe_failure
 from monitor.common.phrasing import command
 from monitor.protocol.vocabulary import Act
 from monitor.result_types.looks import Look
-from monitor.service.look_analysis import LookData, compute_look, data_of, software_versions
+from monitor.service.failed_looks import completed_looks, is_made_up_for
+from monitor.service.look_analysis import compute_look, data_of, software_versions
 from monitor.service.notices import send_notices
 from monitor.service.owed_work import Job, LetterJob, LookJob, ReportsJob, owed_work
 from monitor.service.publishing import Reports, issue_letter, issue_reports
@@ -119,7 +120,7 @@ class _Runner:
                 return
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
             older = waiting[: waiting.index(look)]
-            stale = [other for other in older if _stands_in_for(look, other, data)]
+            stale = [other for other in older if is_made_up_for(log, other, [*completed_looks(log), look])]
             supersede(log, (other.identity for other in stale), by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})
@@ -129,19 +130,3 @@ class _Runner:
             self.work.failures.remove(self.failed[key])
             warnings.append("An earlier look failed, and this one has superseded it.")
         self.work.warnings += warnings
-
-
-def _stands_in_for(look: Look, failed: Look, data: LookData) -> bool:
-    """An unplanned look cannot stand in for one with thresholds, nor one subtrial's look for another's."""
-    if not (failed.thresholds.apply or failed.own_thresholds):
-        return True
-    if not look.fills_plan or (failed.for_whole_trial and not look.for_whole_trial):
-        return False
-    for name in failed.own_thresholds:
-        if failed.is_final_for(name):
-            judged_again = look.is_final_for(name)
-        else:
-            judged_again = look.rule.judges(name) or name in data.stopped
-        if not judged_again:
-            return False
-    return True

@@ -7,9 +7,9 @@ from monitor.common.labels import printable
 from monitor.protocol.look_identity import LookIdentity, PastLooks, identity_of
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.schedule import Sitting, due_by_date, due_looks, sittings_for
-from monitor.protocol.vocabulary import Act
 from monitor.records.patients import Patient, absent_fields, accrual_of, patients_of
 from monitor.result_types.looks import Look
+from monitor.service.failed_looks import failed_looks, sound_looks, subtrials_owed
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 
@@ -48,22 +48,27 @@ def record_sitting(log: Writer, sitting: Sitting, identity: LookIdentity | None 
     identity = identity or sitting.identity
     shared = sitting.shared
     rule = sitting.rule
+    replaced = [other.identity for other in sitting.superseded]
     if identity.final:
         rule = final_rule(log)
+        # Were one of these to succeed when it is retried, its subtrial would have two final verdicts.
+        replaced += [one.identity for one in failed_looks(log) if any(map(one.is_final_for, one.own_thresholds))]
     at, day = (shared.at, shared.day) if shared else (None, None)
     record_look(log, identity, sitting.trigger, rule, reason=reason, due_at=at, day=day)
-    supersede(log, (other.identity for other in sitting.superseded), by=identity.key)
+    supersede(log, replaced, by=identity.key)
 
 
 def final_rule(log: Reader) -> LookRule:
     """The trial's final look judges every subtrial that has not had its own, or whose own has failed."""
-    failed = {name for look in failed_looks(log) for name in look.own_thresholds if look.is_final_for(name)}
-    return LookRule(Thresholds.at_final(log.protocol()), complete=past_looks(log).complete - failed)
+    return LookRule(Thresholds.at_final(log.protocol()), complete=past_looks(log).complete - failed_finals(log))
 
 
-def failed_looks(log: Reader) -> list[Look]:
-    jobs = {event.details["job"] for event in log.events(Act.FAILURE)}
-    return [one for one in log.waiting_looks() if one.key in jobs]
+def failed_finals(log: Reader) -> set[str]:
+    """The subtrials that are without a verdict because their own final look has failed."""
+    names: set[str] = set()
+    for look in failed_looks(log):
+        names.update(filter(look.is_final_for, subtrials_owed(log, look, sound_looks(log))))
+    return names
 
 
 def supersede(log: Writer, identities: Iterable[LookIdentity], by: str) -> None:

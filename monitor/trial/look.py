@@ -1,28 +1,31 @@
 """Asking for a look."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason, required_subtrial
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.phrasing import option
+from monitor.protocol.accrual import final_is_due
 from monitor.protocol.look_identity import FINAL, LookIdentity, PastLooks, identity_of
 from monitor.protocol.rule import LookRule, Thresholds
-from monitor.protocol.schedule import Sitting
-from monitor.records.patients import Patient
+from monitor.protocol.schedule import Sitting, own_final_looks_of
+from monitor.records.patients import Patient, accrual_of
 from monitor.result_types.looks import Look
+from monitor.service.failed_looks import failed_looks, is_made_up_for, owes_whole_trial, sound_looks, subtrials_owed
 from monitor.service.final_look import (
     after_final_look,
-    data_changed_since,
+    corrected_since,
     latest_final_look,
     own_final_looks,
-    size_changed_since,
+    subtrial_changed_since,
 )
 from monitor.service.queries import held_looks
 from monitor.service.runner import Work, finish_work
 from monitor.service.triggers import (
-    failed_looks,
+    failed_finals,
     final_rule,
     past_looks,
     present_patients,
@@ -50,7 +53,7 @@ def look(trial: Trial, *, reason: str, final: bool = False, subtrial: str | None
         refuse_any(Problem("look", query.message) for query in held_looks(log.protocol(), patients))
         retaken = []
         if subtrial is not None:
-            _ask_for_own_final(log, required_subtrial(log.protocol(), subtrial), final, reason)
+            _ask_for_own_final(log, patients, required_subtrial(log.protocol(), subtrial), final, reason)
         elif final:
             _ask_for_final(log, patients, reason)
         else:
@@ -73,17 +76,38 @@ def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> l
         # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
         identity = sitting.identity.retaken_at(log.head()[0])
         record_sitting(log, sitting, identity, reason)
-        supersede(log, (one.identity for one in failed), by=identity.key)
+        sound = sound_looks(log)
+        supersede(log, (one.identity for one in failed if is_made_up_for(log, one, sound)), by=identity.key)
     return retaken
 
 
 def _still_due(log: Writer, patients: Sequence[Patient], failed: Sequence[Look]) -> list[Sitting]:
     """What the present plan would run had the failed looks never come, unless a later one is to stand in for them."""
-    if log.latest_planned_look() not in failed and not any(one.own_thresholds for one in failed):
+    if not failed:
         return []
-    originals = {one.identity.original for one in failed}
-    others = (identity for identity in map(identity_of, log.look_keys()) if identity.original not in originals)
-    return sittings_now_due(log, patients, log.now, PastLooks(others))
+    past = _past_without(log, failed)
+    sittings = sittings_now_due(log, patients, log.now, past)
+    if any(sitting.identity.final for sitting in sittings):
+        return sittings
+    # No plan brings back a final look that was asked for early, nor any look once the trial's final one has come.
+    beyond_plan = sorted(name for name in failed_finals(log) if past.final or name in past.complete)
+    if beyond_plan:
+        sittings.append(own_final_looks_of(log.protocol(), beyond_plan, past))
+    return sittings
+
+
+def _past_without(log: Writer, failed: Sequence[Look]) -> PastLooks:
+    """The looks that have come, less whatever the failed ones still owe to the plan."""
+    sound = sound_looks(log)
+    identities = [identity_of(key).original for key in log.look_keys()]
+    whole = {replace(one.identity.original, own=()) for one in failed if owes_whole_trial(one, sound)}
+    past = PastLooks({replace(identity, own=()) for identity in identities} - whole)
+    past.own = past_looks(log).own
+    for one in failed:
+        owed = subtrials_owed(log, one, sound)
+        past.own -= {(name, count) for name, count in one.identity.own if name in owed}
+    past.own |= {own for identity in identities if identity.asked_at is not None for own in identity.own}
+    return past
 
 
 def _ask_for_final(log: Writer, patients: Sequence[Patient], reason: str) -> None:
@@ -112,23 +136,36 @@ def _look_to_repeat(log: Writer, patients: Sequence[Patient]) -> int | None:
     return final.look.repeats or final.number
 
 
-def _ask_for_own_final(log: Writer, name: str, final: bool, reason: str) -> None:
+def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, final: bool, reason: str) -> None:
     """To close one subtrial short of its size, or to judge it again on corrected data."""
     where = f"look {option('subtrial')}"
     past = past_looks(log)
     if not final or (log.protocol().decision.final != "each" and name not in past.complete):
         raise refusal(where, f'needs {option("final")}, and decision.final = "each" in the protocol.')
     earlier = own_final_looks(log).get(name)
-    if past.final and earlier is None:
+    has_failed = name in failed_finals(log)
+    if past.final and earlier is None and not has_failed:
         raise refusal(where, f"comes too late: the trial's final look has come. Leave out {option('subtrial')}.")
     if earlier is None and name in log.stopped():
         raise refusal(where, f"{name} was stopped before its final look, so it has none.")
-    if earlier and not (data_changed_since(log, earlier.look) or size_changed_since(log, earlier.look, name)):
-        raise refusal(where, f"look {earlier.number} was the final one for {name}, and no data have changed.")
+    # It borrows from the others, so a correction to any counts. Their further accrual gives it no second chance.
+    if earlier and not (
+        subtrial_changed_since(log, earlier.look, name, patients) or corrected_since(log, earlier.look)
+    ):
+        found = f"look {earlier.number} was the final one for {name}"
+        raise refusal(where, f"{found}. Its data have not changed, and no others have been corrected.")
     failed = failed_looks(log)
     if any(one.is_final_for(name) and one not in failed for one in log.waiting_looks()):
         return  # It has only to be run.
+    accrual = accrual_of(log.protocol(), patients, log.stopped())
+    if not past.final and final_is_due(accrual, past.complete | {name}):
+        _ask_for_final(log, patients, reason)  # The last subtrial's final look is the trial's.
+        return
     identity = LookIdentity(asked_at=log.head()[0], own=((name, None),))
     rule = LookRule(None, {name: Thresholds.at_final(log.protocol())}, past.complete)
     record_look(log, identity, _TRIGGER, rule, reason=reason)
-    record_due_look(log)  # It may have been the last that was open.
+    # Were the one that failed to succeed when it is retried, the subtrial would have two final verdicts.
+    sound = sound_looks(log)
+    replaced = [one for one in failed if one.is_final_for(name) and is_made_up_for(log, one, sound)]
+    supersede(log, (one.identity for one in replaced), by=identity.key)
+    record_due_look(log)  # A count in every open subtrial may have been waiting for this one alone.

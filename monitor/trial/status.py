@@ -18,7 +18,10 @@ from monitor.service.triggers import past_looks
 
 @dataclass(frozen=True)
 class Status:
-    """`looks` are the completed ones; `waiting` describes work that is due and undone."""
+    """`looks` are the completed ones; `waiting` describes work that is due and undone.
+
+    `complete` are the subtrials whose own final look has come.
+    """
 
     title: str
     protocol_version: int
@@ -32,6 +35,7 @@ class Status:
     waiting: tuple[str, ...]
     upcoming: tuple[Upcoming, ...]
     queries: tuple[Query, ...]
+    complete: tuple[str, ...] = ()
 
 
 def status(trial: Trial) -> Status:
@@ -44,6 +48,7 @@ def status(trial: Trial) -> Status:
         today = protocol.day_of(moment)
         patients = patients_of(protocol, facts, today=today)
         accrual = accrual_of(protocol, patients, log.stopped())
+        past = past_looks(log)
         queries = (
             *held_looks(protocol, patients),
             *after_final_look(log, patients),
@@ -62,6 +67,7 @@ def status(trial: Trial) -> Status:
             looks=tuple(log.look_summaries()),
             superseded=tuple(log.superseded_keys()),
             waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
-            upcoming=tuple(upcoming_looks(protocol, accrual, past_looks(log), moment)),
+            upcoming=tuple(upcoming_looks(protocol, accrual, past, moment)),
             queries=queries,
+            complete=tuple(name for name in protocol.ids if name in past.complete),
         )

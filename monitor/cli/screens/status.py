@@ -33,7 +33,7 @@ def _accrual_table(found: Status) -> None:
     for one in found.subtrials:
         if one.stopped:
             state = "stopped"
-        elif one.finished:
+        elif one.finished or one.id in found.complete:
             state = "complete"
         else:
             state = "open"

@@ -11,6 +11,7 @@ from collections import Counter
 
 import monitor
 from tests.builders import COMMAND, Bench, patients
+from tests.trial.baskets import Basket, judged
 
 SIZES, BATCH = (36, 36), 12
 LOOKS = [{"outcomes": count} for count in range(BATCH, sum(SIZES), BATCH)]
@@ -100,6 +101,72 @@ def test_kill_9_at_random_moments_loses_nothing(either, request):
         now_loaded = assert_whole(bench)
         assert now_loaded in ({loaded + BATCH} if acknowledged or by_inbox else {loaded, loaded + BATCH})
         loaded = now_loaded
+    print("kills by stage:", dict(kills))
+
+
+OWN_SIZES = {"A": 8, "B": 8, "C": 8}
+# Each load: the patients that subtrials then have, and those that its look judges.
+OWN_LOADS = [
+    ({"A": 4, "B": 1}, ["A"]),
+    ({"A": 5, "B": 4, "C": 4}, ["B", "C"]),
+    ({"A": 8, "B": 5, "C": 4}, ["A"]),
+    ({"A": 8, "B": 8, "C": 6}, ["B", "C"]),
+    ({"A": 8, "B": 8, "C": 8}, ["C"]),
+]
+
+
+def own_loads_done(bench):
+    """How many are on record, each of them whole and with exactly its own look."""
+    found = monitor.status(bench.trial)
+    done = OWN_LOADS[: len(found.looks)]
+    totals = [sum(counts.values()) for counts, _ in done]
+    assert monitor.audit_verify(bench.trial).problems == ()
+    assert (found.waiting, found.superseded) == ((), ())
+    assert found.outcomes == max(totals, default=0)
+    assert [look.outcomes for look in found.looks] == totals
+    assert [judged(bench, look.look) for look in found.looks] == [names for _, names in done]
+    for audience in ("open", "closed"):
+        files = list((bench.trial.folder / "reports" / audience).glob("look-*"))
+        assert len(files) == len(done)
+        assert all(file.read_text().endswith("</html>") for file in files)
+    return len(done)
+
+
+def test_kill_9_neither_loses_nor_doubles_a_look_of_a_subtrials_own(either, request):
+    rng = random.Random(6)
+    kills = Counter()
+    looks = [{"per_subtrial": 4, "no_go": 0.01}, {"per_subtrial": {"C": 6}, "no_go": 0.02}]
+    done = len(OWN_LOADS)
+    duration = None
+    while kills.total() < int(os.environ.get("KILLS", "4")):
+        if done == len(OWN_LOADS):
+            database = either.database and request.getfixturevalue("cluster").new_database()
+            basket = Basket(Bench(either.folder / f"round-{rng.random()}", database), "single-arm")
+            basket.init(OWN_SIZES, looks=looks)
+            bench = basket.bench
+            done = 0
+        counts, _ = OWN_LOADS[done]
+        arguments = ["load", bench.csv(basket.rows(counts)), *bench.options]
+        if duration is None:
+            monitor.analyse(basket.protocol(OWN_SIZES), arguments[1])  # so that compiling is not what is timed
+            duration = finish(*arguments)
+            acknowledged = True
+        else:
+            process = start(*arguments)
+            process.join(duration * rng.uniform(*rng.choice([(0, 0.15), (0.1, 0.7), (0.6, 1.05)])))
+            process.kill()
+            process.join()
+            acknowledged = process.exitcode == 0
+        if not acknowledged:
+            found = monitor.status(bench.trial)
+            if found.outcomes < sum(counts.values()):
+                kills["loading"] += 1
+            else:
+                kills["analysing" if len(found.looks) == done else "reporting"] += 1
+        finish("run", "--once", "--settle", "0", *bench.options)
+        now_done = own_loads_done(bench)
+        assert now_done in ({done + 1} if acknowledged else {done, done + 1})
+        done = now_done
     print("kills by stage:", dict(kills))
 
 

@@ -67,11 +67,15 @@ def look(trial: Trial, *, reason: str, final: bool = False, subtrial: str | None
 def _ask_for_interim(log: Writer, patients: Sequence[Patient], reason: str) -> list[Sitting]:
     """Returns the failed looks whose place it takes, if any."""
     record_due_look(log, patients)
-    failed = failed_looks(log)
-    retaken = _still_due(log, patients, failed)
+    retaken = _retake(log, patients, failed_looks(log), reason)
     if not retaken:
         rule = LookRule(None, complete=past_looks(log).complete)
         record_look(log, LookIdentity(asked_at=log.head()[0]), _TRIGGER, rule, reason=reason)
+    return retaken
+
+
+def _retake(log: Writer, patients: Sequence[Patient], failed: Sequence[Look], reason: str) -> list[Sitting]:
+    retaken = _still_due(log, patients, failed)
     for sitting in retaken:
         # One that failed keeps its data cut for ever, so a correction can take effect only in a new one.
         identity = sitting.identity.retaken_at(log.head()[0])
@@ -169,3 +173,5 @@ def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, fina
     replaced = [one for one in failed if one.is_final_for(name) and is_made_up_for(log, one, sound)]
     supersede(log, (one.identity for one in replaced), by=identity.key)
     record_due_look(log)  # A count in every open subtrial may have been waiting for this one alone.
+    # One that was for other subtrials too can be set aside only when they have had their look as well.
+    _retake(log, patients, [one for one in failed_looks(log) if one.is_final_for(name)], reason)

@@ -307,6 +307,16 @@ def test_a_failed_own_final_that_would_now_succeed_gives_one_verdict(basket, fai
     assert not basket.status().waiting
 
 
+def test_closing_a_subtrial_again_retakes_the_rest_of_a_shared_look_that_failed(basket, failing):
+    basket.init(TWO, looks=[AT_4])
+    failing.add(16)
+    basket.load(A=12, B=4)
+    failing.clear()
+    basket.close("A")
+    assert basket.history() == [{"A": FINAL}, {"B": FIRST}]
+    assert not basket.status().waiting
+
+
 @pytest.mark.parametrize("retake", [ask, lambda basket: basket.close("A")], ids=["look", "close"])
 def test_an_own_final_that_fails_after_the_trials_has_come_is_retaken(basket, failing, retake):
     basket.init(TWO)

@@ -39,10 +39,12 @@ def plan_grid(
     depth = _LEAST_DEPTH + conflict
     for k in range(count):
         depth += 0.5 * np.log(1 + tension * tau_scale**2 / widths[k] ** 2)
+    # Tau may also have to reconcile the subtrials with mu's prior, where that is cheaper than moving mu.
+    strain = min(conflict, np.sqrt(squares + count * middle**2) / tau_scale, DEEPEST)
     # The midpoint rule in asinh(tau): even steps near zero, geometric ones beyond.
-    step = 1.2 / np.sqrt(4 + 2 * count + 2 * min(tension, DEEPEST))
+    step = 1.2 / np.sqrt(4 + 2 * count + 2 * strain)
     bend = 0.6 * min(precision**-0.5, tau_scale) / step
-    nodes = 1 + int(math.asinh(tau_scale * np.sqrt(2 * (16 + min(tension, DEEPEST) + count / 2)) / bend) / step)
+    nodes = 1 + int(math.asinh(tau_scale * np.sqrt(2 * (16 + strain + count / 2)) / bend) / step)
     taus = np.empty(nodes)
     weights = np.empty(nodes)
     mu_steps = np.empty(nodes)

@@ -18,14 +18,12 @@ def check(folder):
     return found, subtrials
 
 
-@pytest.mark.parametrize("case", ["paper-separate", "paper-shared"])
-def test_simulated_cases(case):
+@pytest.mark.parametrize("case", ["paper-separate", "paper-shared", "vemurafenib", "sarcoma"])
+def test_shipped_cases(case):
     check(CASES / case)
 
 
-@pytest.mark.parametrize(
-    "case", ["opt", "actg175", "cdisc-pilot", "antidepressant", "indomethacin", "vemurafenib", "sarcoma", "summit"]
-)
+@pytest.mark.parametrize("case", ["opt", "actg175", "cdisc-pilot", "antidepressant", "indomethacin", "summit"])
 def test_published_trials(shared, case):
     check(shared / "reference" / case)
 

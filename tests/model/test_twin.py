@@ -5,14 +5,17 @@ import pytest
 
 import monitor
 from monitor.analysis.estimates import analyse_patients
+from monitor.endpoints.kinds import KINDS
 from monitor.model.twin import crosscheck as twin
+from monitor.model.twin.likelihoods.kinds import LIKELIHOODS, likelihood_of
 from monitor.model.twin.nuts import fit_by_nuts
 from monitor.model.twin.rows import regression_rows
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.vocabulary import Method
 from monitor.records.data_cut import data_cut
 from monitor.trial.selfcheck import CASES
-from tests.builders import facts_in, patients
+from tests.builders import facts_in, patients, refusal_of
+from tests.model.test_single_arm import rows_of, single_arm
 
 BINARY = {"type": "binary", "sd": None, "event": ["yes"], "no_event": ["no"]}
 
@@ -49,6 +52,39 @@ def test_agrees_on_the_papers_design_and_catches_wrong_results(case):
     assert not twin.compare(plan, rows, replace(draws, r_hat=1.2), right).agrees
 
 
+def test_agrees_on_vemurafenib_and_catches_wrong_results():
+    plan, rows, draws, analyses = fitted(CASES / "vemurafenib/protocol.toml", CASES / "vemurafenib/patients.csv")
+    for method, right in analyses.items():
+        *others, last = right.subtrials
+        for name, wrong in {
+            "mean": last.mean + 0.4 * last.sd,
+            "probability": last.probability - 0.15,
+            "rate": replace(last.rate, mean=last.rate.mean + 0.06),
+        }.items():
+            verdict = twin.compare(
+                plan, rows, draws, replace(right, subtrials=(*others, replace(last, **{name: wrong})))
+            )
+            assert (verdict.agrees, verdict.differences) == (False, (f"anaplastic thyroid: {name} ({method})",))
+
+
+def test_agrees_on_a_single_arm_with_references_and_margins_by_subtrial(bench):
+    counts = [(1, 2), (0, 12), (9, 30), (6, 6)]  # The first is not evaluable, so positions shift.
+    subtrials = [{"reference_rate": 0.9, "margin": 3}, {"margin": 0}, {"reference_rate": 0.45}, {"margin": -1.5}]
+    sections = {
+        "endpoint": {"better": "lower"},
+        "model": {"log_odds_unit": 2, "nex_sd": 10},
+        "decision": {"margin": 0.5, "min_per_arm": 3},
+    }
+    fitted(single_arm(bench, [size for _, size in counts], subtrials, **sections), bench.csv(rows_of(counts)))
+
+
+def test_every_kind_has_a_model_and_an_unknown_one_is_an_error(bench):
+    assert LIKELIHOODS.keys() == KINDS.keys()
+    plan = monitor.read_protocol(bench.protocol())
+    ordinal = plan.model_copy(update={"endpoint": plan.endpoint.model_copy(update={"type": "ordinal"})})
+    assert 'endpoint.type: found "ordinal"' in refusal_of(likelihood_of, ordinal)
+
+
 def test_agrees_on_indomethacin_with_a_covariate(shared, bench):
     text = (
         (shared / "reference/indomethacin/protocol.toml")
@@ -67,7 +103,9 @@ def test_agrees_under_complete_separation(bench):
     }
     rows = [row | {"outcome": "yes" if event[row["subtrial"]](row) else "no"} for row in patients(sizes, (0, 0, 0))]
     rows = [row | {"site": rng.choice(["x", "y", "z", ""])} for row in rows]
-    fitted(bench.protocol(sizes, endpoint=BINARY | {"covariates": ["baseline"], "factors": ["site"]}), bench.csv(rows))
+    subtrials = [{"id": "A", "size": 20, "margin": 4}, {"id": "B", "size": 20, "margin": -1}, {"id": "C", "size": 30}]
+    endpoint = BINARY | {"covariates": ["baseline"], "factors": ["site"]}
+    fitted(bench.protocol(sizes, subtrials=subtrials, endpoint=endpoint), bench.csv(rows))
 
 
 def test_a_failed_fit_is_a_prominent_audited_warning(bench, monkeypatch):

@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from monitor.common.errors import Unavailable
+from monitor.model.twin.likelihoods.interface import Array, Rows
 from monitor.model.twin.monte_carlo import Borrowing
 from monitor.model.twin.nuts import CHAINS, KEPT, Draws, fit_by_nuts
-from monitor.model.twin.rows import Array, Rows, regression_rows
+from monitor.model.twin.rows import regression_rows
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 from monitor.records.patients import Patient
@@ -18,9 +19,10 @@ from monitor.result_types.analysis import Analysis, CrossCheck
 _BLOCKS = 2 * CHAINS
 # Many numbers are compared, each with a standard error from only eight blocks.
 _STANDARD_ERRORS = 4.5
-# What the two programs' own grids may add: to a mean or SD (in SDs), to a probability, and to a distance.
+# What the two programs' own grids may add: to a mean or SD (in SDs), to a probability, to a rate, and to a distance.
 _MOMENT_ALLOWANCE = 0.03
 _PROBABILITY_ALLOWANCE = 0.005
+_RATE_ALLOWANCE = 0.003
 _DISTANCE_ALLOWANCE = 0.02
 # A fit past any of these confirms nothing. One draw in fifty may diverge.
 _WORST_R_HAT = 1.05
@@ -65,9 +67,15 @@ def compare(protocol: Protocol, rows: Rows, draws: Draws, analysis: Analysis) ->
         for k, result in enumerate(results):
             ours = result if method is analysis.method else result.methods[method]
             moment_allowance = _MOMENT_ALLOWANCE * twin[k, 1]
-            allowances = (moment_allowance, moment_allowance, _PROBABILITY_ALLOWANCE)
-            for j, name in enumerate(("mean", "sd", "probability")):
-                if not _agrees(getattr(ours, name), twin[k, j], error[k, j], allowances[j]):
+            compared = [
+                ("mean", ours.mean, moment_allowance),
+                ("sd", ours.sd, moment_allowance),
+                ("probability", ours.probability, _PROBABILITY_ALLOWANCE),
+                ("rate", ours.rate.mean if ours.rate else None, _RATE_ALLOWANCE),
+            ]
+            # The twin's columns say whether there should be a rate.
+            for j, (name, value, allowance) in enumerate(compared[: twin.shape[1]]):
+                if not _agrees(value, twin[k, j], error[k, j], allowance):
                     differences.append(f"{result.id}: {name} ({method})")
     twin, error = _mean_and_error([block.distances for block in blocks])
     for k, j in combinations(range(len(results)), 2):
@@ -88,21 +96,30 @@ def _blocks(protocol: Protocol, rows: Rows, draws: Draws) -> list[Borrowing]:
     return blocks
 
 
-def _agrees(ours: float, twin: float, error: float, allowance: float) -> bool:
-    """A NaN on either side does not agree."""
-    return bool(abs(ours - twin) <= _STANDARD_ERRORS * error + allowance)
+def _agrees(ours: float | None, twin: float, error: float, allowance: float) -> bool:
+    """A missing number, or a NaN on either side, does not agree."""
+    return ours is not None and bool(abs(ours - twin) <= _STANDARD_ERRORS * error + allowance)
 
 
 def _summaries(protocol: Protocol, block: Borrowing, method: Method) -> Array:
-    """For each subtrial: the effect's weighted mean and SD, and P(benefit > margin)."""
+    """For each subtrial: the effect's weighted mean and SD, P(benefit > its margin), and any mean rate."""
     summaries = []
-    for draws, weights in block.posteriors(method):
+    for k, (draws, weights) in enumerate(block.posteriors(method)):
         effects = draws * block.unit
         mean = np.average(effects, weights=weights)
         sd = np.sqrt(np.average((effects - mean) ** 2, weights=weights))
         benefits = effects if protocol.endpoint.better == "higher" else -effects
-        summaries.append((mean, sd, np.average(benefits > protocol.decision.margin, weights=weights)))
+        summary = [mean, sd, np.average(benefits > _margin(protocol, block.rows.ids[k]), weights=weights)]
+        rates = block.likelihood.rates(block.rows, k, effects)
+        if rates is not None:
+            summary.append(np.average(rates, weights=weights))
+        summaries.append(summary)
     return np.array(summaries)
+
+
+def _margin(protocol: Protocol, subtrial: str) -> float:
+    own = protocol.subtrials[protocol.ids.index(subtrial)].margin
+    return protocol.decision.margin if own is None else own
 
 
 def _mean_and_error(by_block: list[Array]) -> tuple[Array, Array]:

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.stats import halfnorm, norm
 
 from monitor.model.twin.densities import operational_density
-from monitor.model.twin.rows import Array, Rows, is_binary
+from monitor.model.twin.likelihoods.interface import TINY, Array, Density, Rows, height_at
+from monitor.model.twin.likelihoods.kinds import likelihood_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 
 _PRIOR_DRAWS = 100_000
 _POPULATION_DRAWS = 3000
 _EFFECTS_EACH = 100
-_TINY = 1e-300  # keeps a density that has underflowed from being divided by, or its logarithm taken
 
 Weighted = tuple[Array, Array]
 
@@ -22,15 +22,16 @@ class Borrowing:
     """Effects here are on the scale of the borrowing constants; times `unit` they are in the user's units."""
 
     def __init__(self, protocol: Protocol, rows: Rows, draws: dict[str, Array], rng: np.random.Generator) -> None:
-        self.protocol = protocol
         self.model = protocol.model
+        self.likelihood = likelihood_of(protocol)
+        self.rows = rows
         self.rng = rng
-        shrunk = self.model.log_odds_unit if is_binary(protocol) else 1.0
-        self.unit = rows.unit * shrunk
-        self.effects = draws["effect"].T / shrunk
-        densities = [operational_density(protocol, rows, draws, k) for k in range(len(rows.ids))]
-        self.densities = [(grid / shrunk, heights * shrunk) for grid, heights in densities]
-        self.distances = np.array([[_hellinger(one, other) for other in self.densities] for one in self.densities])
+        self._shrunk = self.likelihood.borrowing_unit()
+        self.unit = rows.unit * self._shrunk
+        self.effects = draws["effect"].T / self._shrunk
+        # These stay on the scale of the rows. A distance is the same on any.
+        self._densities = [operational_density(self.likelihood, rows, draws, k) for k in range(len(rows.ids))]
+        self.distances = np.array([[_hellinger(one, other) for other in self._densities] for one in self._densities])
 
     def posteriors(self, method: Method) -> Iterator[Weighted]:
         if method is Method.NONE or len(self.effects) == 1:
@@ -39,16 +40,8 @@ class Borrowing:
             return map(self._commensurate, range(len(self.effects)))
         return self._exchangeable(self.model.exchangeable if method is Method.EXNEX else 1.0)
 
-    def _first_prior(self, effects: Array) -> Array:
-        """The prior that the first stage used and borrowing replaces. A binary endpoint keeps its own."""
-        if is_binary(self.protocol):
-            return np.ones_like(effects)
-        return np.asarray(np.maximum(norm.pdf(effects, scale=self.protocol.effect_sd), _TINY))
-
-    def _evidence(self, k: int, effects: Array) -> Array:
-        """Subtrial k's likelihood, up to a constant: by equation 2, its operational posterior over the first prior."""
-        grid, heights = self.densities[k]
-        return np.asarray(np.interp(effects, grid, heights / self._first_prior(grid), left=0, right=0))
+    def _pooled_evidence(self, k: int, effects: Array) -> Array:
+        return self.likelihood.pooled_evidence(self.rows, k, self._densities[k], effects * self._shrunk)
 
     def _commensurate(self, target: int) -> Weighted:
         """Draws from the target's combined prior, weighted by its own likelihood (equation 10).
@@ -67,7 +60,7 @@ class Borrowing:
             slab = self.rng.uniform(self.model.slab_lower, self.model.slab_upper, _PRIOR_DRAWS)
             nu = np.where(self.rng.random(_PRIOR_DRAWS) < distance, slab, self.model.spike)
             total += weight * self.rng.normal(self.rng.choice(self.effects[lender], _PRIOR_DRAWS), 1 / nu)
-        return total, self._evidence(target, total)
+        return total, self.likelihood.evidence(self._densities[target], total * self._shrunk)
 
     def _population(self) -> tuple[Array, Array, Array]:
         """Draws of (mu, tau) from around the subtrials, with the log of prior over proposal (importance sampling).
@@ -96,20 +89,35 @@ class Borrowing:
         # One draw from each equal slice of probability, which varies less than independent draws.
         strata = (np.arange(_EFFECTS_EACH) + self.rng.random((len(mu), _EFFECTS_EACH))) / _EFFECTS_EACH
         joined = mu[:, None] + tau[:, None] * norm.ppf(strata)
-        apart = (1 - chance) * norm.pdf(self.effects, scale=self.model.nex_sd) / self._first_prior(self.effects)
+        evidence = [self._pooled_evidence(k, joined) for k in range(len(self.effects))]
+        apart = [self._apart(k) for k in range(len(self.effects))]
         likelihoods = [
-            chance * self._evidence(k, joined).mean(axis=1) + apart[k].mean() + _TINY for k in range(len(self.effects))
+            chance * own.mean(axis=1) + (1 - chance) * weights.sum() + TINY
+            for own, (_, weights) in zip(evidence, apart, strict=True)
         ]
         log_weight = log_weight + np.log(likelihoods).sum(axis=0)
-        for k, own in enumerate(likelihoods):
-            from_others = np.exp(log_weight - log_weight.max()) / own
-            joined_weight = chance * from_others[:, None] * self._evidence(k, joined) / _EFFECTS_EACH
-            apart_weight = from_others.sum() * apart[k] / len(apart[k])
-            yield np.append(joined, self.effects[k]), np.append(joined_weight, apart_weight)
+        for k, (effects, weights) in enumerate(apart):
+            from_others = np.exp(log_weight - log_weight.max()) / likelihoods[k]
+            joined_weight = chance * from_others[:, None] * evidence[k] / _EFFECTS_EACH
+            apart_weight = (1 - chance) * from_others.sum() * weights
+            yield np.append(joined, effects), np.append(joined_weight, apart_weight)
+
+    def _apart(self, k: int) -> Weighted:
+        """Draws of an effect that stands apart. Their weights sum to the integral of evidence * N(0, nex_sd^2).
+
+        Half are from that prior, since evidence that is flat on one side reaches further than the NUTS draws do.
+        Each weight is evidence * prior / (the mean of the two densities drawn from), over the number of draws.
+        """
+        count = len(self.effects[k])
+        strata = (np.arange(count) + self.rng.random(count)) / count
+        effects = np.append(self.effects[k], self.model.nex_sd * norm.ppf(strata))
+        prior = norm.pdf(effects, scale=self.model.nex_sd)
+        operational = self._shrunk * height_at(self._densities[k], effects * self._shrunk)
+        return effects, self._pooled_evidence(k, effects) * prior / (count * (prior + operational))
 
 
-def _hellinger(one: tuple[Array, Array], other: tuple[Array, Array]) -> float:
+def _hellinger(one: Density, other: Density) -> float:
     """d = sqrt(1/2 * integral of (sqrt(f) - sqrt(g))^2) (equation 6), by the trapezoid rule."""
     grid = np.union1d(one[0], other[0])
-    first, second = (np.sqrt(np.interp(grid, *density, left=0, right=0)) for density in (one, other))
+    first, second = (np.sqrt(height_at(density, grid)) for density in (one, other))
     return min(1.0, float(np.sqrt(np.trapezoid((first - second) ** 2, grid) / 2)))

@@ -1,46 +1,24 @@
 """The twin's own route from patients to regression rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.common.errors import refusal
-from monitor.common.labels import quoted
+from monitor.model.twin.likelihoods.interface import Array, Rows
+from monitor.model.twin.likelihoods.kinds import likelihood_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm
 from monitor.records.patients import Patient
 
-Array = NDArray[Any]
-
-
-@dataclass(frozen=True)
-class Rows:
-    ids: list[str]
-    subtrial: Array
-    treated: Array
-    covariates: Array
-    outcome: Array
-    unit: float
-
-
-def is_binary(protocol: Protocol) -> bool:
-    """False for a continuous endpoint. Any other kind is an error, since the twin has no model for it."""
-    if protocol.kind not in ("continuous", "binary"):
-        raise refusal("endpoint.type", f"found {quoted(protocol.kind)}, for which the cross-check has no model.")
-    return protocol.kind == "binary"
-
 
 def regression_rows(protocol: Protocol, patients: Sequence[Patient]) -> Rows | None:
     """The y, z and T of equation 1, for each patient. None where no subtrial is evaluable."""
-    binary = is_binary(protocol)
+    likelihood = likelihood_of(protocol)
     analysed = [patient for patient in patients if patient.analysed]
 
     def evaluable(subtrial: str) -> bool:
         arms = [patient.arm for patient in analysed if patient.subtrial == subtrial]
-        return min(arms.count(Arm.TREATMENT), arms.count(Arm.CONTROL)) >= protocol.decision.min_per_arm
+        return min(map(arms.count, likelihood.arms)) >= protocol.decision.min_per_arm
 
     ids = list(filter(evaluable, protocol.ids))
     if not ids:
@@ -52,9 +30,7 @@ def regression_rows(protocol: Protocol, patients: Sequence[Patient]) -> Rows | N
     unit = 1.0
     if protocol.model.scale == "standardised":
         covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0, ddof=1)
-        if not binary:
-            unit = protocol.endpoint.planning_sd / protocol.model.working_sd
-            outcome = (outcome - outcome.mean()) / unit
+        outcome, unit = likelihood.standardised(outcome)
     treated = np.array([patient.arm is Arm.TREATMENT for patient in used], dtype=float)
     return Rows(ids, subtrial, treated, covariates, outcome, unit)
 

@@ -13,6 +13,7 @@ from monitor.common.limits import FACTOR_LEVELS
 from monitor.intake.closed import ClosedProblem, who_may_see
 from monitor.intake.export import Export, Statements
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import DIED_ON, TREATMENT_ENDED_ON
 from monitor.records.facts import Facts, Record, Values
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
@@ -54,13 +55,15 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
         changes.corrected += _records(corrected, export.name)
     records = changes.added + changes.corrected
     facts.apply(records)
+    for export in exports:
+        facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
     changed = {record.patient for record in records if _changes_openly(record, changes)}
     changes.new = len(changed - before)
     changes.updated = len(changed & before)
     changes.unchanged = len(named - changed)
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
-    changes.problems += _dates_out_of_order(facts, exports)
+    changes.problems += _dates_out_of_order(protocol, facts, exports)
     changes.problems += _look_alike_ids(before, exports)
     _check_levels(levels_before, _levels(protocol, facts), changes)
     return changes
@@ -104,7 +107,7 @@ class _FieldMerger:
             stored = known.get(key, nothing)
             if name not in stored:
                 added[key][name] = value
-            elif stored[name] != value and not _same(self._protocol, name, stored[name], value):
+            elif stored[name] != value and not _same(self._protocol, column, stored[name], value):
                 corrected[key][name] = value
                 self._note_correction(column.place(index), name, key, stored[name], value)
 
@@ -132,7 +135,7 @@ class _FieldMerger:
             if key not in self.said:
                 self.said[key] = value
                 firsts.append((index, key, value))
-            elif not _same(self._protocol, column.field, self.said[key], value):
+            elif not _same(self._protocol, column, self.said[key], value):
                 problem = Problem(column.place(index), self._conflict(column.field, key, value))
                 if column.field == "arm":
                     stand_in = _arm_stand_in("is given two ways for at least one patient. Keep one.")
@@ -153,14 +156,15 @@ class _FieldMerger:
         )
 
 
-def _same(protocol: Protocol, name: str, old: Any, new: Any) -> bool:
+def _same(protocol: Protocol, column: Statements, old: Any, new: Any) -> bool:
+    name = column.field
     if old == new or old is None:
         return bool(old == new)
     if isinstance(new, float):  # Excel keeps 15 digits.
         return math.isclose(old, new, rel_tol=1e-14)
     if name == "arm":
         return protocol.arms.by_code[old] == protocol.arms.by_code[new]
-    if name == "outcome":
+    if name == "outcome" and not column.adverse:
         return protocol.endpoint.outcome_by_code[old] == protocol.endpoint.outcome_by_code[new]
     return name != "subtrial" and label_key(str(old)) == label_key(str(new))
 
@@ -173,8 +177,9 @@ def _contrast(name: str, old: Any, new: Any) -> str:
     return "" if name == "arm" or old is None else f" ({quoted(old)}, then {quoted(new)})"
 
 
-def _dates_out_of_order(facts: Facts, exports: Sequence[Export]) -> Iterator[Problem]:
-    for later in ("outcome_on", "withdrawn_on"):
+def _dates_out_of_order(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Iterator[Problem]:
+    dates_of_conduct = [field for field in (DIED_ON, TREATMENT_ENDED_ON) if field in protocol.conduct.by_field]
+    for later in ("outcome_on", "withdrawn_on", *dates_of_conduct):
         wrong = {
             patient: values
             for patient, values in facts.patients.items()

@@ -54,6 +54,7 @@ class Export:
     summary: FileSummary
     statements: list[Statements]
     has_adverse_events: bool
+    supplied: set[str]  # the patients' fields that it has a column for, even an empty one
     notices: list[str]
 
 
@@ -82,6 +83,7 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
     statements: list[Statements] = []
     columns: dict[str, str] = {}
     has_events = False
+    supplied: set[str] = set()
     picked: set[int] = set()
     used: set[int] = set()
     readers = _readers(table, protocol, problems)
@@ -93,6 +95,8 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
         if adverse and (fields["term"][0] or not table.numbers):
             has_events = True
+        if not adverse:
+            supplied |= fields.keys() - reader.doubtful
         for rows, _ in fields.values():
             picked.update(rows)
         nameless = {row for row, patient in enumerate(ids) if type(patient) is not str}
@@ -104,7 +108,7 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
         problems += _blank_ids(reader, ids, stated & nameless)
         notices += reader.notices
         columns.update(_column_titles(reader, adverse))
-    return Export(name, digest, _summary(table, picked, used, columns), statements, has_events, notices)
+    return Export(name, digest, _summary(table, picked, used, columns), statements, has_events, supplied, notices)
 
 
 def _statements(

@@ -16,7 +16,7 @@ from monitor.intake.formats.sheet import Cell, Unreadable
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.table import Table
 from monitor.protocol.plan import Column, Protocol
-from monitor.protocol.vocabulary import DATE_FIELDS
+from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
 _YES = ("y", "yes", "1", "true", "serious")
@@ -40,7 +40,10 @@ class FieldReader:
         self._numbers: dict[str, NumberReader] = {}
         self._missing = MissingCodes(protocol.files.missing)
         self._sheet = table.header.sheet
-        self._date_fields = ("onset_on",) if adverse else DATE_FIELDS
+        self._conduct = () if adverse else tuple(protocol.conduct.by_field)
+        conduct_dates = tuple(field for field in self._conduct if field in (DIED_ON, TREATMENT_ENDED_ON))
+        self._date_fields = ("onset_on", "ended_on") if adverse else DATE_FIELDS + conduct_dates
+        self.doubtful: set[str] = set()  # fields whose `where` picks no row, and looks misspelled
         dated = [table.columns[self.mapping[field].column[0]] for field in self._date_fields if field in self.mapping]
         self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
 
@@ -103,6 +106,8 @@ class FieldReader:
                 if loose_key(text) in keys or ("" in keys and text in _BLANK)
             }
             rows = [row for row in rows if cells[row] in matching]
+            if not matching and _nearly_matches(keys, cells):
+                self.doubtful.add(field)
         if where and not rows:
             self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(where)}).")
         return rows
@@ -124,12 +129,12 @@ class FieldReader:
 
         if field in self._date_fields:
             return self._dates
-        if self._adverse and field == "serious":
+        if self._adverse and field in ("serious", "fatal"):
             # The label comes first: where 1 is labelled No, it does not mean yes.
             flag = CodeReader(_SERIOUS, self._missing, {}, BadCell("Write Y or N."))
             words = {value: word for value, word in labels.items() if label_key(word) in _SERIOUS}
             return lambda cell: (code := flag(words.get(cell, cell))) and _SERIOUS[code]
-        if self._adverse:
+        if self._adverse or field in self._conduct:
             return label
         if field in protocol.endpoint.factors:
             # Levels are open. Short codes are let pass, since 1 and 2, or Y and N, are any factor's levels.
@@ -211,6 +216,14 @@ class FieldReader:
             for word in arm_words
         )
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
+
+
+def _nearly_matches(keys: set[str], cells: Iterable[Cell]) -> bool:
+    """As "Y" does "Yes" or 1. Until someone dies, a filter on deaths rightly matches nothing."""
+    found = {loose_key(text_of(cell)) for cell in set(cells)} - {""}
+    if not keys.isdisjoint(_YES) and not found.isdisjoint(_YES):
+        return True
+    return any(one.startswith(key) or key.startswith(one) for key in keys - {""} for one in found)
 
 
 def _joined_id(parts: tuple[Any, ...]) -> Any:

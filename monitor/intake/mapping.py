@@ -3,7 +3,18 @@
 from monitor.protocol.plan import Column, Protocol
 
 HEADER_SEARCH_ROWS = 100
-_ADVERSE_EVENT_FIELDS = ("term", "id", "serious", "severity", "body_system", "onset_on")
+_ADVERSE_EVENT_FIELDS = (
+    "term",
+    "id",
+    "serious",
+    "severity",
+    "body_system",
+    "onset_on",
+    "fatal",
+    "related",
+    "outcome",
+    "ended_on",
+)
 
 
 def patient_columns(protocol: Protocol) -> dict[str, Column]:

@@ -9,9 +9,13 @@ from monitor.records.facts import Facts
 def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
     """The fields that the analysis needs, or that the protocol maps, of which no patient has a value."""
     expected = {"subtrial", "arm", "outcome", *protocol.endpoint.adjusted_for, *protocol.columns}
-    message = "no file has supplied it. Check that the column {} is exported, and its mapping under [columns]."
-    return [
-        Problem(name, message.format(quoted(protocol.column_of(name).column[0])))
-        for name in protocol.fields
-        if name in expected and all(values.get(name) is None for values in facts.patients.values())
-    ]
+    lacking = [name for name in protocol.fields if name in expected and not facts.has_any(name)]
+    # An empty column of deaths is news, not a fault.
+    lacking += [name for name in protocol.conduct.by_field if not facts.was_supplied(name)]
+    problems = []
+    for name in lacking:
+        column = quoted(protocol.column_of(name).column[0])
+        table = "conduct" if name in protocol.conduct.by_field else "columns"
+        advice = f"Check that the column {column} is exported, and its mapping under [{table}]."
+        problems.append(Problem(name, f"no file has supplied it. {advice}"))
+    return problems

@@ -25,7 +25,8 @@ from monitor.protocol.plan import (
     Subtrial,
     TrialSection,
 )
-from monitor.protocol.vocabulary import FIXED_FIELDS, Arm
+from monitor.protocol.safety_contradictions import SAFETY_CHECKS
+from monitor.protocol.vocabulary import FIXED_FIELDS, SAFETY_TRIGGERS, Arm
 
 
 def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
@@ -138,11 +139,11 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
     dates = set()
     for number, look in enumerate(looks, 1):
         place = f"looks[{number}]"
-        counts = {key: count for key in COUNT_TRIGGERS if (count := getattr(look, key))}
+        counts = {key: count for key in (*COUNT_TRIGGERS, *SAFETY_TRIGGERS) if (count := getattr(look, key))}
         if look.every and not look.on:
             yield Problem(f"{place}.every", "needs a first date. Add `on`.")
         elif not (counts or look.on or look.per_subtrial):
-            triggers = "outcomes, enrolled, outcomes_each, per_subtrial or on"
+            triggers = "outcomes, enrolled, outcomes_each, per_subtrial, deaths, serious or on"
             yield Problem(place, f"has no trigger, so it can never come. Add {triggers}.")
         elif look.per_subtrial and (counts or look.on):
             yield Problem(
@@ -241,4 +242,5 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _columns,
     _missing_codes,
     _simulated_covariates,
+    *SAFETY_CHECKS,
 )

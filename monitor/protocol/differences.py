@@ -44,7 +44,7 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _flattened(f"{key}.{name}" if key else name, inner)
-    elif key in ("subtrials", "looks"):
+    elif key in ("subtrials", "looks", "safety_rules"):
         for number, table in enumerate(value, 1):
             yield from _flattened(f"{key}[{number}]", table)
     else:

@@ -13,6 +13,8 @@ from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, ErrorRate, Method, Shape
 
+_WHICH_EVENTS = 'write "serious", "fatal", "any", or a table such as { terms = ["Rash"], min_severity = "SEVERE" }'
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -22,6 +24,7 @@ class TrialSection(Section):
     title: v.Label
     timezone: v.Zone = "UTC"
     start: v.Day | None = None
+    treatment: v.Label | None = None
     design: Literal["randomised", "single-arm"] = "randomised"
 
 
@@ -126,6 +129,8 @@ class PlannedLook(Section):
     go: v.Probability | None = None
     no_go: v.Probability | None = None
     per_subtrial: v.CountOrCounts | None = None
+    deaths: v.Count | None = None
+    serious: v.Count | None = None
 
     def count_for(self, subtrial: str) -> int | None:
         """The outcomes at which this is a look for that subtrial alone; None where it is not."""
@@ -143,6 +148,21 @@ def _column_table(value: object) -> object:
     return value if isinstance(value, dict | Column) else {"column": value}
 
 
+Mapped = Annotated[Column, BeforeValidator(_column_table)]
+
+
+class ConductColumns(Section):
+    site: Mapped | None = None
+    died_on: Mapped | None = None
+    withdrawal_reason: Mapped | None = None
+    treatment_ended_on: Mapped | None = None
+
+    @property
+    def by_field(self) -> dict[str, Column]:
+        """Those that are mapped, under the names that they are stored by. A factor may be called plain `site`."""
+        return {f"conduct.{key}": column for key, column in self if column is not None}
+
+
 class AdverseEventColumns(Section):
     patient: v.SomeLabels | None = None
     term: v.Label
@@ -152,6 +172,24 @@ class AdverseEventColumns(Section):
     body_system: v.Label | None = None
     onset_on: v.Label | None = None
     where: v.Where = Field(default_factory=v.FrozenDict)
+    fatal: v.Label | None = None
+    related: v.Label | None = None
+    related_codes: v.Labels = ()
+    outcome: v.Label | None = None
+    ended_on: v.Label | None = None
+    severity_order: v.Labels = ()
+
+
+class EventFilter(Section):
+    terms: v.Labels = ()
+    min_severity: v.Label | None = None
+
+
+class SafetyRule(Section):
+    events: Annotated[Literal["serious", "fatal", "any"] | EventFilter, v.either(_WHICH_EVENTS)]
+    limit: v.Probability | None = None
+    excess: Annotated[v.Rate, Field(lt=1)] | None = None
+    probability: v.Probability
 
 
 class Files(Section):
@@ -216,14 +254,14 @@ class Protocol(Section):
     model: Model = Field(default_factory=Model)
     decision: DecisionRule = Field(default_factory=DecisionRule)
     looks: Annotated[tuple[PlannedLook, ...], Field(max_length=limits.LOOKS)] = ()
-    columns: Annotated[
-        dict[v.Label, Annotated[Column, BeforeValidator(_column_table)]], AfterValidator(v.FrozenDict)
-    ] = Field(default_factory=v.FrozenDict)
+    columns: Annotated[dict[v.Label, Mapped], AfterValidator(v.FrozenDict)] = Field(default_factory=v.FrozenDict)
     adverse_events: AdverseEventColumns | None = None
     files: Files = Field(default_factory=Files)
     simulation: Simulation = Field(default_factory=Simulation)
     calibration: Evidence | None = None
     notices: Notices | None = None
+    conduct: ConductColumns = Field(default_factory=ConductColumns)
+    safety_rules: Annotated[tuple[SafetyRule, ...], Field(max_length=limits.SAFETY_RULES)] = ()
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -241,7 +279,7 @@ class Protocol(Section):
     def fields(self) -> tuple[str, ...]:
         """What is stored of a patient, besides the id."""
         fixed = tuple(name for name in FIXED_FIELDS[1:] if self.randomised or name != "arm")
-        return fixed + self.endpoint.adjusted_for
+        return fixed + self.endpoint.adjusted_for + tuple(self.conduct.by_field)
 
     @property
     def randomised(self) -> bool:
@@ -265,7 +303,7 @@ class Protocol(Section):
         return moment.astimezone(self.zone).date()
 
     def column_of(self, field: str) -> Column:
-        return self.columns.get(field) or Column(column=(field,))
+        return self.columns.get(field) or self.conduct.by_field.get(field) or Column(column=(field,))
 
     def with_method(self, method: Method) -> "Protocol":
         return self.model_copy(update={"model": self.model.model_copy(update={"method": method})})
@@ -275,9 +313,9 @@ class Protocol(Section):
         rules = self.model_dump(
             mode="json",
             exclude_defaults=True,
-            include={"trial", "subtrials", "endpoint", "model", "decision", "looks"},
+            include={"trial", "subtrials", "endpoint", "model", "decision", "looks", "safety_rules"},
             exclude={
-                "trial": {"title", "timezone", "start"},
+                "trial": {"title", "timezone", "start", "treatment"},
                 "subtrials": {"__all__": {"per_month"}},
                 "endpoint": {"name", "units", "range", "control_rate"},
                 "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},
@@ -296,7 +334,8 @@ class Protocol(Section):
             [subtrial.per_month for subtrial in self.subtrials],
             str(self.trial.start) if any(look.on for look in self.looks) else None,
         ]
-        rules = {name: settings for name, settings in self.rules().items() if settings}
+        # Safety rules are not simulated. They can only withhold a Go, so a calibrated rate still holds.
+        rules = {name: settings for name, settings in self.rules().items() if settings and name != "safety_rules"}
         return hashlib.sha256(json.dumps([rules, conduct], sort_keys=True).encode()).hexdigest()[:16]
 
     @property

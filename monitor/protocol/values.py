@@ -85,12 +85,16 @@ def _encoding(name: str) -> str:
     return name
 
 
-def _count_or_counts(value: object, validate: Callable[[object], object]) -> object:
-    """One message, where pydantic would give one for each of the two forms."""
-    try:
-        return validate(value)
-    except ValidationError:
-        raise ValueError("write a whole number above 0, or one for each subtrial, as { lung = 10, skin = 7 }") from None
+def either(advice: str) -> WrapValidator:
+    """For a key with two forms: one message, where pydantic would give one for each."""
+
+    def validate(value: object, as_either_form: Callable[[object], object]) -> object:
+        try:
+            return as_either_form(value)
+        except ValidationError:
+            raise ValueError(advice) from None
+
+    return WrapValidator(validate)
 
 
 def _address(text: str) -> str:
@@ -111,7 +115,9 @@ Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
 Rate = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, gt=0)]
 Counts = Annotated[dict[Label, Count], Field(min_length=1), AfterValidator(FrozenDict)]
-CountOrCounts = Annotated[Count | Counts, WrapValidator(_count_or_counts)]
+CountOrCounts = Annotated[
+    Count | Counts, either("write a whole number above 0, or one for each subtrial, as { lung = 10, skin = 7 }")
+]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Switch = Annotated[bool, Field(strict=True)]
 Day = Annotated[date, BeforeValidator(_day)]

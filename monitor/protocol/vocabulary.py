@@ -29,6 +29,7 @@ class Recommendation(StrEnum):
     NO_GO = "no-go"
     CONTINUE = "continue"
     STOPPED = "stopped"
+    PAUSE = "pause"  # A safety rule is crossed.
     COMPLETE = "complete"  # It has had its own final look, and the committee has not stopped it.
     NOT_EVALUABLE = "not-evaluable"
 
@@ -83,6 +84,12 @@ class ExportFormat(StrEnum):
 
 DATE_FIELDS = ("enrolled_on", "outcome_on", "withdrawn_on")
 FIXED_FIELDS = ("patient", "subtrial", "arm", "outcome", *DATE_FIELDS)
+# Conduct's fields, as they are stored.
+SITE = "conduct.site"
+DIED_ON = "conduct.died_on"
+WITHDRAWAL_REASON = "conduct.withdrawal_reason"
+TREATMENT_ENDED_ON = "conduct.treatment_ended_on"
+SAFETY_TRIGGERS = ("deaths", "serious")
 DAYS_PER_MONTH = 365.25 / 12
 
 

@@ -19,10 +19,25 @@ class Record(NamedTuple):
 
 @dataclass
 class Facts:
-    """The latest value of every field, by patient, and by patient and event key."""
+    """The latest value of every field, by patient, and by patient and event key.
+
+    `columns_seen` and `adverse_events_loaded` tell "none" from "not supplied".
+    """
 
     patients: dict[str, Values] = field(default_factory=dict)
     adverse_events: dict[tuple[str, str], Values] = field(default_factory=dict)
+    columns_seen: set[str] = field(default_factory=set)
+    adverse_events_loaded: bool = False
+
+    def note_load(self, columns: Iterable[str], *, adverse_events: bool) -> None:
+        self.columns_seen.update(columns)
+        self.adverse_events_loaded = self.adverse_events_loaded or adverse_events
+
+    def has_any(self, name: str) -> bool:
+        return any(values.get(name) is not None for values in self.patients.values())
+
+    def was_supplied(self, name: str) -> bool:
+        return name in self.columns_seen or self.has_any(name)
 
     def apply(self, records: Iterable[tuple[str, str, str, Values]]) -> None:
         for patient, item, _, values in records:

@@ -1,7 +1,8 @@
 """The parts that pages are made of. Every value in them is finished text, so that templates compute nothing."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar
 
@@ -29,7 +30,18 @@ class Figures:
     style: str = "small"
 
 
-Block = Paragraph | Table | Figures
+@dataclass(frozen=True)
+class Flow:
+    """A participant-flow diagram: one box at the top, and below it a column of boxes for each arm."""
+
+    kind: ClassVar[str] = "flow"
+    caption: str
+    top: Sequence[str]
+    columns: Sequence[Sequence[Sequence[str]]]
+    note: str = ""
+
+
+Block = Paragraph | Table | Figures | Flow
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,7 @@ class Page:
     sections: Sequence[Section]
     lead: str = ""
     confidential: bool = False
+    numbered: bool = True
 
 
 @cache
@@ -63,4 +76,21 @@ def _environment() -> Environment:
 
 
 def render(page: Page, template: str = "page.html", **parts: object) -> str:
-    return _environment().get_template(template).render(page=page, **parts)
+    return _environment().get_template(template).render(page=_numbered(page), **parts)
+
+
+def _numbered(page: Page) -> Page:
+    """Tables and figures get numbers, so that a meeting can point at them."""
+    if not page.numbered:
+        return page
+    counts = Counter[str]()
+
+    def numbered(block: Block) -> Block:
+        if isinstance(block, Paragraph):
+            return block
+        word = "Table" if isinstance(block, Table) else "Figure"
+        counts[word] += 1
+        return replace(block, caption=f"{word} {counts[word]}. {block.caption}")
+
+    sections = [Section(section.title, list(map(numbered, section.blocks))) for section in page.sections]
+    return replace(page, sections=sections)

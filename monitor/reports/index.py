@@ -24,5 +24,6 @@ def index_page(protocol: Protocol, audience: str, issues: Sequence[tuple[int, Lo
             dateline=f"Latest data cut-off {wording.day(wording.cut_off(issues[-1][1], protocol))}",
             sections=[Section("Looks", [table])],
             confidential=audience == "closed",
+            numbered=False,
         )
     )

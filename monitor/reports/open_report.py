@@ -16,6 +16,7 @@ from monitor.reports.blinded import BlindedLook, BlindedPatient
 from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, render
 from monitor.reports.charts.accrual import accrual_chart
 from monitor.reports.forecast import WINDOW_DAYS, enrolment_day, forecast, outcome_day
+from monitor.reports.synopsis import synopsis
 
 _CHART_POINTS = 120
 _Groups = dict[str, list[BlindedPatient]]
@@ -38,6 +39,7 @@ def open_report(blinded: BlindedLook) -> str:
         lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
         "have been analysed. This report says nothing of the results.",
         sections=[
+            Section("Synopsis", [synopsis(protocol)]),
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
             Section("Patient flow", [_flow(blinded)]),
             Section("Baseline", [_baseline(protocol, groups)]),

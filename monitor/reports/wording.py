@@ -20,6 +20,7 @@ METHOD_NAMES = {
 }
 _MOST_DECIMALS = 17
 _MOST_IN_A_TITLE = 3
+_SHORT_CODE = 2  # characters: too few to be a name
 
 
 def advice(word: Recommendation | Verdict) -> str:
@@ -32,13 +33,14 @@ def threshold(value: float) -> str:
 
 
 def probability(value: float | None, thresholds: Thresholds | None = None) -> str:
-    """Never 0% or 100%, and with as many digits as keep it on its own side of each threshold."""
+    """Never 0% or 100%, to its thresholds' precision, and with more digits if those leave it on the wrong side."""
     if value is None:
         return NOTHING
     exact = Decimal(repr(value)) * 100
     in_force = (thresholds.go, thresholds.no_go) if thresholds else ()
     limits = [Decimal(repr(one)) * 100 for one in in_force if one]
-    for decimals in range(1, _MOST_DECIMALS):
+    as_precise = max([1, *(-int(limit.normalize().as_tuple().exponent) for limit in limits)])
+    for decimals in range(as_precise, max(as_precise + 1, _MOST_DECIMALS)):
         step = Decimal(1).scaleb(-decimals)
         if exact > 100 - step:
             if all(limit <= 100 - step for limit in limits):
@@ -63,6 +65,22 @@ def rate(value: float, error: float, trials: int) -> str:
 
 def day(value: date) -> str:
     return f"{value.day} {value:%B %Y}"
+
+
+def short_day(value: date | None) -> str:
+    return f"{value.day} {value:%b %Y}" if value else "not given"
+
+
+def treatment(protocol: Protocol) -> str:
+    """What the trial tests, and against what. Without a name in the protocol, the files' codes stand in."""
+
+    def called(codes: tuple[str, ...]) -> str:
+        return " or ".join(f"arm {code}" if len(code) <= _SHORT_CODE else code for code in codes)
+
+    name = protocol.trial.treatment or called(protocol.arms.treatment)
+    if protocol.randomised:
+        return f"{name}, against {called(protocol.arms.control)}"
+    return f"{name}, given to every patient" if name else "a single arm; the protocol does not name its treatment"
 
 
 def moment(value: datetime, protocol: Protocol) -> str:

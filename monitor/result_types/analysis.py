@@ -5,6 +5,7 @@ from typing import Literal
 
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.result_types.safety import Safety
 
 # The search for a tipping point ends at this many planning SDs.
 PLAUSIBLE_SHIFT = 5.0
@@ -98,6 +99,7 @@ class SubtrialResult:
     judged: bool = True
     thresholds: Thresholds = field(default_factory=Thresholds)
     margin: float | None = None
+    efficacy: Recommendation | None = None  # what it would have been, where a safety rule changed the recommendation
 
     @property
     def analysed(self) -> int:
@@ -134,3 +136,4 @@ class Analysis:
     warnings: tuple[str, ...] = ()
     crosscheck: CrossCheck | None = None
     design: str = "randomised"
+    safety: Safety | None = None

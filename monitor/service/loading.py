@@ -135,6 +135,7 @@ def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -
         "unchanged": changes.unchanged,
         "adverse_events": changes.adverse_events,
         "adverse_events_supplied": any(export.has_adverse_events for export in exports),
+        "columns": sorted(set().union(*(export.supplied for export in exports))),
     }
     # Closed, because the arms in a small file could be found by trying them all against its digest.
     log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": [export.sha256 for export in exports]})

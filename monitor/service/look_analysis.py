@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from monitor.protocol.plan import Protocol
 from monitor.records.data_cut import DataCut, data_cut
+from monitor.records.facts import Facts
 from monitor.records.patients import Patient
 from monitor.result_types.analysis import Analysis
 from monitor.result_types.looks import Look
@@ -23,6 +24,7 @@ class LookData:
     protocol: Protocol
     cut: DataCut
     stopped: Collection[str]
+    facts: Facts
 
 
 @cache
@@ -32,17 +34,20 @@ def software_versions() -> dict[str, str]:
 
 def data_of(log: Reader, look: Look) -> LookData:
     protocol = log.protocol(look.protocol_version)
-    cut = data_cut(protocol, log.facts(look.position), look.day, today=look.today)
-    return LookData(protocol, cut, set(log.stopped_for(look)))
+    facts = log.facts(look.position)
+    cut = data_cut(protocol, facts, look.day, today=look.today)
+    return LookData(protocol, cut, set(log.stopped_for(look)), facts)
 
 
 def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
     from monitor.analysis.estimates import analyse_patients
+    from monitor.analysis.safety import with_safety
     from monitor.design.predictive import predictive_probabilities
 
     protocol = data.protocol
     patients = data.cut.patients
     analysis = analyse_patients(protocol, patients, look.rule, data.stopped)
+    analysis = with_safety(protocol, data.cut, analysis)
     # There is nothing to predict of a subtrial at its final look, or after it.
     ended = {name for name in protocol.ids if look.is_final_for(name) or name in look.complete}
     if chances := predictive_probabilities(protocol, patients, data.stopped, ended):

@@ -25,11 +25,11 @@ class Query:
     patients: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        more = ", ..." if len(self.patients) > _MOST_NAMED else ""
+        more = f", and {len(self.patients) - _MOST_NAMED:,} more" if len(self.patients) > _MOST_NAMED else ""
         return f"{self.message} {', '.join(self.patients[:_MOST_NAMED])}{more}".strip()
 
 
-def _about(kind: str, what: str, patients: Iterable[str]) -> Iterator[Query]:
+def query_about(kind: str, what: str, patients: Iterable[str]) -> Iterator[Query]:
     if ids := tuple(sorted(patients)):
         yield Query(kind, f"{counted(len(ids), 'patient')} {what}.", ids)
 
@@ -42,14 +42,16 @@ def held_looks(protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Quer
 
 def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     future = (p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today) > today)
-    yield from _about("dates", "with a date in the future", future)
+    yield from query_about("dates", "with a date in the future", future)
     # These are in the facts alone: as patients, they have not withdrawn yet.
     day = today.isoformat()
     leaving = (patient for patient, values in facts.patients.items() if (values.get("withdrawn_on") or day) > day)
-    yield from _about("dates", "with a date in the future for withdrawal, which will count from that day", leaving)
+    yield from query_about("dates", "with a date in the future for withdrawal, which will count from that day", leaving)
 
 
-def enrolment_queries(log: Reader, protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Query]:
+def enrolment_queries(
+    log: Reader, protocol: Protocol, patients: Sequence[Patient], position: int | None = None
+) -> Iterator[Query]:
     enrolled = Counter(patient.subtrial for patient in patients if patient.enrolled)
     for subtrial in protocol.subtrials:
         if enrolled[subtrial.id] > subtrial.size:
@@ -57,28 +59,29 @@ def enrolment_queries(log: Reader, protocol: Protocol, patients: Sequence[Patien
                 f"{subtrial.id} has {enrolled[subtrial.id]:,} patients, over its planned size of {subtrial.size:,}."
             )
             yield Query("over-enrolled", message)
-    for name, decision in log.stopped().items():
-        recorded_later = log.first_events(after=decision.event)
+    for name, decision in log.stopped(position).items():
+        recorded_later = log.first_events(position, after=decision.event)
         day = decision.at.astimezone(protocol.zone).date()
         late = (p.id for p in patients if p.subtrial == name and p.id in recorded_later)
-        yield from _about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
+        yield from query_about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
 
 
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
-    yield from _about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
-    yield from _about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
+    yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
+    yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
     for name in protocol.endpoint.adjusted_for:
         lacking = (p.id for p in patients if p.outcome is not None and p.baseline[name] is None)
-        yield from _about("incomplete", f"with an outcome but no {name}", lacking)
+        yield from query_about("incomplete", f"with an outcome but no {name}", lacking)
     if any(patient.outcome_on for patient in patients):
         undated = (p.id for p in patients if p.outcome is not None and p.outcome_on is None)
-        yield from _about("incomplete", "with an undated outcome, which every dated look will include", undated)
+        yield from query_about("incomplete", "with an undated outcome, which every dated look will include", undated)
     after = (p.id for p in patients if p.outcome_on and p.withdrawn_on and p.outcome_on > p.withdrawn_on)
-    yield from _about("dates", "with an outcome dated after withdrawal", after)
+    yield from query_about("dates", "with an outcome dated after withdrawal", after)
     yield from future_dates(facts, patients, today)
-    known = {patient.id for patient in patients}
-    strangers = {patient for (patient, _), values in facts.adverse_events.items() if values.get("term")} - known
-    yield from _about("incomplete", "with adverse events but no other record", strangers)
+    with_events = {patient for (patient, _), values in facts.adverse_events.items() if values.get("term")}
+    # By the facts, since a dated cut leaves out the patients who enrolled after it.
+    strangers = (one for one in with_events if all(value is None for value in facts.patients.get(one, {}).values()))
+    yield from query_about("incomplete", "with adverse events but no other record", strangers)
     if least_sd := kind_of(protocol).outlier_sd():
         outcomes = {p.id: p.outcome for p in patients if p.outcome is not None}
         yield from _outliers("outcome", outcomes, least_sd)
@@ -95,4 +98,4 @@ def _outliers(name: str, values: dict[str, float], least_sd: float) -> Iterator[
     # Where most values are the same, as in a 0/1 covariate, the rest are not outliers for that alone.
     sd = max(least_sd, _MAD_TO_SD * gaps[len(gaps) // 2]) or max(1.0, gaps[len(gaps) * 9 // 10])
     far = (patient for patient, value in values.items() if abs(value - middle) > _GROSS * sd)
-    yield from _about("outlier", f"whose {name} is a gross outlier; check it against the source", far)
+    yield from query_about("outlier", f"whose {name} is a gross outlier; check it against the source", far)

@@ -13,7 +13,9 @@ from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
-from monitor.service.look_analysis import data_of
+from monitor.service.look_analysis import LookData, data_of
+from monitor.service.queries import Query, enrolment_queries, patient_queries
+from monitor.service.safety_queries import safety_queries
 from monitor.store.reader import Reader
 
 
@@ -49,6 +51,9 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         events=[event for event in events.values() if event.number > last_event],
         superseded=_superseded(log, look, after=earlier[-1].look if earlier else None),
         forgone=_forgone(protocol, look, past),
+        # Reading a second cut takes as long again, and without safety data there is nothing to compare.
+        cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
+        queries=list(map(str, _queries(log, look, data))),
     )
     accrual = accrual_of(protocol, data.cut.patients, log.stopped(position))
     blinded = BlindedLook(
@@ -62,6 +67,16 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         amendments=unblinded.amendments,
     )
     return blinded, unblinded
+
+
+def _queries(log: Reader, look: Look, data: LookData) -> list[Query]:
+    """Those that were open at the look, the gravest first."""
+    patients = data.cut.patients
+    return [
+        *safety_queries(data.protocol, data.cut),
+        *patient_queries(data.protocol, data.facts, patients, data.protocol.day_of(look.cut_at)),
+        *enrolment_queries(log, data.protocol, patients, look.position),
+    ]
 
 
 def _latest_adverse_event_load(events: Iterable[AuditEvent], position: int) -> int | None:

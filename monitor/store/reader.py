@@ -111,6 +111,9 @@ class Reader:
                 facts.apply(zip(patients, items, items, json.loads(f"[{','.join(bodies)}]"), strict=True))
             except (ValueError, TypeError):
                 raise altered("A patient record") from None
+        for load in self.events(Act.LOAD, position=position):
+            said = load.details
+            facts.note_load(said.get("columns", ()), adverse_events=said["adverse_events_supplied"])
         return facts
 
     def records_of(self, patient: str) -> Iterator[tuple[int, Record]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from monitor.analysis.estimates import analyse_patients
+from monitor.analysis.safety import with_safety
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import PathLike
 from monitor.common.phrasing import option
@@ -23,6 +24,7 @@ from monitor.records.patients import absent_fields
 from monitor.result_types.analysis import Analysis
 from monitor.service.look_analysis import with_crosscheck
 from monitor.service.queries import patient_queries
+from monitor.service.safety_queries import safety_queries
 
 
 def analyse(
@@ -43,13 +45,15 @@ def analyse(
         raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
     notices = [notice for export in exports for notice in export.notices]
     unsupplied = never_supplied(plan, facts)
-    if needed := [problem for problem in unsupplied if problem.where not in DATE_FIELDS]:
+    if needed := [problem for problem in unsupplied if problem.where not in (*DATE_FIELDS, *plan.conduct.by_field)]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])
     today = datetime.now(plan.zone).date()
-    patients = data_cut(plan, facts, today=today).patients
+    cut = data_cut(plan, facts, today=today)
+    patients = cut.patients
     refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
 
     analysis = analyse_patients(plan, patients, LookRule(Thresholds.at_final(plan)))
-    doubts = map(str, patient_queries(plan, facts, patients, today))
+    analysis = with_safety(plan, cut, analysis)
+    doubts = map(str, (*patient_queries(plan, facts, patients, today), *safety_queries(plan, cut)))
     analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
     return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

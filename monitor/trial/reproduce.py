@@ -1,7 +1,7 @@
 """Rebuilding a look's data cut, rerunning it, and comparing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
@@ -9,6 +9,7 @@ from monitor.endpoints.kinds import kind_of
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Act, Recommendation
 from monitor.result_types.analysis import CrossCheck, Estimate, SubtrialResult
+from monitor.result_types.safety import Safety
 from monitor.service.look_analysis import compute_look, data_of, software_versions
 from monitor.store.verify import trail_problems
 
@@ -57,6 +58,8 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
                 borderline.append(stored.id)
                 differing = [name for name in differing if name not in _FOLLOW_THE_SIDE]
             differences += (f"{stored.id}: {name}" for name in differing)
+        if completed.analysis.safety and _counted(completed.analysis.safety) != _counted(again.safety):
+            differences.append("safety")
     check = again.crosscheck if again else None
     with writing(trial) as log:
         content = {"look": completed.number, "agrees": not differences, "software": software_versions()}
@@ -65,6 +68,11 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
             log.append(Act.WARNING, {"look": completed.look.key, "message": check.message})
     ok = not differences and (check is None or check.agrees)
     return Reproduction(completed.number, ok, tuple(differences), same_software, check, bool(borderline))
+
+
+def _counted(safety: Safety | None) -> object:
+    """All of it but the probabilities, which follow from these counts."""
+    return safety and (safety.arms, [replace(check, probability=None) for check in safety.checks])
 
 
 def _straddles(stored: SubtrialResult, fresh: SubtrialResult, rule: Thresholds) -> bool:

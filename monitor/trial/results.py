@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
+from monitor.analysis.safety import assess_safety
 from monitor.protocol.vocabulary import Act
 from monitor.reports.shortfall import short_of_plan
 from monitor.result_types.looks import CompletedLook, LookResults
 from monitor.service.final_look import latest_final_look
+from monitor.service.look_analysis import data_of
 from monitor.store.writer import Writer
 
 
@@ -18,8 +20,12 @@ def results(trial: Trial, look: int | None = None) -> LookResults:
     with writing(trial) as log:
         completed = log.completed_look(look)
         log.append(Act.VIEWING, {"what": "results", "look": completed.number})
+        safety = completed.analysis.safety
+        if safety is None:  # The look was stored before results held safety. Its data cut still does.
+            data = data_of(log, completed.look)
+            safety = assess_safety(data.protocol, data.cut)
         cautions = list(_cautions(log, completed))
-    analysis = replace(completed.analysis, warnings=(*completed.analysis.warnings, *cautions))
+    analysis = replace(completed.analysis, safety=safety, warnings=(*completed.analysis.warnings, *cautions))
     held = completed.look
     return LookResults(**vars(analysis), look=completed.number, final=held.thresholds.final, repeats=held.repeats)
 

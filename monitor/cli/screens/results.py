@@ -9,6 +9,7 @@ from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
     from monitor.result_types.analysis import Analysis, CrossCheck
+    from monitor.result_types.safety import Safety
     from monitor.trial.reproduce import Reproduction
 
 
@@ -28,7 +29,8 @@ def print_analysis(found: Analysis) -> None:
     rows = [
         (
             one.id,
-            wording.advice(one.recommendation),
+            wording.advice(one.recommendation)
+            + (f" (on efficacy: {wording.advice(one.efficacy)})" if one.efficacy else ""),
             wording.probability(one.probability, one.thresholds),
             scale.estimate(one),
             scale.estimate(one.methods.get(Method.NONE)),
@@ -39,10 +41,31 @@ def print_analysis(found: Analysis) -> None:
     patients = "With the event" if scale.rates else "Treated / control"
     head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
     table(head, rows, numbers_from=2)
+    if found.safety:
+        _print_safety(found.safety)
     for note in found.notes:
         say(f"Note: {note}")
     if found.crosscheck and found.crosscheck.agrees:
         say(wording.crosscheck(found.crosscheck))
+
+
+def _print_safety(safety: Safety) -> None:
+    counts = [(arm.deaths, arm.serious, arm.any, arm.withdrawn) for arm in safety.arms]
+    if all(count is None for row in counts for count in row) and not safety.checks:
+        return
+    say()
+    rows = [
+        (arm.arm, arm.patients, *("not supplied" if count is None else count for count in row))
+        for arm, row in zip(safety.arms, counts, strict=True)
+    ]
+    table(("Arm", "Patients", "Died", "Serious event", "Any event", "Withdrew"), rows, numbers_from=1)
+    if safety.deaths_without_arm:
+        say(f"Deaths among patients with no known arm: {safety.deaths_without_arm}")
+    for check in safety.checks:
+        if check.crossed:
+            say(f"Safety rule {check.rule} is CROSSED {f'in {check.subtrial}' if check.subtrial else 'overall'}.")
+        elif check.probability is None and check.subtrial is None:
+            say(f"Safety rule {check.rule} could not be judged, for want of data.")
 
 
 def _margins(found: Analysis) -> str:

@@ -26,6 +26,11 @@ def by_lender(unblinded: UnblindedLook, caption: str, cell: Callable[[SubtrialRe
     return Table(caption, ["Borrower", "Lenders, heaviest first"], rows, note, "text")
 
 
+def _borrowed(result: SubtrialResult) -> str:
+    borrowed = result.patients_borrowed or 0
+    return number(borrowed, 0) + (", more than it has" if borrowed > result.analysed else "")
+
+
 def borrowing(unblinded: UnblindedLook) -> Section:
     if len(unblinded.evaluable) < 2:
         return Section("Borrowing", [Paragraph("Nothing was borrowed: that takes at least two evaluable subtrials.")])
@@ -47,9 +52,6 @@ def borrowing(unblinded: UnblindedLook) -> Section:
             "Each borrower's weights add up to 1.",
         )
     )
-    rows = [
-        [result.id, f"{result.n_treatment + result.n_control:,}", number(result.patients_borrowed or 0, 0)]
-        for result in unblinded.evaluable
-    ]
+    rows = [[result.id, f"{result.analysed:,}", _borrowed(result)] for result in unblinded.evaluable]
     note = "The gain in precision, as a number of extra patients. It is negative where disagreement adds doubt."
     return Section("Borrowing", [*blocks, Table("Patients borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note)])

@@ -1,11 +1,12 @@
 """Page one's entry for each subtrial: the recommendation, and why."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.common.labels import counted
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
+from monitor.reports.closed.safety.summary import harm_in
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.result_types.analysis import SubtrialResult
 
@@ -15,6 +16,7 @@ _SYMBOLS = {
     Recommendation.CONTINUE: "→",
     Recommendation.STOPPED: "■",
     Recommendation.COMPLETE: "□",
+    Recommendation.PAUSE: "‖",
     Recommendation.NOT_EVALUABLE: "○",
 }
 
@@ -37,9 +39,14 @@ class Card:
 
 def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: bool) -> Card:
     """With `own_question` where the subtrials' margins or references differ."""
-    why = _why(unblinded, result)
+    # What follows speaks of efficacy, so it is of the result as it was before any safety rule.
+    on_efficacy = replace(result, recommendation=result.efficacy) if result.efficacy else result
+    why = _why(unblinded, on_efficacy)
     if own_question and result.methods:
         why = f"The probability that {unblinded.endpoint.claim(result.id)}. {why}"
+    if result.efficacy:
+        cause = "A safety rule is crossed" + (", so there is no Go" if result.thresholds.final else "")
+        why = f"{cause}. On efficacy alone: {wording.advice(result.efficacy)}. {why}"
     counts = (result.n_treatment, result.n_control)[: len(unblinded.arms)]
     return Card(
         subtrial=result.id,
@@ -52,8 +59,8 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         patients=" / ".join(f"{count:,}" for count in counts),
         events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
         change=_change(unblinded, result),
-        flags=list(_flags(result)),
-        aside=not (result.judged or unblinded.completed.look.for_whole_trial),
+        flags=list(_flags(unblinded, on_efficacy)),
+        aside=not (result.judged or result.efficacy or unblinded.completed.look.for_whole_trial),
     )
 
 
@@ -69,8 +76,23 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
         patients = counted(unblinded.protocol.decision.min_per_arm, "patient")
         return f"It needs {patients} with an outcome{' in each arm' if len(unblinded.arms) > 1 else ''}."
     if not (result.judged or unblinded.completed.look.for_whole_trial):
-        return "Not judged at this look."
+        return f"Not judged at this look.{_unanswered(unblinded, result.id)}"
     return _against_thresholds(result, result.probability)
+
+
+def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
+    """A "Continue" at another subtrial's look must not bury this one's own Go or No-go."""
+    for earlier in reversed(unblinded.earlier):
+        result = result_in(earlier, subtrial)
+        if result and result.judged:
+            if result.recommendation not in (Recommendation.GO, Recommendation.NO_GO):
+                return ""
+            answers = [one for one in unblinded.decisions if one.subtrial == subtrial and one.look >= earlier.number]
+            answer = f"decided {wording.advice(answers[-1].decision)}" if answers else "has recorded no decision"
+            return (
+                f" Look {earlier.number} recommended {wording.advice(result.recommendation)}; the committee {answer}."
+            )
+    return ""
 
 
 def _verdict_given(unblinded: UnblindedLook, subtrial: str) -> str:
@@ -129,7 +151,11 @@ def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     return f"At look {last.number}: {was}, with {patients}."
 
 
-def _flags(result: SubtrialResult) -> Iterator[str]:
+def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
+    if harm_in(unblinded, result):
+        yield "This is harm, and not just a lack of benefit."
+    if result.judged and (result.patients_borrowed or 0) > result.analysed:
+        yield f"It borrows more patients ({result.patients_borrowed:,.0f}) than it has."
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
     if alone := differing.pop(Method.NONE, None):
         yield (

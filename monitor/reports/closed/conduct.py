@@ -1,56 +1,133 @@
 """How the trial has been run, by arm."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from monitor.common.labels import counted
+from monitor.common.numbers import share
 from monitor.common.tables import Table
-from monitor.protocol.vocabulary import Arm
+from monitor.protocol.vocabulary import SITE, Arm
 from monitor.records.patients import Patient
 from monitor.reports import wording
 from monitor.reports.baseline import baseline_rows, missing_baseline
-from monitor.reports.blocks import Block, Paragraph, Section
+from monitor.reports.blocks import Block, Flow, Paragraph, Section
+from monitor.reports.closed.safety.by_arm import grouped, title_of
 from monitor.reports.closed.unblinded import UnblindedLook
 
 _MOST_CORRECTIONS = 100
 
 
 def conduct(unblinded: UnblindedLook) -> Section:
-    return Section(
-        "Conduct by arm" if len(unblinded.arms) > 1 else "Conduct",
-        [_flow(unblinded), *_baseline(unblinded), _corrections(unblinded), _decisions(unblinded)],
-    )
+    blocks = [
+        _diagram(unblinded),
+        _flow(unblinded),
+        _sites(unblinded),
+        _queries(unblinded),
+        *_baseline(unblinded),
+        _corrections(unblinded),
+        _decisions(unblinded),
+    ]
+    return Section("Conduct by arm" if len(unblinded.arms) > 1 else "Conduct", blocks)
 
 
-def _flow_counts(patients: list[Patient]) -> list[int]:
-    analysed, lost = sum(patient.analysed for patient in patients), sum(patient.lost for patient in patients)
-    withdrawn = sum(patient.withdrawn_on is not None for patient in patients)
-    incomplete = missing_baseline([patient.baseline for patient in patients])
-    return [len(patients), analysed, len(patients) - analysed - lost, lost, withdrawn - lost, incomplete]
+class _Fates(NamedTuple):
+    """What has become of some patients. The last three are among those `measured`."""
+
+    enrolled: int
+    measured: int
+    awaited: int
+    lost: int
+    withdrew_before: int
+    withdrew_after: int
+    withdrew_undated: int
+
+
+def _fates(patients: Sequence[Patient]) -> _Fates:
+    measured = [patient for patient in patients if patient.outcome is not None]
+    lost = sum(patient.lost for patient in patients)
+    withdrawn = [(one.withdrawn_on, one.outcome_on) for one in measured if one.withdrawn_on]
+    before = sum(outcome_on is not None and withdrawn_on < outcome_on for withdrawn_on, outcome_on in withdrawn)
+    undated = sum(outcome_on is None for _, outcome_on in withdrawn)
+    awaited = len(patients) - len(measured) - lost
+    return _Fates(len(patients), len(measured), awaited, lost, before, len(withdrawn) - before - undated, undated)
+
+
+def _diagram(unblinded: UnblindedLook) -> Flow:
+    harms = unblinded.harms
+    top = [f"On record: {len(unblinded.cut.patients):,}"]
+    if unplaced := len(unblinded.cut.patients) - len(harms.in_an_arm):
+        top.append(f"Arm not yet known: {unplaced:,}")
+    columns = []
+    for arm in harms.arms:
+        patients = [unblinded.by_id[patient] for patient in arm.patients]
+        fates = _fates(patients)
+        followed = [f"With an outcome: {fates.measured:,}", f"Outcome awaited: {fates.awaited:,}"]
+        if harms.withdrawn is not None:
+            followed.append(f"Withdrew with no outcome: {fates.lost:,}")
+        analysed = [f"Analysed: {sum(patient.analysed for patient in patients):,}"]
+        if arm.arm is Arm.OTHER:
+            analysed = ["Not analysed", "Shown for safety alone"]
+        elif unassigned := sum(patient.outcome is not None and not patient.analysed for patient in patients):
+            analysed.append(f"Subtrial not yet known: {unassigned:,}")
+        columns.append([[f"{title_of(arm)}: {fates.enrolled:,}"], followed, analysed])
+    return Flow("Participant flow", top, columns)
 
 
 def _flow(unblinded: UnblindedLook) -> Table:
-    rows = [
-        [name, *(" / ".join(f"{count:,}" for count in counts) for counts in zip(*map(_flow_counts, arms), strict=True))]
-        for name, arms in unblinded.groupings()
-    ]
-    head = [
-        "Subtrial",
-        "Enrolled",
-        "Analysed",
-        "Outcome awaited",
-        "Withdrew, no outcome",
-        "Withdrew after it",
-        "Baseline missing",
-    ]
-    aside = Counter(
-        "in another arm, not analysed" if patient.arm is Arm.OTHER else "whose subtrial or arm is not yet known"
-        for patient in unblinded.cut.patients
-        if not (patient.enrolled and patient.arm)
+    groups = [(name, list(map(_fates, arms)), arms) for name, arms in unblinded.groupings()]
+    columns = {
+        "enrolled": "Enrolled",
+        "measured": "Analysed",
+        "awaited": "Outcome awaited",
+        "lost": "Withdrew, no outcome",
+    }
+    seldom = {
+        "withdrew_before": "Withdrew, measured later",
+        "withdrew_after": "Withdrew after outcome",
+        "withdrew_undated": "Withdrew, outcome undated",
+    }
+    columns |= {key: title for key, title in seldom.items() if any(getattr(fates, key) for fates in groups[-1][1])}
+    adjusted = bool(unblinded.protocol.endpoint.adjusted_for)
+    rows = []
+    for name, by_arm, arms in groups:
+        counts = [[getattr(fates, key) for fates in by_arm] for key in columns]
+        if adjusted:
+            counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
+        rows.append([name, *(" / ".join(f"{count:,}" for count in cell) for cell in counts)])
+    notes = ["Each cell is treatment / control."] if len(unblinded.arms) > 1 else []
+    if columns.keys() & seldom.keys():
+        notes.append("Those who withdrew yet have an outcome are among the analysed.")
+    head = ["Subtrial", *columns.values(), *(["Baseline missing"] if adjusted else [])]
+    return Table("Patient flow by subtrial", head, rows, " ".join(notes))
+
+
+def _sites(unblinded: UnblindedLook) -> Block:
+    if SITE not in unblinded.cut.supplied:
+        return Paragraph("Sites were not supplied.")
+    sites = grouped(
+        (unblinded.cut.conduct_of(one.id).site or "Site not given", one.id) for one in unblinded.cut.patients
     )
-    note = "Each cell is treatment / control." if len(unblinded.arms) > 1 else ""
-    note += "".join(f" Not shown: {counted(count, 'patient')} {why}." for why, count in sorted(aside.items()))
-    return Table("Patient flow, withdrawals and missing data", head, rows, note)
+    rows = []
+    for site, members in sites:
+        fates = _fates([unblinded.by_id[patient] for patient in members])
+        rows.append(
+            [
+                site,
+                f"{fates.enrolled:,}",
+                f"{fates.measured:,}",
+                f"{fates.awaited:,}",
+                share(fates.lost, fates.enrolled),
+            ]
+        )
+    head = ["Site", "Enrolled", "With an outcome", "Outcome awaited", "Missing through withdrawal"]
+    return Table("Enrolment and missing outcomes by site", head, rows, "All patients together, the largest site first.")
+
+
+def _queries(unblinded: UnblindedLook) -> Block:
+    if not unblinded.queries:
+        return Paragraph("No data query is open.")
+    rows = [[str(number), query] for number, query in enumerate(unblinded.queries, 1)]
+    return Table("Open data queries", ["No.", "Query"], rows, "The values in question are used as they stand.", "text")
 
 
 def _baseline(unblinded: UnblindedLook) -> Iterator[Block]:

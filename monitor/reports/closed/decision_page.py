@@ -9,11 +9,12 @@ from monitor.protocol.rule import Thresholds
 from monitor.reports import wording
 from monitor.reports.closed.cards import Card, card_for
 from monitor.reports.closed.information import departures_from_plan, information
+from monitor.reports.closed.safety.summary import SafetySummary, safety_summary
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.result_types.analysis import SubtrialResult
 
 _LATE = timedelta(days=1)
-_ROOMY_SUBTRIALS = 5
+_ROOMY_SUBTRIALS = 3
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,12 @@ class DecisionPage:
     patients_name: str
     flags: list[str]
     cards: list[Card]
-    safety: str
+    treatment: str
+    safety: SafetySummary
     density: str
 
 
-def decision_page(unblinded: UnblindedLook, safety: str) -> DecisionPage:
+def decision_page(unblinded: UnblindedLook) -> DecisionPage:
     results = unblinded.analysis.subtrials
     claims = {unblinded.endpoint.claim(result.id) for result in results}
     cards = [card_for(unblinded, result, own_question=len(claims) > 1) for result in results]
@@ -44,7 +46,8 @@ def decision_page(unblinded: UnblindedLook, safety: str) -> DecisionPage:
         patients_name=unblinded.endpoint.patients,
         flags=list(_trial_flags(unblinded)),
         cards=sorted(cards, key=lambda card: card.aside),
-        safety=safety,
+        treatment=wording.treatment(unblinded.protocol),
+        safety=safety_summary(unblinded),
         density="roomy" if len(results) <= _ROOMY_SUBTRIALS else "compact",
     )
 

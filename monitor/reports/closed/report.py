@@ -8,26 +8,27 @@ from monitor.reports.closed.decision_page import decision_page
 from monitor.reports.closed.efficacy import efficacy
 from monitor.reports.closed.provenance import provenance
 from monitor.reports.closed.robustness import robustness
-from monitor.reports.closed.safety import safety
+from monitor.reports.closed.safety.section import appendix, safety
 from monitor.reports.closed.unblinded import UnblindedLook
 
 
 def closed_report(unblinded: UnblindedLook) -> str:
     look = unblinded.completed.look
-    harms, harms_in_brief = safety(unblinded)
+    marking = "unblinded" if unblinded.protocol.randomised else "results"
     page = Page(
         trial=unblinded.protocol.trial.title,
         heading=f"{wording.look_title(unblinded.completed.number, look)}: recommendations",
-        marking="Closed report: unblinded, for the committee only",
-        dateline=f"Data cut-off {wording.day(wording.cut_off(look, unblinded.protocol))}",
+        marking=f"Closed report: {marking}, for the committee only",
+        dateline=f"Data cut-off {wording.day(unblinded.cut_off)}",
         sections=[
+            safety(unblinded),
             efficacy(unblinded),
             borrowing(unblinded),
             robustness(unblinded),
-            harms,
             conduct(unblinded),
             provenance(unblinded),
+            *appendix(unblinded),
         ],
         confidential=True,
     )
-    return render(page, "closed.html", decision=decision_page(unblinded, harms_in_brief))
+    return render(page, "closed.html", decision=decision_page(unblinded))

@@ -15,7 +15,9 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm, Method
 from monitor.records.data_cut import DataCut
 from monitor.records.facts import Record
+from monitor.records.harms import Harms
 from monitor.records.patients import Patient
+from monitor.reports import wording
 from monitor.result_types.analysis import Analysis, SubtrialResult
 from monitor.result_types.looks import CompletedLook
 from monitor.result_types.trail import Amendment, AuditEvent, Decision
@@ -45,6 +47,8 @@ class UnblindedLook:
     events: list[AuditEvent]
     superseded: list[str]
     forgone: list[str]  # the triggers of planned looks that an early final look left unreached
+    cut_before: DataCut | None  # the last look's, where there is harm to compare with it
+    queries: list[str]
 
     @property
     def analysis(self) -> Analysis:
@@ -62,6 +66,22 @@ class UnblindedLook:
     def endpoint(self) -> Wording:
         """How to speak of the endpoint."""
         return wording_of(self.protocol, self.analysis)
+
+    @cached_property
+    def harms(self) -> Harms:
+        return Harms(self.protocol, self.cut)
+
+    @cached_property
+    def harms_before(self) -> Harms | None:
+        return Harms(self.protocol, self.cut_before) if self.cut_before else None
+
+    @cached_property
+    def by_id(self) -> dict[str, Patient]:
+        return {patient.id: patient for patient in self.cut.patients}
+
+    @property
+    def cut_off(self) -> date:
+        return wording.cut_off(self.completed.look, self.protocol)
 
     @property
     def effects(self) -> EffectFormat:

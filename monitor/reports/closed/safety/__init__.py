@@ -1,0 +1,1 @@
+"""Is anyone being harmed? Every arm is shown, and nothing is borrowed."""

@@ -1,0 +1,54 @@
+"""Tables with a column for each arm."""
+
+from collections.abc import Iterable
+
+from monitor.common.numbers import share
+from monitor.common.proportions import Counts, describe_difference
+from monitor.protocol.vocabulary import Arm
+from monitor.records.harms import ArmPatients, Harms, Patients
+
+NOT_SUPPLIED = "not supplied"
+
+
+def title_of(arm: ArmPatients) -> str:
+    return arm.name if arm.arm is Arm.OTHER else arm.name.capitalize()
+
+
+def arm_title(harms: Harms, patient: str) -> str:
+    return next((title_of(arm) for arm in harms.arms if patient in arm.patients), "arm not known")
+
+
+def counts_in(arm: ArmPatients, found: Patients, among: Patients | None = None) -> Counts:
+    members = arm.patients if among is None else arm.patients & among
+    return len(found & members), len(members)
+
+
+def controls_of(harms: Harms) -> ArmPatients | None:
+    return next((arm for arm in harms.arms if arm.arm is Arm.CONTROL), None)
+
+
+def head(harms: Harms, first: str, *, difference: bool = False) -> list[str]:
+    titles = [first, *map(title_of, harms.arms)]
+    return [*titles, "Treatment less control"] if difference and controls_of(harms) else titles
+
+
+def row(
+    harms: Harms, label: str, found: Patients | None, among: Patients | None = None, *, difference: bool = False
+) -> list[str]:
+    if found is None:
+        return [label, *[NOT_SUPPLIED] * (len(head(harms, "", difference=difference)) - 1)]
+    cells = [share(*counts_in(arm, found, among)) for arm in harms.arms]
+    if difference and (controls := controls_of(harms)):
+        cells.append(describe_difference(counts_in(harms.arms[0], found, among), counts_in(controls, found, among)))
+    return [label, *cells]
+
+
+def grouped(labelled: Iterable[tuple[str | None, str]]) -> list[tuple[str, Patients]]:
+    """From (label, patient) pairs: each label with its patients, the commonest first. Case makes no difference."""
+    patients: dict[str, set[str]] = {}
+    spellings: dict[str, str] = {}
+    for label, patient in labelled:
+        if label:
+            patients.setdefault(spellings.setdefault(label.casefold(), label), set()).add(patient)
+    ranked = sorted(patients.items(), key=lambda pair: (-len(pair[1]), pair[0]))
+    return [(label, frozenset(members)) for label, members in ranked]

@@ -1,0 +1,127 @@
+"""Page one's answer to "is anyone being harmed?"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from monitor.common.labels import counted
+from monitor.common.numbers import share
+from monitor.common.proportions import risk_difference
+from monitor.common.tables import Table
+from monitor.protocol.vocabulary import Method
+from monitor.records.harms import ArmPatients, Harms, Patients
+from monitor.reports import wording
+from monitor.reports.closed.safety import by_arm, rules
+from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.result_types.analysis import Estimate, SubtrialResult
+
+NO_EVENT_DATA = "No adverse-event data were supplied for this look. That does not mean that there were no events."
+
+
+@dataclass(frozen=True)
+class SafetySummary:
+    alerts: list[str]
+    table: Table
+    notes: list[str]
+
+
+def measures(harms: Harms) -> dict[str, Patients | None]:
+    return {
+        "Died": harms.dead,
+        "Serious event, or death": harms.serious,
+        "Any adverse event": harms.with_any_event,
+        "Withdrew": harms.withdrawn,
+    }
+
+
+def safety_summary(unblinded: UnblindedLook) -> SafetySummary:
+    alerts = [*rules.alerts(unblinded), *_primary_harm(unblinded), *_excesses(unblinded.harms)]
+    return SafetySummary(alerts, _table(unblinded), [*rules.standing(unblinded), *gaps(unblinded)])
+
+
+def _table(unblinded: UnblindedLook) -> Table:
+    harms = unblinded.harms
+    before = measures(unblinded.harms_before) if unblinded.harms_before else {}
+    rows = []
+    for label, found in measures(harms).items():
+        new = found - (before[label] or frozenset()) if found is not None and before else None
+        rows.append([label, *(_cell(arm, found, new) for arm in harms.arms)])
+    note = f'"New" is since look {unblinded.earlier[-1].number}.' if before else ""
+    return Table("Patients, by arm", by_arm.head(harms, "Patients"), rows, note)
+
+
+def _cell(arm: ArmPatients, found: Patients | None, new: Patients | None) -> str:
+    if found is None:
+        return by_arm.NOT_SUPPLIED
+    cell = share(*by_arm.counts_in(arm, found))
+    if new is None or not found & arm.patients:
+        return cell
+    return f"{cell}, {len(new & arm.patients) or 'none'} new"
+
+
+def is_harm(unblinded: UnblindedLook, estimate: Estimate | None) -> bool:
+    """Whether the 95% interval lies wholly on the wrong side of no effect."""
+    if estimate is None:
+        return False
+    return estimate.upper < 0 if unblinded.protocol.endpoint.better == "higher" else estimate.lower > 0
+
+
+def harm_in(unblinded: UnblindedLook, result: SubtrialResult) -> str | None:
+    """The estimate that shows harm, if one does. Borrowing must not hide what a subtrial's own patients show."""
+    deciding = result.methods.get(unblinded.analysis.method)
+    alone = result.methods.get(Method.NONE)
+    if is_harm(unblinded, deciding):
+        borrowed = "" if is_harm(unblinded, alone) else ", though only with borrowing"
+        return f"{unblinded.effects.estimate(deciding)}{borrowed}"
+    return f"{unblinded.effects.estimate(alone)} on its own data" if is_harm(unblinded, alone) else None
+
+
+def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
+    found = [f"{result.id}, {shown}" for result in unblinded.evaluable if (shown := harm_in(unblinded, result))]
+    if found:
+        against = "control" if unblinded.protocol.randomised else "the reference"
+        yield (
+            f"Harm in the primary endpoint: treatment is credibly worse than {against} in {'; and in '.join(found)}."
+        )
+
+
+def _excesses(harms: Harms) -> Iterator[str]:
+    """Each measure that is clearly commoner in some arm than in the controls, whether or not a rule covers it."""
+    controls = by_arm.controls_of(harms)
+    if controls is None:
+        return
+    excesses = []
+    for label, found in measures(harms).items():
+        arms = [
+            by_arm.title_of(arm)
+            for arm in harms.arms
+            if found and (interval := risk_difference(by_arm.counts_in(arm, found), by_arm.counts_in(controls, found)))
+            if interval[1] > 0
+        ]
+        if arms:
+            excesses.append(f"{label.lower()} ({', '.join(arms)})")
+    if excesses:
+        yield f"Clearly commoner than in controls: {'; '.join(excesses)}."
+
+
+def gaps(unblinded: UnblindedLook) -> Iterator[str]:
+    """Why the counts may be too low."""
+    harms = unblinded.harms
+    if unplaced := len((harms.dead or frozenset()) - harms.in_an_arm):
+        yield f"{counted(unplaced, 'patient')} with no known arm also died."
+    if harms.dead is None:
+        yield "Deaths were not supplied."
+    load = unblinded.adverse_event_load
+    if load is None:
+        yield NO_EVENT_DATA
+        return
+    if harms.serious is None:
+        yield "Seriousness was not supplied."
+    elif harms.ungraded:
+        yield f"Seriousness is unknown for {counted(len(harms.ungraded), 'event')}."
+    if unplaced := len({event.patient for event in harms.events} - harms.in_an_arm):
+        yield f"Events of {counted(unplaced, 'patient')} with no known arm are not counted."
+    loaded = f"Adverse events were last loaded on {wording.day(load.day)}"
+    if load.patients_since:
+        yield f"{loaded}, before {counted(load.patients_since, 'patient')} joined, so these rates may be too low."
+    elif not load.since_last_look:
+        yield f"{loaded}, and not since the last look."

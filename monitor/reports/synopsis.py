@@ -1,0 +1,41 @@
+"""The protocol in brief, for the open report. It is the plan alone, so it can hold nothing of the data."""
+
+from monitor.common.labels import counted
+from monitor.common.tables import Table
+from monitor.endpoints.kinds import wording_of
+from monitor.protocol.accrual import COUNT_TRIGGERS
+from monitor.protocol.look_identity import describe_count
+from monitor.protocol.plan import PlannedLook, Protocol
+from monitor.protocol.vocabulary import SAFETY_TRIGGERS
+from monitor.reports import wording
+
+
+def synopsis(protocol: Protocol) -> Table:
+    """Thresholds are left out: with them, that a subtrial goes on would bound its result."""
+    endpoint = protocol.endpoint
+    design = "Randomised" if protocol.randomised else "Single-arm"
+    adjusted = f"; adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else ""
+    facts = {"Design": f"{design} basket trial of {counted(sum(protocol.sizes), 'patient')}"}
+    if protocol.trial.treatment:
+        facts["Tests"] = protocol.trial.treatment
+    facts["Subtrials (size)"] = "; ".join(f"{one.id} ({one.size:,})" for one in protocol.subtrials)
+    outcome = wording_of(protocol).outcome
+    facts["Endpoint"] = f"{outcome[0].upper()}{outcome[1:]}; {endpoint.better} is better{adjusted}"
+    facts["Borrowing between subtrials"] = wording.METHOD_NAMES[protocol.model.method]
+    facts["Interim looks"] = "; ".join(map(_trigger, protocol.looks)) or "None is planned"
+    each = protocol.decision.final == "each"
+    facts["Final look"] = "For each subtrial, as it completes" if each else "When every subtrial has ended"
+    facts["Safety rules"] = str(len(protocol.safety_rules) or "None")
+    return Table("The protocol in brief", (), list(facts.items()), style="text")
+
+
+def _trigger(look: PlannedLook) -> str:
+    if isinstance(look.per_subtrial, dict):
+        return wording.listed(f"{count:,} outcomes in {name}" for name, count in look.per_subtrial.items())
+    if look.per_subtrial:
+        return f"{look.per_subtrial:,} outcomes in a subtrial, for that subtrial"
+    names = (*COUNT_TRIGGERS, *SAFETY_TRIGGERS)
+    triggers = [describe_count((name, count)) for name in names if (count := getattr(look, name))]
+    if look.on:
+        triggers.append(wording.day(look.on) + (f", then every {look.every}" if look.every else ""))
+    return " or ".join(triggers)

@@ -1,0 +1,31 @@
+"""Doubts about deaths and adverse events. Like the other queries, none depends on a patient's arm."""
+
+from collections.abc import Iterator
+
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
+from monitor.records.data_cut import DataCut
+from monitor.records.harms import Harms, patients_with
+from monitor.service.queries import Query, query_about
+
+
+def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
+    harms = Harms(protocol, cut)
+    mapping = protocol.adverse_events
+    fatal = [event for event in harms.events if event.fatal]
+    not_flagged = patients_with(event for event in fatal if event.flagged_serious is False)
+    yield from query_about("safety", "with a fatal event flagged as not serious, which counts as serious", not_flagged)
+    dated = {patient for patient, conduct in cut.conduct.items() if conduct.died_on}
+    if DIED_ON in cut.supplied:
+        yield from query_about("safety", "with a fatal event but no date of death", patients_with(fatal) - dated)
+    if harms.events_supplied and mapping and mapping.fatal:
+        yield from query_about("safety", "with a date of death but no fatal event", dated - patients_with(fatal))
+    dead = harms.dead or frozenset()
+    awaited = (one.id for one in cut.patients if one.id in dead and one.outcome is None and not one.withdrawn_on)
+    yield from query_about("safety", "who died, yet with an outcome still awaited; record a withdrawal", awaited)
+    if mapping and mapping.severity_order:
+        unranked = patients_with(event for event in harms.events if event.severity and not harms.grade(event.severity))
+        yield from query_about("safety", "with a severity that is not in adverse_events.severity_order", unranked)
+    if WITHDRAWAL_REASON in cut.supplied:
+        unexplained = (one.id for one in cut.patients if one.withdrawn_on and not cut.conduct[one.id].withdrawal_reason)
+        yield from query_about("incomplete", "with a withdrawal but no reason for it", unexplained)

@@ -13,7 +13,10 @@ _COUNT_WORDS = {
     "outcomes": "{:,} outcomes",
     "enrolled": "{:,} patients enrolled",
     "outcomes_each": "{:,} outcomes in every open subtrial",
+    "deaths": "{:,} deaths",
+    "serious": "{:,} patients with a serious event",
 }
+_ONE = {"deaths": "the first death", "serious": "the first serious event"}
 
 Count = tuple[str, int]  # a trigger's name, and its number
 OwnLook = tuple[str, int | None]  # a subtrial, and its outcomes at the look; None at its own final look
@@ -21,6 +24,8 @@ OwnLook = tuple[str, int | None]  # a subtrial, and its outcomes at the look; No
 
 def describe_count(count: Count) -> str:
     trigger, number = count
+    if number == 1 and trigger in _ONE:
+        return _ONE[trigger]
     return _COUNT_WORDS[trigger].format(number)
 
 

@@ -1,6 +1,6 @@
 """Which planned looks are due. The live trial and the simulator both ask here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
@@ -10,6 +10,7 @@ from monitor.protocol.calendar import dates_passed, due_at
 from monitor.protocol.look_identity import FINAL, LookIdentity, OwnLook, PastLooks, describe_count, describe_own
 from monitor.protocol.plan import PlannedLook, Protocol
 from monitor.protocol.rule import LookRule, Thresholds
+from monitor.protocol.vocabulary import SAFETY_TRIGGERS
 
 FINAL_TRIGGER = "the end of every subtrial"
 _MOST_MISSED = 1000
@@ -17,7 +18,10 @@ _MOST_MISSED = 1000
 
 @dataclass(frozen=True)
 class Due:
-    """A look whose time has come. `index` is its place in the plan, the final look last."""
+    """A look whose time has come. `index` is its place in the plan, the final look last.
+
+    `for_safety` is one that deaths or serious events brought on.
+    """
 
     index: int
     identity: LookIdentity
@@ -26,6 +30,12 @@ class Due:
     at: datetime | None = None
     day: date | None = None
     repeat: int = 0
+    for_safety: bool = False
+
+    @property
+    def rank(self) -> int:
+        """Of looks due together, the highest is held. One for safety alone yields to any, since all show safety."""
+        return -1 if self.for_safety and not self.thresholds.apply else self.index
 
     @property
     def subtrial(self) -> str | None:
@@ -63,7 +73,8 @@ class Sitting:
 
 def planned_identity(protocol: Protocol, look: PlannedLook, repeat: int = 0) -> LookIdentity:
     """Counts belong to a look's first occurrence alone."""
-    counts = () if repeat else tuple((name, count) for name in COUNT_TRIGGERS if (count := getattr(look, name)))
+    triggers = (*COUNT_TRIGGERS, *SAFETY_TRIGGERS)
+    counts = () if repeat else tuple((name, count) for name in triggers if (count := getattr(look, name)))
     at = due_at(look, repeat, protocol.zone) if look.on else None
     if at is None:
         return LookIdentity(counts)
@@ -89,17 +100,31 @@ def next_date(protocol: Protocol, look: PlannedLook, past: PastLooks, now: datet
     return due_at(look, repeat, protocol.zone)
 
 
-def due_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime) -> list[Due]:
-    """In plan order. `sittings_for` says which of them are run."""
+def harms_needed(look: PlannedLook, harms: Mapping[str, int]) -> dict[str, int]:
+    """How many more patients each of a look's safety triggers needs. `harms` are counts over all arms, by trigger."""
+    return {name: max(0, count - harms.get(name, 0)) for name in SAFETY_TRIGGERS if (count := getattr(look, name))}
+
+
+def due_looks(
+    protocol: Protocol,
+    accrual: Sequence[Accrual],
+    past: PastLooks,
+    now: datetime,
+    harms: Mapping[str, int] | None = None,
+) -> list[Due]:
+    """In order of rank. `sittings_for` says which of them are run. A simulated trial has no `harms`."""
     if past.final:
         return []
     due = due_by_date(protocol, past, now)
     accrual = closed_if_complete(accrual, past.complete)
     for index, look in enumerate(protocol.looks):
         trigger = trigger_met(look, accrual)
+        if harms and not trigger:
+            trigger = next((name for name, needed in harms_needed(look, harms).items() if not needed), None)
         if trigger and awaits_count(protocol, look, past, now):
             words = describe_count((trigger, getattr(look, trigger)))
-            due.append(Due(index, planned_identity(protocol, look), words, Thresholds.at(look)))
+            identity = planned_identity(protocol, look)
+            due.append(Due(index, identity, words, Thresholds.at(look), for_safety=trigger in SAFETY_TRIGGERS))
     ended = final_is_due(accrual, past.complete)
     for subtrial, index, own in awaited_own_looks(protocol, accrual, past):
         # The last subtrial's final look is the trial's.
@@ -107,7 +132,7 @@ def due_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, n
             due.append(Due(index, LookIdentity(own=(own,)), describe_own(own), _thresholds_at(protocol, index)))
     if ended:
         due.append(final_look(protocol))
-    return sorted(due, key=lambda look: look.index)
+    return sorted(due, key=lambda look: look.rank)
 
 
 def awaited_own_looks(
@@ -140,14 +165,17 @@ def _thresholds_at(protocol: Protocol, index: int) -> Thresholds:
 def sittings_for(due: Sequence[Due], past: PastLooks) -> list[Sitting]:
     """How the looks that are due are held: as one, which supersedes the rest so that no data are tested twice.
 
-    But a dated look sees nothing after its day, which may be too little for a subtrial's own. So that one follows it.
+    But a dated look sees nothing after its day, which may be too little for a subtrial's own, or miss the death that
+    brought on a look for safety. So those follow it.
     """
     shared = [look for look in due if look.subtrial is None]
     own = [look for look in due if look.subtrial]
-    if own and shared and shared[-1].at:
-        return [*sittings_for(shared, past), *sittings_for(own, past)]
-    # `due` is in plan order, so each subtrial is left with its last.
-    latest_own = {look.subtrial: look for look in own if not shared or look.index > shared[-1].index}
+    following = [look for look in due if look.subtrial or look.for_safety]
+    if following and shared and shared[-1].at:
+        dated = [look for look in due if look not in following]
+        return [*sittings_for(dated, past), *sittings_for(following, past)]
+    # `due` is in order of rank, so each subtrial is left with its last.
+    latest_own = {look.subtrial: look for look in own if not shared or look.rank > shared[-1].rank}
     held = (*shared[-1:], *latest_own.values())
     superseded = tuple(look for look in due if look not in held)
     return [Sitting(held, superseded, past.complete)] if due else []

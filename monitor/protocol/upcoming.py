@@ -1,13 +1,20 @@
 """The looks still to come, and how far off each is."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from monitor.protocol.accrual import Accrual, closed_if_complete, shortfalls
 from monitor.protocol.look_identity import PastLooks, describe_count, describe_own
 from monitor.protocol.plan import Protocol
-from monitor.protocol.schedule import FINAL_TRIGGER, awaited_own_looks, awaits_count, due_by_date, next_date
+from monitor.protocol.schedule import (
+    FINAL_TRIGGER,
+    awaited_own_looks,
+    awaits_count,
+    due_by_date,
+    harms_needed,
+    next_date,
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,9 @@ class Upcoming:
     subtrial: str | None = None
 
 
-def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime) -> list[Upcoming]:
+def upcoming_looks(
+    protocol: Protocol, accrual: Sequence[Accrual], past: PastLooks, now: datetime, harms: Mapping[str, int]
+) -> list[Upcoming]:
     """In plan order. A count that stopped subtrials and withdrawals have put out of reach is not listed."""
     if past.final:
         return []
@@ -35,8 +44,11 @@ def upcoming_looks(protocol: Protocol, accrual: Sequence[Accrual], past: PastLoo
     overdue = {look.index: look.at for look in due_by_date(protocol, past, now)}
     upcoming = []
     for index, look in enumerate(protocol.looks):
-        needs = shortfalls(look, accrual) if awaits_count(protocol, look, past, now) else {}
-        needs = {name: n for name, n in needs.items() if n <= (places if name == "enrolled" else outstanding)}
+        needs = {}
+        if awaits_count(protocol, look, past, now):
+            short = shortfalls(look, accrual)
+            needs = {name: n for name, n in short.items() if n <= (places if name == "enrolled" else outstanding)}
+            needs |= harms_needed(look, harms)
         triggers = [describe_count((name, getattr(look, name))) for name in needs]
         at = overdue.get(index) or next_date(protocol, look, past, now)
         local = at.astimezone(protocol.zone) if at else None

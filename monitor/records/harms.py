@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 from monitor.common.labels import label_key
 from monitor.protocol.comparisons import compared_arms
 from monitor.protocol.plan import EventFilter, Protocol
 from monitor.protocol.vocabulary import DIED_ON, Arm
-from monitor.records.data_cut import ADVERSE_EVENTS, AdverseEvent, DataCut
+from monitor.records.data_cut import ADVERSE_EVENTS, AdverseEvent, DataCut, data_cut
+from monitor.records.facts import Facts
 
 Patients = frozenset[str]
 
@@ -118,3 +120,14 @@ class Harms:
         dead = self.dead or frozenset()
         serious = patients_with(event for event in self.events if event.serious) | dead
         return {"deaths": len(dead), "serious": len(serious)}
+
+
+def has_safety_looks(protocol: Protocol) -> bool:
+    return any(look.deaths or look.serious for look in protocol.looks)
+
+
+def pooled_harms(protocol: Protocol, facts: Facts, today: date | None) -> dict[str, int]:
+    """`Harms.pooled` for everything on record; empty where no look waits on it."""
+    if not has_safety_looks(protocol):
+        return {}
+    return Harms(protocol, data_cut(protocol, facts, today=today)).pooled()

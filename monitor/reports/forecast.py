@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from monitor.protocol.upcoming import Upcoming
+from monitor.protocol.vocabulary import SAFETY_TRIGGERS
 from monitor.reports.blinded import BlindedLook, BlindedPatient
 
 WINDOW_DAYS = 180
@@ -20,8 +21,8 @@ def outcome_day(patient: BlindedPatient) -> date | None:
 
 
 def forecast(blinded: BlindedLook, look: Upcoming, today: date) -> date | None:
-    """The first of the look's triggers to be met at that pace; None where there is no pace to go by."""
-    days = [_days_until(blinded, look, trigger, today) for trigger in look.needs]
+    """The first of the look's triggers to be met at that pace; None where there is no pace to go by, as for deaths."""
+    days = [_days_until(blinded, look, trigger, today) for trigger in look.needs if trigger not in SAFETY_TRIGGERS]
     expected = [today + timedelta(round(wait)) for wait in days if wait < _FURTHEST_DAYS]
     if look.on:
         expected.append(look.on.date())

@@ -20,6 +20,7 @@ from monitor.records.patients import patients_of
 from monitor.service.final_look import after_final_look
 from monitor.service.queries import enrolment_queries, future_dates, held_looks
 from monitor.service.runner import Work
+from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import record_sitting, sittings_now_due
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
@@ -95,7 +96,7 @@ def _reconcile(
             facts.patients[patient]["arm"] = arm
     today = protocol.day_of(moment)
     patients = patients_of(protocol, facts, today=today)
-    due = sittings_now_due(log, patients, moment)
+    due = sittings_now_due(log, patients, moment, facts=facts)
     if isinstance(log, Writer):
         _record(log, exports, changes, request.reason)
         # A look that comes by its date is left to the runner, so that it takes the files that follow too.
@@ -109,6 +110,7 @@ def _reconcile(
     queries = (
         *held_looks(protocol, patients),
         *after_final_look(log, patients),
+        *present_safety_queries(protocol, facts, today),
         *enrolment_queries(log, protocol, patients),
         *future_dates(facts, patients, today),
     )

@@ -8,6 +8,7 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import planned_identity
 from monitor.protocol.upcoming import upcoming_looks
 from monitor.protocol.vocabulary import Act
+from monitor.records.harms import pooled_harms
 from monitor.records.patients import Patient, accrual_of
 from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
@@ -63,7 +64,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         head=completed.head,
         accrual=accrual,
         patients=blind(data.cut.patients, first_recorded, outcome_recorded),
-        upcoming=upcoming_looks(protocol, accrual, past, look.cut_at),
+        upcoming=upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today)),
         amendments=unblinded.amendments,
     )
     return blinded, unblinded

@@ -1,10 +1,12 @@
 """Doubts about deaths and adverse events. Like the other queries, none depends on a patient's arm."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
-from monitor.records.data_cut import DataCut
+from monitor.records.data_cut import DataCut, data_cut
+from monitor.records.facts import Facts
 from monitor.records.harms import Harms, patients_with
 from monitor.service.queries import Query, query_about
 
@@ -29,3 +31,9 @@ def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
     if WITHDRAWAL_REASON in cut.supplied:
         unexplained = (one.id for one in cut.patients if one.withdrawn_on and not cut.conduct[one.id].withdrawal_reason)
         yield from query_about("incomplete", "with a withdrawal but no reason for it", unexplained)
+
+
+def present_safety_queries(protocol: Protocol, facts: Facts, today: date) -> Iterator[Query]:
+    # A cut costs as much again as the patients, so it is made only where there is something to doubt.
+    if facts.adverse_events or protocol.conduct.by_field:
+        yield from safety_queries(protocol, data_cut(protocol, facts, today=today))

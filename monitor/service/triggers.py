@@ -7,6 +7,8 @@ from monitor.common.labels import printable
 from monitor.protocol.look_identity import LookIdentity, PastLooks, identity_of
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.schedule import Sitting, due_by_date, due_looks, sittings_for
+from monitor.records.facts import Facts
+from monitor.records.harms import has_safety_looks, pooled_harms
 from monitor.records.patients import Patient, absent_fields, accrual_of, patients_of
 from monitor.result_types.looks import Look
 from monitor.service.failed_looks import failed_looks, sound_looks, subtrials_owed
@@ -24,15 +26,20 @@ def present_patients(log: Reader, now: datetime) -> list[Patient]:
 
 
 def sittings_now_due(
-    log: Reader, patients: Sequence[Patient], now: datetime, past: PastLooks | None = None
+    log: Reader, patients: Sequence[Patient], now: datetime, past: PastLooks | None = None, facts: Facts | None = None
 ) -> list[Sitting]:
-    """`past` are the looks to count as having come; by default, all that have."""
+    """`past` are the looks to count as having come; by default, all that have. `facts` default to those on record."""
     protocol = log.protocol()
-    # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
-    if absent_fields(protocol, patients):
-        return []
     past = past or past_looks(log)
-    return sittings_for(due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past, now), past)
+    harms = None
+    if has_safety_looks(protocol):
+        harms = pooled_harms(protocol, facts or log.facts(), protocol.day_of(now))
+    due = due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past, now, harms)
+    # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
+    # But one that is for safety alone must not wait.
+    if absent_fields(protocol, patients):
+        due = [look for look in due if look.for_safety and not look.thresholds.apply]
+    return sittings_for(due, past)
 
 
 def record_due_look(log: Writer, patients: Sequence[Patient] | None = None) -> None:

@@ -7,12 +7,14 @@ from monitor.access.principal import Right
 from monitor.intake.supply import never_supplied
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
+from monitor.records.harms import pooled_harms
 from monitor.records.patients import accrual_of, patients_of
 from monitor.result_types.looks import LookSummary
 from monitor.service.final_look import after_final_look
 from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
 from monitor.service.queries import Query, enrolment_queries, held_looks, patient_queries
+from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import past_looks
 
 
@@ -52,6 +54,7 @@ def status(trial: Trial) -> Status:
         queries = (
             *held_looks(protocol, patients),
             *after_final_look(log, patients),
+            *present_safety_queries(protocol, facts, today),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
             *patient_queries(protocol, facts, patients, today),
@@ -67,7 +70,7 @@ def status(trial: Trial) -> Status:
             looks=tuple(log.look_summaries()),
             superseded=tuple(log.superseded_keys()),
             waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
-            upcoming=tuple(upcoming_looks(protocol, accrual, past, moment)),
+            upcoming=tuple(upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))),
             queries=queries,
             complete=tuple(name for name in protocol.ids if name in past.complete),
         )

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from monitor.result_types.looks import LookSummary
     from monitor.trial.status import Status
 
+_COUNTED = {"enrolled": "patient", "deaths": "death", "serious": "patient"}
+
 
 def print_status(found: Status) -> None:
     from monitor.protocol.look_identity import describe_key
@@ -61,8 +63,7 @@ def _list(title: str, lines: list[str]) -> None:
 def _upcoming(look: Upcoming) -> str:
     waits = []
     for trigger, needed in look.needs.items():
-        noun = "more patient" if trigger == "enrolled" else "more outcome"
-        waits.append(counted(needed, noun))
+        waits.append(counted(needed, f"more {_COUNTED.get(trigger, 'outcome')}"))
     if look.on:
         waits.append(f"due {look.on:%Y-%m-%d %H:%M %Z}")
     kind = "final" if look.final else "interim"

@@ -5,7 +5,13 @@ from contextlib import ExitStack, contextmanager
 
 from monitor.access.handle import Trial
 from monitor.access.layout import OTHER_FOLDERS, PRIVATE_FOLDERS
-from monitor.access.sharing import HOW_TO_SHARE, may_make_folders, require_report_access, share_lock
+from monitor.access.sharing import (
+    HOW_TO_SHARE,
+    make_letters_private,
+    may_make_folders,
+    require_report_access,
+    share_lock,
+)
 from monitor.common.errors import Unavailable
 
 
@@ -38,3 +44,4 @@ def make_folders(trial: Trial) -> None:
         (trial.folder / name).mkdir(parents=True, exist_ok=True)
     for name in PRIVATE_FOLDERS:
         (trial.folder / name).mkdir(mode=0o700, exist_ok=True)
+    make_letters_private(trial.folder)

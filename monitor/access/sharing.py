@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from monitor.access.layout import ACCEPTED, CLOSED_REPORTS, INBOX, PAGE_FOLDERS, PRIVATE_FOLDERS, REFUSED
+from monitor.access.layout import ACCEPTED, CLOSED_REPORTS, INBOX, LETTERS, PAGE_FOLDERS, PRIVATE_FOLDERS, REFUSED
 from monitor.common.errors import Unavailable
 from monitor.common.files import OWNER_ONLY, appearing_whole
 
@@ -81,6 +81,26 @@ def make_subfolder(path: Path) -> None:
         with suppress(PermissionError), _opened(path, os.O_RDONLY) as descriptor:
             os.fchmod(descriptor, stat.S_IMODE(parent.st_mode))
             _give_to_owner(descriptor, parent)
+
+
+def make_letters_private(root: Path) -> None:
+    """Take from the letters any right that the closed reports do not give. Release 0.1.0 left them to the umask."""
+    # Only an owner can change rights, and a network drive may let nobody. Neither must hold up a look.
+    with suppress(OSError), _opened(root / LETTERS, os.O_RDONLY) as folder:
+        closed = (root / CLOSED_REPORTS).stat()
+        found = os.fstat(folder)
+        barred = stat.S_IRWXG | stat.S_IRWXO
+        if found.st_gid == closed.st_gid:
+            barred &= ~(closed.st_mode & stat.S_IRWXG)
+        if not found.st_mode & barred:
+            return
+        # The folder comes last, so that after a crash it still shows that there is work to do.
+        for path in (root / LETTERS).glob("letter-*.html"):
+            with suppress(OSError), _opened(path, os.O_RDONLY | os.O_NONBLOCK) as letter:
+                file = os.fstat(letter)
+                if file.st_nlink == 1:  # Otherwise it is some other file as well.
+                    os.fchmod(letter, stat.S_IMODE(file.st_mode) & ~barred)
+        os.fchmod(folder, stat.S_IMODE(found.st_mode) & ~barred)
 
 
 def share_lock(root: Path, lock: Path) -> None:

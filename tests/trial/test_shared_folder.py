@@ -158,7 +158,7 @@ def test_a_lock_made_under_a_strict_umask_does_not_shut_the_service_out(bench):
 
 
 def test_files_from_before_the_sharing_are_named_and_do_not_stop_a_look(bench):
-    operator(bench, "chmod 644 .looks.lock; chgrp unblinded reports/closed; chmod 2770 reports/closed")
+    operator(bench, "chmod 644 .looks.lock; cd reports; chgrp unblinded closed sponsor; chmod 2770 closed sponsor")
     (failure,) = STATISTICIAN.loads(bench, 9).failures
     assert ".looks.lock cannot be written by this account" in failure
     SERVICE.runs(bench)

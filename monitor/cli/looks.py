@@ -90,13 +90,22 @@ def report(number: LookNumber = None, trial: Folder = HERE, database: Url = None
 def decide(
     subtrial: Annotated[str, Argument(metavar="SUBTRIAL", help="The subtrial's id.")],
     decision: Annotated[
-        Verdict, Argument(metavar="go|no-go|continue", help="The first two stop it.", case_sensitive=False)
+        Verdict,
+        Argument(
+            metavar="DECISION",
+            help="go, no-go or stop-for-safety, which stop it; pause; continue, which ends a pause; or modify.",
+            case_sensitive=False,
+        ),
     ],
     reason: Reason,
     answering: Annotated[
         int | None, Option("--look", metavar="N", help="The look answered; by default the latest.")
     ] = None,
     supersede: Annotated[bool, Option("--supersede", help="Replace a stop that was recorded by mistake.")] = False,
+    met_on: Annotated[str | None, Option("--met-on", metavar="DATE", help="The meeting's date, as YYYY-MM-DD.")] = None,
+    advice: Annotated[
+        str | None, Option("--advice", metavar="TEXT", help="Printed in the sponsor's letter, as the reason is not.")
+    ] = None,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -106,7 +115,9 @@ def decide(
     Example: basket-monitor decide parkinsons no-go --reason "Minutes of the second meeting"
     """
     where = monitor.Trial(trial, database=database)
-    work = monitor.decide(where, subtrial, decision, reason=reason, look=answering, supersede=supersede)
+    work = monitor.decide(
+        where, subtrial, decision, reason=reason, look=answering, supersede=supersede, met_on=met_on, advice=advice
+    )
     with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
 
 

@@ -18,6 +18,7 @@ class Accrual:
     outcomes: int
     pending: int
     stopped: bool
+    paused: bool = False
 
     @property
     def withdrawn(self) -> int:

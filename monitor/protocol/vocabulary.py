@@ -40,6 +40,13 @@ class Verdict(StrEnum):
     GO = "go"
     NO_GO = "no-go"
     CONTINUE = "continue"
+    PAUSE = "pause"  # Enrolment waits for a later decision. It is not a stop: looks still come.
+    MODIFY = "modify"  # Advice for the sponsor. A subtrial stays open, paused or stopped, as it was.
+    STOP_FOR_SAFETY = "stop-for-safety"
+
+    @property
+    def stops(self) -> bool:
+        return self in (Verdict.GO, Verdict.NO_GO, Verdict.STOP_FOR_SAFETY)
 
 
 class Act(StrEnum):

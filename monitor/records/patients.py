@@ -70,7 +70,9 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
     return patients
 
 
-def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = ()) -> tuple[Accrual, ...]:
+def accrual_of(
+    protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = (), paused: Collection[str] = ()
+) -> tuple[Accrual, ...]:
     # Patients alike in these four share a state, so only one of each kind need be asked for it.
     kinds = defaultdict(list)
     states = Counter[tuple[str | None, str]]()
@@ -88,6 +90,7 @@ def accrual_of(protocol: Protocol, patients: Iterable[Patient], stopped: Collect
             outcomes=states[subtrial.id, "analysed"],
             pending=states[subtrial.id, "pending"],
             stopped=subtrial.id in stopped,
+            paused=subtrial.id in paused,
         )
         for subtrial in protocol.subtrials
     )

@@ -1,36 +1,122 @@
-"""The sponsor's letter. It holds the committee's decisions, and neither their reasons nor any result."""
+"""The sponsor's letter: what the committee recommends, with neither its reasons nor any number.
 
-from collections.abc import Sequence
+In the trail these are the committee's decisions. To the sponsor, who has the last word, they are recommendations.
+"""
+
+from collections.abc import Iterator, Sequence
 
 from monitor.common.tables import Table
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Verdict
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Page, Paragraph, Section, render
 from monitor.result_types.looks import Look
-from monitor.result_types.trail import Decision
+from monitor.result_types.trail import Decision, in_force
+
+_MEANINGS = {
+    Verdict.GO: "The committee recommends Go: stop enrolling in this subtrial, because it judges the evidence of "
+    "benefit sufficient to take the treatment forward. Go does not mean that enrolment goes on.",
+    Verdict.NO_GO: "The committee recommends No-go: stop enrolling in this subtrial, because it judges that the "
+    "evidence does not support taking the treatment forward.",
+    Verdict.STOP_FOR_SAFETY: "The committee recommends stopping for safety: stop enrolling in this subtrial at once, "
+    "because of concern for the safety of its patients.",
+    Verdict.PAUSE: "The committee recommends a pause: enrol nobody in this subtrial until it recommends continuing. "
+    "The subtrial has not ended, and follow-up of its patients goes on.",
+    Verdict.CONTINUE: "The committee recommends continuing: enrolment in this subtrial may go on, as far as the "
+    "protocol plans.",
+    Verdict.MODIFY: "The committee recommends modifying this subtrial. That does not itself stop, pause or restart "
+    "enrolment.",
+}
+_HANDLING = (
+    "A recommendation can reveal how the treatment is doing. Keep this letter from investigators, site staff and the "
+    "blinded trial team. Tell them only whether enrolment goes on, is paused or has ended, and any change that they "
+    "must carry out."
+)
 
 
 def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: Look) -> str:
     """`answered` is the look that the latest decision answers."""
-    standing = {decision.subtrial: decision for decision in decisions}
-    rows = [
-        [one.subtrial, wording.advice(one.decision), f"Look {one.look}", wording.day(one.at.astimezone(protocol.zone))]
-        for one in (standing[subtrial] for subtrial in protocol.ids if subtrial in standing)
+    rows = []
+    sections = []
+    unlisted = []
+    for name in protocol.ids:
+        history = [one for one in decisions if one.subtrial == name]
+        if not history:
+            unlisted.append(name)
+            continue
+        standing = _standing(history)
+        rows += [[name, wording.advice(one.decision), f"Look {one.look}", _dated(one, protocol)] for one in standing]
+        paragraphs = [Paragraph(text) for one in standing for text in _explanation(one, history, protocol)]
+        sections.append(Section(f"Subtrial {name}", paragraphs))
+    summary: list[Block] = [
+        Table("Recommendations that stand", ["Subtrial", "Recommendation", "After", "Date"], rows, style="text")
     ]
-    blocks: list[Block] = [
-        Table("Standing decisions", ["Subtrial", "Decision", "After", "Recorded"], rows, style="text"),
-        Paragraph(
-            "A decision other than to continue ends enrolment into that subtrial. For a subtrial that is not listed, "
-            "the committee has recorded no decision."
-        ),
-    ]
+    if unlisted:
+        summary.append(Paragraph(f"The committee has recorded no recommendation for {wording.listed(unlisted)}."))
     return render(
         Page(
             trial=protocol.trial.title,
             heading="To the sponsor, from the data monitoring committee",
-            marking="Letter to the sponsor: open, with no results",
+            marking="Confidential: for the sponsor only",
             dateline=f"Data cut-off {wording.day(wording.cut_off(answered, protocol))}",
-            lead="The committee has reviewed the accumulating data in closed session, and has decided as follows.",
-            sections=[Section("Decisions", blocks)],
+            lead=_lead(decisions[-1], protocol),
+            sections=[Section("Summary", summary), *sections, Section("Who may see this", [Paragraph(_HANDLING)])],
+            confidential=True,
+            numbered=False,
         )
     )
+
+
+def _lead(latest: Decision, protocol: Protocol) -> str:
+    if latest.met_on:
+        review = f"The committee met on {wording.day(latest.met_on)}, and reviewed the data in closed session."
+    else:
+        review = (
+            "The committee has reviewed the data in closed session. Its latest recommendation was recorded on "
+            f"{wording.day(protocol.day_of(latest.at))}."
+        )
+    return f"{review} It recommends as follows; the decision rests with the sponsor."
+
+
+def _dated(decision: Decision, protocol: Protocol) -> str:
+    if decision.met_on:
+        return f"meeting of {wording.day(decision.met_on)}"
+    return f"recorded on {wording.day(protocol.day_of(decision.at))}"
+
+
+def _standing(history: Sequence[Decision]) -> list[Decision]:
+    """A subtrial's decision in force, then each one to modify that came with it or since."""
+    modifications = [one for one in history if one.decision is Verdict.MODIFY]
+    main = in_force(history).get(history[0].subtrial)
+    if main is None:
+        return modifications
+    return [main, *(one for one in modifications if one.event > main.event or one.look >= main.look)]
+
+
+def _explanation(decision: Decision, history: Sequence[Decision], protocol: Protocol) -> Iterator[str]:
+    yield _MEANINGS[decision.decision]
+    if earlier := _replaced_by(decision, history):
+        ends_pause = earlier.pauses and not decision.stops
+        verb = "reverses" if earlier.stops or ends_pause else "replaces"
+        yield (
+            f"This {verb} the committee's earlier recommendation, {wording.advice(earlier.decision)} "
+            f"({_dated(earlier, protocol)}).{' The pause is over.' if ends_pause else ''}"
+        )
+    if decision.advice:
+        yield f"The committee's advice: {decision.advice}"
+    elif decision.decision is Verdict.MODIFY:
+        yield "The chair will write separately to say what to modify."
+
+
+def _replaced_by(decision: Decision, history: Sequence[Decision]) -> Decision | None:
+    """The different decision that was in force before it. One that is entered twice for a look is still news."""
+    if decision.decision is Verdict.MODIFY:
+        return None
+    for earlier in reversed(history):
+        if earlier.event >= decision.event or earlier.decision is Verdict.MODIFY:
+            continue
+        if earlier.decision is not decision.decision:
+            return earlier
+        if earlier.look != decision.look:
+            break
+    return None

@@ -8,6 +8,7 @@ from statistics import median
 from monitor.common.labels import name_for_all
 from monitor.common.numbers import NOTHING, share
 from monitor.common.tables import Table
+from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol, Subtrial
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 from monitor.reports import wording
@@ -37,7 +38,7 @@ def open_report(blinded: BlindedLook) -> str:
         marking="Open report: blinded" if protocol.randomised else "Open report: no results",
         dateline=f"Data cut-off {wording.day(today)}",
         lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
-        "have been analysed. This report says nothing of the results.",
+        f"have been analysed.{_pauses(blinded)} This report says nothing of the results.",
         sections=[
             Section("Synopsis", [synopsis(protocol)]),
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
@@ -49,6 +50,15 @@ def open_report(blinded: BlindedLook) -> str:
         ],
     )
     return render(page)
+
+
+def _pauses(blinded: BlindedLook) -> str:
+    paused = [one.id for one in blinded.accrual if one.paused and not _has_ended(blinded, one)]
+    return f" Enrolment is paused in {wording.listed(paused)}." if paused else ""
+
+
+def _has_ended(blinded: BlindedLook, subtrial: Accrual) -> bool:
+    return subtrial.stopped or subtrial.id in blinded.look.complete or blinded.look.is_final_for(subtrial.id)
 
 
 def _expected(protocol: Protocol, subtrial: Subtrial, day: date) -> float | None:
@@ -65,8 +75,10 @@ def _against_plan(blinded: BlindedLook, today: date) -> Table:
         row = [one.id, share(one.enrolled, one.size)]
         if planned is not None:
             row.append(f"{planned:,.0f}")
-        if one.stopped or one.id in blinded.look.complete or blinded.look.is_final_for(one.id):
+        if _has_ended(blinded, one):
             row.append("ended")
+        elif one.paused:
+            row.append("paused")
         elif one.enrolled >= one.size:
             row.append("full")
         else:
@@ -118,6 +130,8 @@ def _next_looks(blinded: BlindedLook, today: date) -> Block:
         for day, look in dated
     ]
     note = f"Forecasts assume the pace of the last {WINDOW_DAYS} days, and are rough."
+    if _pauses(blinded):
+        note += " They do not allow for the pause."
     return Table("Next looks", ["Look", "Comes with", "Forecast"], rows, note, "text")
 
 

@@ -24,6 +24,8 @@ _SHORT_CODE = 2  # characters: too few to be a name
 
 
 def advice(word: Recommendation | Verdict) -> str:
+    if word is Verdict.STOP_FOR_SAFETY:
+        return "Stop for safety"
     return "Not evaluable" if word is Recommendation.NOT_EVALUABLE else word.capitalize()
 
 

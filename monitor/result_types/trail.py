@@ -1,8 +1,9 @@
 """What the audit trail tells: its events, and the decisions and amendments among them."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from monitor.protocol.differences import Difference
@@ -11,7 +12,7 @@ from monitor.protocol.vocabulary import Verdict
 
 @dataclass(frozen=True)
 class Decision:
-    """The committee's answer to a look."""
+    """The committee's answer to a look. `advice` is for the sponsor's letter; `reason` never leaves the committee."""
 
     subtrial: str
     decision: Verdict
@@ -20,10 +21,21 @@ class Decision:
     actor: str
     at: datetime
     event: int
+    met_on: date | None = None
+    advice: str = ""
 
     @property
     def stops(self) -> bool:
-        return self.decision is not Verdict.CONTINUE
+        return self.decision.stops
+
+    @property
+    def pauses(self) -> bool:
+        return self.decision is Verdict.PAUSE
+
+
+def in_force(decisions: Iterable[Decision]) -> dict[str, Decision]:
+    """By subtrial, the decision that says whether it enrols: its latest, leaving out those to modify."""
+    return {one.subtrial: one for one in decisions if one.decision is not Verdict.MODIFY}
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,10 @@ from datetime import date
 from monitor.common.labels import counted
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Verdict
 from monitor.records.facts import Facts
 from monitor.records.patients import Patient, absent_fields
+from monitor.result_types.trail import Decision
 from monitor.store.reader import Reader
 
 _GROSS = 8  # robust SDs from the median
@@ -64,6 +66,45 @@ def enrolment_queries(
         day = decision.at.astimezone(protocol.zone).date()
         late = (p.id for p in patients if p.subtrial == name and p.id in recorded_later)
         yield from query_about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
+    for pause, end in _pauses(log.decisions(position)):
+        recorded = log.first_events(position, after=pause.event)
+        own = (p for p in patients if p.subtrial == pause.subtrial)
+        during = (p.id for p in own if _enrolled_during(protocol, pause, end, p.enrolled_on, recorded.get(p.id)))
+        what = f"enrolled in {pause.subtrial} during the pause that began on {protocol.day_of(pause.at)}"
+        yield from query_about("during pause", what, during)
+
+
+def _pauses(decisions: Iterable[Decision]) -> Iterator[tuple[Decision, Decision | None]]:
+    """The decision that began each pause, and the one that ended it, if any has."""
+    begun: dict[str, Decision] = {}
+    for decision in decisions:
+        if decision.pauses:
+            begun.setdefault(decision.subtrial, decision)
+        elif decision.decision is not Verdict.MODIFY and decision.subtrial in begun:
+            yield begun.pop(decision.subtrial), decision
+    for pause in begun.values():
+        yield pause, None
+
+
+def _enrolled_during(
+    protocol: Protocol, pause: Decision, end: Decision | None, enrolled_on: date | None, recorded: int | None
+) -> bool:
+    """`recorded` is the event that first recorded the patient, if that came after the pause began.
+
+    Exports lag, so the date of enrolment decides. The order of the records does where there is no date, or where it
+    is the very day on which the pause began or ended.
+    """
+    first_day = protocol.day_of(pause.at)
+    if enrolled_on is not None and enrolled_on < first_day:
+        return False
+    if enrolled_on in (None, first_day) and recorded is None:
+        return False
+    if end is None:
+        return True
+    last_day = protocol.day_of(end.at)
+    if enrolled_on is None or enrolled_on == last_day:
+        return recorded is not None and recorded < end.event
+    return enrolled_on < last_day
 
 
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:

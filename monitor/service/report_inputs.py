@@ -56,7 +56,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
         queries=list(map(str, _queries(log, look, data))),
     )
-    accrual = accrual_of(protocol, data.cut.patients, log.stopped(position))
+    accrual = accrual_of(protocol, data.cut.patients, log.stopped(position), log.paused(position))
     blinded = BlindedLook(
         protocol=protocol,
         number=number,

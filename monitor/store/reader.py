@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +18,7 @@ from monitor.records.facts import Facts, Record
 from monitor.result_types.analysis import Analysis
 from monitor.result_types.as_json import from_json
 from monitor.result_types.looks import CompletedLook, Look, LookSummary
-from monitor.result_types.trail import Amendment, AuditEvent, Decision
+from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force
 from monitor.store.chain import GENESIS, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
 
@@ -222,7 +222,7 @@ class Reader:
         return from_json(Look, json.loads(self._checked_row(looks, look_id, "A look's data cut").body))
 
     def decisions(self, position: int | None = None) -> list[Decision]:
-        query = select(decisions, events.c.actor, events.c.at, events.c.closed).join(events)
+        query = select(decisions, events.c.actor, events.c.at, events.c.content, events.c.closed).join(events)
         return [
             Decision(
                 subtrial=row.subtrial,
@@ -232,13 +232,17 @@ class Reader:
                 actor=row.actor,
                 at=datetime.fromisoformat(row.at),
                 event=row.event,
+                met_on=date.fromisoformat(day) if (day := json.loads(row.content).get("met_on")) else None,
+                advice=json.loads(row.closed).get("advice", ""),
             )
             for row in self.connection.execute(_up_to(query, decisions, position))
         ]
 
     def stopped(self, position: int | None = None) -> dict[str, Decision]:
-        latest = {decision.subtrial: decision for decision in self.decisions(position)}
-        return {subtrial: decision for subtrial, decision in latest.items() if decision.stops}
+        return {name: decision for name, decision in in_force(self.decisions(position)).items() if decision.stops}
+
+    def paused(self, position: int | None = None) -> dict[str, Decision]:
+        return {name: decision for name, decision in in_force(self.decisions(position)).items() if decision.pauses}
 
     def stopped_for(self, look: Look) -> dict[str, Decision]:
         """The subtrials that a look takes as stopped. A repeat judges one that was stopped after its final look."""

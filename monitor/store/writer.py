@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from pydantic_core import to_json
@@ -108,12 +108,26 @@ class Writer(Reader):
         self.append(Act.ANALYSIS, content, table=tables.results, rows=[(look.key, body)])
         return number
 
-    def add_decision(self, look: int, subtrial: str, decision: Verdict, reason: str) -> None:
+    def add_decision(
+        self, look: int, subtrial: str, decision: Verdict, reason: str, *, met_on: date | None = None, advice: str = ""
+    ) -> None:
+        # The open part says only how enrolment stands afterwards, which sites must know anyway.
+        content: dict[str, object] = {"subtrial": subtrial, "look": look, "stops": decision.stops}
+        modifies = decision is Verdict.MODIFY
+        if modifies and subtrial in self.stopped():
+            content["stops"] = True
+        if decision is Verdict.PAUSE or (modifies and subtrial in self.paused()):
+            content["pauses"] = True
+        if met_on:
+            content["met_on"] = met_on.isoformat()
         # A committee's reason usually speaks of results, so it is closed, like the decision itself.
+        closed = {"decision": decision, "reason": printable(reason)}
+        if advice:
+            closed["advice"] = printable(advice)
         self.append(
             Act.DECISION,
-            {"subtrial": subtrial, "look": look, "stops": decision is not Verdict.CONTINUE},
-            closed={"decision": decision, "reason": printable(reason)},
+            content,
+            closed=closed,
             table=tables.decisions,
             rows=[(look, subtrial, str(decision))],
         )

@@ -1,12 +1,14 @@
 """Recording the committee's decision."""
 
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason, required_subtrial
 from monitor.common.errors import refusal
+from monitor.common.labels import quoted
 from monitor.common.phrasing import command, option
+from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Verdict, chosen
 from monitor.result_types.looks import CompletedLook
 from monitor.service.final_look import after_final_look
@@ -18,11 +20,23 @@ _ONE_SITTING = timedelta(days=1)
 
 
 def decide(
-    trial: Trial, subtrial: str, decision: str, *, reason: str, look: int | None = None, supersede: bool = False
+    trial: Trial,
+    subtrial: str,
+    decision: str,
+    *,
+    reason: str,
+    look: int | None = None,
+    supersede: bool = False,
+    met_on: date | str | None = None,
+    advice: str | None = None,
 ) -> Work:
-    """Record "go", "no-go" or "continue" in answer to a look, by default its latest. The first two stop the subtrial.
+    """Record the committee's answer to a look, by default the subtrial's latest, and write the sponsor's letter.
 
-    A stopped subtrial takes a further decision only with `supersede`, which is how a mistaken entry is put right.
+    "go", "no-go" and "stop-for-safety" stop the subtrial. "pause" halts its enrolment until "continue" or a stop.
+    "modify" changes nothing but the letter. A stop is replaced only with `supersede`, which is how a mistaken entry is
+    put right. The letter gives `met_on`, the date of the meeting, and `advice`; it never gives `reason`.
+
+    The decision is not compared with the rule's recommendation: a reply that depended on that would unblind.
     """
     require(trial, Right.DECIDE)
     with refusals_recorded(trial, "decide"), writing(trial) as log:
@@ -31,23 +45,63 @@ def decide(
         name = required_subtrial(log.protocol(), subtrial)
         if not log.look_summaries():
             raise refusal("decide", f"a decision answers a look, and there is none yet. Run {command('look')} first.")
-        answered = log.completed_look(_latest_for(log, name) if look is None else look)
+        answered = log.completed_look(_default_look(log, name, verdict) if look is None else look)
         if look is None:
             _require_seen(log, answered)
         if name not in log.protocol(answered.look.protocol_version).ids:
             raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
-        if (earlier := log.stopped().get(name)) and not supersede:
+        earlier = log.stopped().get(name)
+        if earlier and not supersede and verdict is not Verdict.MODIFY:
             raise refusal(
                 name,
                 f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
             )
-        log.add_decision(answered.number, name, verdict, reason)
+        meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
+        advice = " ".join((advice or "").split())
+        log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice)
         patients = present_patients(log, log.now)
         record_due_look(log, patients)
         queries = after_final_look(log, patients)
     work = finish_work(trial)
     work.warnings += [query.message for query in queries]
+    if verdict is Verdict.MODIFY and not advice:
+        work.warnings.append(
+            f"Without {option('advice')}, the letter does not say what to modify. It says that the chair will write "
+            "separately."
+        )
+    if verdict is Verdict.MODIFY and earlier and supersede:
+        work.warnings.append(f"{name} is still stopped: a decision to modify replaces no other.")
     return work
+
+
+def _meeting_day(given: date | str, protocol: Protocol, answered: CompletedLook, now: datetime) -> date:
+    where = option("met_on")
+    if isinstance(given, datetime):
+        given = given.date()
+    try:
+        day = date.fromisoformat(str(given).strip())
+    except ValueError:
+        raise refusal(where, f"found {quoted(given)}, which is not a date. Write it as YYYY-MM-DD.") from None
+    today = protocol.day_of(now)
+    if day > today:
+        raise refusal(where, f"{day} is in the future: today is {today}. Record a decision after its meeting.")
+    cut = answered.look.day or protocol.day_of(answered.look.cut_at)
+    if day < cut:
+        raise refusal(
+            where,
+            f"{day} is before the data cut of look {answered.number}, on {cut}. Check the date, or name the look that "
+            f"the meeting saw with {option('look')}.",
+        )
+    return day
+
+
+def _default_look(log: Writer, subtrial: str, verdict: Verdict) -> int | None:
+    """None is the latest of all. The look answered is open, so it must not depend on why a subtrial is stopped."""
+    if verdict is Verdict.PAUSE:
+        return None  # Safety rules are judged at every look, even another subtrial's.
+    own = _latest_for(log, subtrial)
+    pause = log.paused().get(subtrial)
+    return max(own, pause.look) if own and pause else own
 
 
 def _latest_for(log: Writer, subtrial: str) -> int | None:

@@ -49,7 +49,7 @@ def status(trial: Trial) -> Status:
         moment = now(trial)
         today = protocol.day_of(moment)
         patients = patients_of(protocol, facts, today=today)
-        accrual = accrual_of(protocol, patients, log.stopped())
+        accrual = accrual_of(protocol, patients, log.stopped(), log.paused())
         past = past_looks(log)
         queries = (
             *held_looks(protocol, patients),

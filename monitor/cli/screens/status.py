@@ -35,6 +35,8 @@ def _accrual_table(found: Status) -> None:
     for one in found.subtrials:
         if one.stopped:
             state = "stopped"
+        elif one.paused:
+            state = "paused"
         elif one.finished or one.id in found.complete:
             state = "complete"
         else:

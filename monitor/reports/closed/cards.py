@@ -9,6 +9,7 @@ from monitor.reports import wording
 from monitor.reports.closed.safety.summary import harm_in
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.result_types.analysis import SubtrialResult
+from monitor.result_types.trail import in_force
 
 _SYMBOLS = {
     Recommendation.GO: "▲",
@@ -67,7 +68,7 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
 def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     advice = result.recommendation
     if advice is Recommendation.STOPPED:
-        decision = [decision for decision in unblinded.decisions if decision.subtrial == result.id][-1]
+        decision = in_force(unblinded.decisions)[result.id]
         lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
         return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
     if advice is Recommendation.COMPLETE:
@@ -81,11 +82,11 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
 
 
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
-    """A "Continue" at another subtrial's look must not bury this one's own Go or No-go."""
+    """A "Continue" at another subtrial's look must not bury this one's own Go, No-go or Pause."""
     for earlier in reversed(unblinded.earlier):
         result = result_in(earlier, subtrial)
         if result and result.judged:
-            if result.recommendation not in (Recommendation.GO, Recommendation.NO_GO):
+            if result.recommendation not in (Recommendation.GO, Recommendation.NO_GO, Recommendation.PAUSE):
                 return ""
             answers = [one for one in unblinded.decisions if one.subtrial == subtrial and one.look >= earlier.number]
             answer = f"decided {wording.advice(answers[-1].decision)}" if answers else "has recorded no decision"

@@ -170,8 +170,9 @@ def _decisions(unblinded: UnblindedLook) -> Block:
             one.subtrial,
             wording.advice(one.decision),
             f"Look {one.look}",
-            wording.moment(one.at, unblinded.protocol),
-            one.reason,
+            wording.moment(one.at, unblinded.protocol)
+            + (f" (met {wording.short_day(one.met_on)})" if one.met_on else ""),
+            one.reason + (f" (Advice to the sponsor: {one.advice})" if one.advice else ""),
         ]
         for one in unblinded.decisions
     ]

@@ -12,6 +12,7 @@ from monitor.reports.closed.information import departures_from_plan, information
 from monitor.reports.closed.safety.summary import SafetySummary, safety_summary
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.result_types.analysis import SubtrialResult
+from monitor.result_types.trail import in_force
 
 _LATE = timedelta(days=1)
 _ROOMY_SUBTRIALS = 3
@@ -81,11 +82,11 @@ def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
     before = result_in(last, result.id)
     if before and before.recommendation is not result.recommendation:
         yield f"{result.id} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
-    decisions = [decision for decision in unblinded.decisions if decision.subtrial == result.id]
-    if decisions and decisions[-1].stops and wording.advice(decisions[-1].decision) != now:
+    decision = in_force(unblinded.decisions).get(result.id)
+    if decision and decision.stops and wording.advice(decision.decision) != now:
         yield (
-            f"For {result.id} the committee decided {wording.advice(decisions[-1].decision)} after look "
-            f"{decisions[-1].look}. That stands until the committee supersedes it."
+            f"For {result.id} the committee decided {wording.advice(decision.decision)} after look "
+            f"{decision.look}. That stands until the committee supersedes it."
         )
 
 
@@ -94,6 +95,12 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
     if analysis.crosscheck and not analysis.crosscheck.agrees:
         yield f"{analysis.crosscheck.message} Ask the statistician before acting on these numbers."
     yield from analysis.warnings
+    for name, decision in in_force(unblinded.decisions).items():
+        if decision.pauses:
+            yield (
+                f"{name} is paused: the committee decided Pause after look {decision.look}. That stands until it "
+                "decides to continue or to stop, whatever is recommended below."
+            )
     for amendment in unblinded.amendments:
         if amendment.rules_changed and amendment.after_look:
             yield (

@@ -45,11 +45,19 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
             unlisted.append(name)
             continue
         standing = _standing(history)
-        rows += [[name, wording.advice(one.decision), f"Look {one.look}", _dated(one, protocol)] for one in standing]
+        rows += [
+            [name, wording.advice(one.decision), f"Look {one.look}", _dated(one, protocol), _enrolment(one)]
+            for one in standing
+        ]
         paragraphs = [Paragraph(text) for one in standing for text in _explanation(one, history, protocol)]
         sections.append(Section(f"Subtrial {name}", paragraphs))
     summary: list[Block] = [
-        Table("Recommendations that stand", ["Subtrial", "Recommendation", "After", "Date"], rows, style="text")
+        Table(
+            "Recommendations that stand",
+            ["Subtrial", "Recommendation", "After", "Date", "Enrolment"],
+            rows,
+            style="text",
+        )
     ]
     if unlisted:
         summary.append(Paragraph(f"The committee has recorded no recommendation for {wording.listed(unlisted)}."))
@@ -82,6 +90,15 @@ def _dated(decision: Decision, protocol: Protocol) -> str:
     if decision.met_on:
         return f"meeting of {wording.day(decision.met_on)}"
     return f"recorded on {wording.day(protocol.day_of(decision.at))}"
+
+
+def _enrolment(decision: Decision) -> str:
+    """In the summary too, since "Go" alone reads as "go on"."""
+    if decision.stops:
+        return "stop"
+    if decision.pauses:
+        return "pause"
+    return "not affected" if decision.decision is Verdict.MODIFY else "go on"
 
 
 def _standing(history: Sequence[Decision]) -> list[Decision]:

@@ -132,6 +132,7 @@ def test_the_letter_gives_a_meeting_date_only_if_it_was_told_one(looked):
     letter = decide(looked, "go", subtrial="B", met_on=date(2026, 1, 1))
     assert "met on 1 January 2026" in letter
     assert "A Continue Look 1 recorded on 10 January 2026" in letter
+    assert "B Go Look 1 meeting of 1 January 2026 stop" in letter
     assert "recommends Go: stop enrolling" in letter
     assert "Confidential" in letter
     assert not re.search("Closed minute|Table 1|decided|reverses", letter)

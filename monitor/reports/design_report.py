@@ -14,6 +14,10 @@ from monitor.reports.charts.intervals import Interval, interval_chart
 from monitor.result_types.characteristics import Characteristics, SimulationResults, SubtrialCharacteristics
 
 _Measure = Callable[[SubtrialCharacteristics], tuple[float | None, float | None]]
+_MEASURES: dict[str, _Measure] = {
+    "Chance of a Go (%)": lambda one: (100 * one.go, 100 * one.go_error),
+    "Mean squared error": lambda one: (one.mse, one.mse_error),
+}
 
 
 def design_report(protocol: Protocol, results: SimulationResults) -> str:
@@ -24,8 +28,7 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
     for name, group in groupby(results.runs, key=lambda run: scenario_name(protocol, run)):
         runs = list(group)
         blocks: list[Block] = [
-            _chart(protocol, runs, name, "Chance of a Go (%)", lambda one: (100 * one.go, 100 * one.go_error)),
-            _chart(protocol, runs, name, "Mean squared error", lambda one: (one.mse, one.mse_error)),
+            _chart(protocol, runs, results.runs, axis, measure) for axis, measure in _MEASURES.items()
         ]
         sections.append(Section(name, blocks + [table for run in runs for table in run_tables(protocol, run)]))
     return render(
@@ -40,7 +43,15 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
     )
 
 
-def _chart(protocol: Protocol, runs: Sequence[Characteristics], scenario: str, axis: str, measure: _Measure) -> Figures:
+def _chart(
+    protocol: Protocol,
+    runs: Sequence[Characteristics],
+    every_run: Sequence[Characteristics],
+    axis: str,
+    measure: _Measure,
+) -> Figures:
+    """One scenario's `runs`, on an axis that is the same for every scenario."""
+
     def interval(subtrial: SubtrialCharacteristics) -> Interval | None:
         value, error = measure(subtrial)
         return None if value is None or error is None else (value, value - 2 * error, value + 2 * error)
@@ -48,7 +59,9 @@ def _chart(protocol: Protocol, runs: Sequence[Characteristics], scenario: str, a
     endpoint = wording_of(protocol)
     labels = [f"{one.id} ({endpoint.benefits} {endpoint.benefit(one.id, one.effect)})" for one in runs[0].subtrials]
     series = {wording.METHOD_NAMES[run.method]: list(map(interval, run.subtrials)) for run in runs}
-    plot = interval_chart(labels, series, axis, f"{axis}, by subtrial. {scenario}. The tables below have its numbers.")
+    description = f"{axis}, by subtrial. {scenario_name(protocol, runs[0])}. The tables below have its numbers."
+    everywhere = [interval(one) for run in every_run for one in run.subtrials]
+    plot = interval_chart(labels, series, axis, description, compared_with=everywhere)
     return Figures(axis, [("", plot)], "Lines span two Monte Carlo standard errors each way.", "wide")
 
 

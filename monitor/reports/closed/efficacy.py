@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-from markupsafe import Markup
-
 from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
@@ -11,7 +9,6 @@ from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.efficacy import density_chart, history_chart
 from monitor.reports.charts.intervals import interval_chart
 from monitor.reports.closed.unblinded import UnblindedLook
-from monitor.result_types.analysis import SubtrialResult
 
 
 def efficacy(unblinded: UnblindedLook) -> Section:
@@ -78,17 +75,24 @@ def _estimates(unblinded: UnblindedLook) -> Table:
 
 
 def _densities(unblinded: UnblindedLook) -> Figures:
-    def draw(result: SubtrialResult) -> tuple[str, Markup]:
-        densities = {
+    results = unblinded.evaluable
+    densities = {
+        result.id: {
             name: unblinded.endpoint.plotted_density(result.id, result.densities[method])
             for name, method in _shown(unblinded).items()
         }
-        description = f"Posterior density of the effect in {result.id}: {unblinded.effects.estimate(result)}."
-        return result.id, density_chart(densities, unblinded.effects, _margin(unblinded, result.id), description)
-
-    dotted = _margin_name(unblinded).lower()
-    note = f"The higher the curve, the more plausible that value. The dotted line is the {dotted}."
-    return Figures("Posterior densities", list(map(draw, unblinded.evaluable)), note)
+        for result in results
+    }
+    plot = density_chart(
+        densities,
+        unblinded.endpoint.effect_name(),
+        "Posterior density of the effect in each subtrial. The table before it has the estimates.",
+        margins=[_margin(unblinded, result.id) for result in results],
+        margin_name=_margin_name(unblinded),
+        ratio=unblinded.effects.logarithmic,
+    )
+    note = "The higher the curve, the more plausible that value. Each subtrial is scaled to its own highest peak."
+    return Figures("Posterior densities", [("", plot)], note, "wide")
 
 
 def _history(unblinded: UnblindedLook) -> Block:
@@ -105,7 +109,8 @@ def _history(unblinded: UnblindedLook) -> Block:
         spoken = "; ".join(
             f"look {n}, {wording.probability(value, rule)}" for n, value, rule in looks if value is not None
         )
-        charts.append((result.id, history_chart(looks, f"Probability in {result.id}: {spoken}.")))
+        description = f"Probability in {result.id}: {spoken}."
+        charts.append((result.id, history_chart(looks, unblinded.completed.number, description)))
     return Figures(
         "Probability across looks", charts, "Squares are the probability; triangles are each look's thresholds."
     )

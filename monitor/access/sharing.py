@@ -58,14 +58,14 @@ def is_for_inbox_owner(root: Path, file: Path) -> bool:
     return not os.access(file, os.R_OK) and not _owns(root / ACCEPTED)
 
 
-def write_in_folder(root: Path, name: str, text: str) -> None:
+def write_in_folder(root: Path, name: str, content: str | bytes) -> None:
     """Write the file `name` whole, for the readers of the folder that holds it."""
     folder = Path(name).parent.as_posix()
     private = folder in PRIVATE_FOLDERS
     holder = (root / folder).stat()
     with appearing_whole(root / name, OWNER_ONLY if private else 0o666) as partial, _opened(partial) as descriptor:
         with open(descriptor, "wb", closefd=False) as file:
-            file.write(text.encode())
+            file.write(content.encode() if isinstance(content, str) else content)
         if _is_shared(root, folder):
             # Not the umask, which differs between the accounts.
             others = 0 if private else holder.st_mode & stat.S_IROTH

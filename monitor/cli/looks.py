@@ -79,12 +79,18 @@ def results(number: LookNumber = None, trial: Folder = HERE, database: Url = Non
     print_alarms(found.warnings, found.crosscheck)
 
 
-def report(number: LookNumber = None, trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+def report(
+    number: LookNumber = None,
+    pdf: Annotated[bool, Option("--pdf", help="Also write each report as a PDF.")] = False,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
     """Write a look's reports again from its stored results.
 
     Example: basket-monitor report 2
     """
-    show(monitor.report(monitor.Trial(trial, database=database), number), as_json, print_reports)
+    show(monitor.report(monitor.Trial(trial, database=database), number, pdf=pdf), as_json, print_reports)
 
 
 def decide(

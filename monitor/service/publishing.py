@@ -31,12 +31,13 @@ _PAGE_NAME = re.compile(r"(?:look-[0-9]+-(?:open|closed)|letter-look-[0-9]+|inde
 
 @dataclass(frozen=True)
 class Reports:
-    """Where a look's reports are."""
+    """Where a look's reports are. `pdfs` has the open and the closed PDF, where they were asked for."""
 
     look: int
     final: bool
     open: str
     closed: str
+    pdfs: tuple[str, ...] = ()
 
 
 def looks_without_reports(log: Reader) -> list[int]:
@@ -72,7 +73,8 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
         folders.update_indexes()
         if again or folders.added:
             log.add_reports(folders.added, {"look": number, "first": first, "restored": folders.restored})
-    return Reports(number, unblinded.analysis.thresholds.final, *(str(trial.folder / path) for path in paths))
+    open_page, closed_page = (str(trial.folder / path) for path in paths)
+    return Reports(number, unblinded.analysis.thresholds.final, open_page, closed_page)
 
 
 def _require_sound_records(trial: Trial, texts: Iterable[str]) -> None:

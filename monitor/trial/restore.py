@@ -60,4 +60,6 @@ def _set_aside_other_pages(trial: Trial, log: Reader) -> tuple[str, ...]:
         aside = file.with_name(f"before-restore-{now(trial):%Y%m%dT%H%M%S}")
         make_subfolder(aside)
         moved.append(str(file.rename(aside / file.name)))
+        if (pdf := file.with_suffix(".pdf")).exists():
+            moved.append(str(pdf.rename(aside / pdf.name)))
     return tuple(moved)

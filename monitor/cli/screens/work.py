@@ -39,6 +39,8 @@ def print_reports(done: Reports) -> None:
     say(f"Look {done.look}{' (final)' if done.final else ''} is complete.")
     say(f"  Open report:   {done.open}")
     say(f"  Closed report: {done.closed}")
+    for path in done.pdfs:
+        say(f"  PDF:           {path}")
 
 
 def print_service_round(done: Round) -> None:

@@ -109,4 +109,8 @@ def missing_assumptions(protocol: Protocol) -> list[Problem]:
         problems.append(Problem("subtrials.per_month", message))
     if dated and protocol.trial.start is None:
         problems.append(Problem("trial.start", "is needed to simulate dated looks. Give the day that accrual opens."))
+    for number, look in enumerate(protocol.looks, 1):
+        if look.go and (look.deaths or look.serious):
+            message = "is on a look that harm brings on, and harm is not simulated. Move it to a look of its own."
+            problems.append(Problem(f"looks[{number}].go", message))
     return problems

@@ -80,6 +80,9 @@ def treatment(protocol: Protocol) -> str:
         return " or ".join(f"arm {code}" if len(code) <= _SHORT_CODE else code for code in codes)
 
     name = protocol.trial.treatment or called(protocol.arms.treatment)
+    if protocol.trial.treatment and protocol.arms.other:
+        # Another arm may well be another dose of it.
+        name += f" ({called(protocol.arms.treatment)})"
     if protocol.randomised:
         return f"{name}, against {called(protocol.arms.control)}"
     return f"{name}, given to every patient" if name else "a single arm; the protocol does not name its treatment"

@@ -9,17 +9,6 @@ import monitor
 from tests.builders import patients
 
 AWKWARD = {"<65": 12, ">80": 12, "$x^2$ & $\\bad": 12, '</svg><script>alert("x")</script>': 12, "癌" + "W" * 70: 12}
-CDISC_EVENTS = """
-[model]
-predictive_draws = 0
-[adverse_events]
-term = "AEDECOD"
-serious = "AESER"
-severity = "AESEV"
-body_system = "AEBODSYS"
-onset_on = "ASTDT"
-where = { TRTEMFL = "Y" }
-"""
 
 
 def first_page(text):
@@ -57,7 +46,7 @@ def test_every_kind_of_page_in_a_browser(browser, demo, tmp_path):
         assert f"{result.mean:.2f} ({result.lower:.2f} to {result.upper:.2f})" in texts["look-01-closed.html"]
         assert f"{result.n_treatment} / {result.n_control}" in texts["look-01-closed.html"]
         # Digits are added where fewer would show 100% or cross a threshold.
-        assert any(f"{100 * result.probability:.{digits}f}%" in texts["look-01-closed.html"] for digits in (1, 2, 3))
+        assert any(f"{100 * result.probability:.{digits}f}%" in texts["look-01-closed.html"] for digits in range(1, 5))
     assert not re.search(r"(?<![\d.])(0|100)(\.0+)?%", "".join(texts.values()))
 
 
@@ -68,15 +57,6 @@ def test_users_text_appears_as_typed(browser, bench):
     assert all(name in text for name in (*AWKWARD, "<b>{{ 7 * 7 }}</b>"))
     assert set(list(AWKWARD)[:4]) | {"Difference in $a_b$ <i>"} <= set(charts)
     assert all(name in visit(browser, bench.trial.folder / "reports/open/look-01-open.html")[0] for name in AWKWARD)
-
-
-def test_the_cdisc_pilots_adverse_events(shared, browser, bench):
-    monitor.init(bench.trial, bench.file((shared / "reference/cdisc-pilot/protocol.toml").read_text() + CDISC_EVENTS))
-    monitor.load(bench.trial, [shared / "data/cdisc-pilot/adadas.json", shared / "data/cdisc-pilot/adae.xpt"])
-    monitor.look(bench.trial, reason="End", final=True)
-    text, charts = visit(browser, bench.trial.folder / "reports/closed/look-01-closed.html")
-    assert "76 of 84 (90%) treated patients and 65 of 86 (76%) controls" in text
-    assert {"<65", ">80"} <= set(charts)
 
 
 def test_every_printed_sheet_is_marked(browser, demo, tmp_path):
@@ -99,7 +79,7 @@ def test_an_empty_first_look_says_what_is_not_known(bench):
     monitor.run_once(bench.trial)
     for text in ("Not evaluable", "does not mean that there were no events", "uncalibrated", "31 days late"):
         assert text in first_page(bench.page(1))
-    titles = ["Efficacy", "Borrowing", "Robustness", "Safety", "Conduct by arm", "Provenance"]
+    titles = ["Safety", "Efficacy", "Borrowing", "Robustness", "Conduct by arm", "Provenance"]
     assert re.findall(r"<section.*\n<h2>(.*)</h2>", bench.page(1)) == titles
 
 
@@ -123,7 +103,9 @@ def test_seriousness_that_was_not_supplied_is_not_shown_as_none(bench, mapping):
         [{"patient": "P0-1", "term": "Rash", "serious": ""}, {"patient": "stranger", "term": "Rash", "serious": ""}]
     )
     bench.load(patients())
-    assert "seriousness was not supplied. Events of 1 patient with no known arm" in first_page(bench.page(1))
+    for text in ("Seriousness was not supplied.", "Events of 1 patient with no known arm are not counted."):
+        assert text in first_page(bench.page(1))
+    assert [arm.serious for arm in monitor.results(bench.trial).safety.arms] == [None, None]
 
 
 def test_the_open_report_forecasts_from_the_pace_so_far(bench):

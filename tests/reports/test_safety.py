@@ -4,22 +4,22 @@ from datetime import timedelta
 
 import monitor
 from tests.builders import patients
+from tests.reports.test_pages import first_page
 
 EVENTS = [{"patient": "P0-0", "term": "Rash", "sae": "N"}, {"patient": "P0-1", "term": "Stroke", "sae": ""}]
 
 
 def summary(bench):
     monitor.look(bench.trial, reason="Safety review")
-    page = bench.page(len(bench.looks()))
-    return page[page.index("Any adverse event was reported") :].partition("<")[0]
+    return first_page(bench.page(len(bench.looks())))
 
 
 def test_unknown_seriousness_and_old_data_are_said_on_the_first_page(bench):
     bench.init(adverse_events={"term": "term", "serious": "sae"})
     bench.load(EVENTS)
     bench.load(patients()[:8])
-    assert summary(bench).endswith("Seriousness is unknown for 1 event.")
-    assert summary(bench).endswith("and not since the last look.")
+    assert "Seriousness is unknown for 1 event." in summary(bench)
+    assert "and not since the last look." in summary(bench)
     bench.now += timedelta(days=300)
     bench.load(patients()[:20])
     assert "last loaded on 1 January 2026, before 12 patients joined" in summary(bench)

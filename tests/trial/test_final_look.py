@@ -165,7 +165,7 @@ def test_a_subtrial_named_like_the_total_keeps_its_rows(bench):
     monitor.load(bench.trial, [bench.csv(rows), bench.csv([{"patient": "P0-1", "term": "Rash"}])])
 
     def cells(page, caption):
-        table = page.partition(f"<h3>{caption}</h3>")[2].partition("</table>")[0]
+        table = page.partition(f"{caption}</h3>")[2].partition("</table>")[0]
         return dict(re.findall(r'<th scope="row">([^<]*)</th><td>([^<(]*[^<( ])', table))
 
     whole = "All subtrials together"
@@ -174,4 +174,9 @@ def test_a_subtrial_named_like_the_total_keeps_its_rows(bench):
         "B": "12 of 12",
         whole: "20 of 20",
     }
-    assert cells(bench.page(1), "Any adverse event") == {"All subtrials": "1 of 4", "B": "0 of 6", whole: "1 of 10"}
+    by_subtrial = cells(bench.page(1), "In each subtrial")
+    assert (by_subtrial["All subtrials: any adverse event"], by_subtrial["B: any adverse event"]) == (
+        "1 of 4",
+        "0 of 6",
+    )
+    assert cells(bench.page(1), whole)["Any adverse event"] == "1 of 10"

@@ -28,6 +28,8 @@ from monitor.protocol.plan import (
 from monitor.protocol.safety_contradictions import SAFETY_CHECKS
 from monitor.protocol.vocabulary import FIXED_FIELDS, SAFETY_TRIGGERS, Arm
 
+_ONLY_SINGLE_ARM = 'applies only to a single-arm design. Set trial.design = "single-arm", or remove it.'
+
 
 def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
     for check in _CHECKS:
@@ -65,7 +67,7 @@ def _randomised_design(
         yield Problem("decision.margin", missing)
     for number, subtrial in enumerate(subtrials, 1):
         if subtrial.reference_rate:
-            yield Problem(f"subtrials[{number}].reference_rate", "applies only to a single-arm design. Remove it.")
+            yield Problem(f"subtrials[{number}].reference_rate", _ONLY_SINGLE_ARM)
 
 
 def _single_arm_design(
@@ -122,7 +124,8 @@ def _keys_of_the_kind(
     for name, section in (("endpoint", endpoint), ("model", model), ("simulation", simulation)):
         for key in keys_of_other_kinds(kind, name):
             if key in section.model_fields_set:
-                yield Problem(f"{name}.{key}", f"does not apply to {keys.described}. Remove it.")
+                advice = f"does not apply to {keys.described}. Remove it."
+                yield Problem(f"{name}.{key}", _ONLY_SINGLE_ARM if key == "reference_rate" else advice)
     if model.coefficients == "shared" and not keys.may_share_coefficients:
         yield Problem("model.coefficients", f'"shared" does not apply to {keys.described}. Remove it.')
 

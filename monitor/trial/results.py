@@ -37,3 +37,23 @@ def _cautions(log: Writer, completed: CompletedLook) -> Iterator[str]:
     final = latest_final_look(log)
     if completed.look.thresholds.final and final and final.number > completed.number:
         yield f"This final look has been repeated on later data. Look {final.number} has the present verdicts."
+    else:
+        yield from _own_repeats(log, completed)
+
+
+def _own_repeats(log: Writer, completed: CompletedLook) -> Iterator[str]:
+    """`Look.repeats` is for the whole trial, so one subtrial's repeat is known by its having two final verdicts."""
+    names = _final_verdicts(completed)
+    if not names or completed.look.repeats:
+        return
+    verdicts = {one.look: _final_verdicts(log.completed_look(one.look)) for one in log.look_summaries()}
+    for name in names:
+        first, *repeats = (number for number, judged in verdicts.items() if name in judged)
+        if completed.number in repeats:
+            yield f"This repeats the final look for {name} (look {first}), so its error rate is not controlled."
+        if repeats and repeats[-1] > completed.number:
+            yield f"The final look for {name} has been repeated. Look {repeats[-1]} has its present verdict."
+
+
+def _final_verdicts(completed: CompletedLook) -> list[str]:
+    return [one.id for one in completed.analysis.subtrials if one.judged and one.thresholds.final]

@@ -228,6 +228,36 @@ def test_a_correction_after_an_own_final_is_queried_until_that_is_repeated(baske
     assert monitor.reproduce(basket.trial, 1).ok
 
 
+def test_an_unlisted_response_code_is_not_steered_out_of_the_denominator(bench):
+    basket = Basket(bench, "single-arm")
+    basket.init(TWO)
+    said = refusal_of(bench.load, [{"patient": "1", "subtrial": "A", "outcome": "NE"}])
+    assert "add it to one of them" in said
+    assert "leaves the patient out of the rate" in said
+
+
+def test_a_reference_rate_without_its_design_points_to_the_design(bench):
+    path = Basket(bench, "single-arm").protocol(TWO)
+    path.write_text(path.read_text().replace('design = "single-arm"', ""))
+    assert "reference_rate: applies only to a single-arm design" in refusal_of(monitor.init, bench.trial, path)
+
+
+def test_results_link_an_own_final_and_its_repeat(basket):
+    basket.init(TWO)
+    basket.load(A=12)
+    assert not any("repeat" in warning for warning in monitor.results(basket.trial).warnings)
+    basket.correct("A")
+    basket.close("A")
+    assert "Look 2 has its present verdict" in monitor.results(basket.trial, 1).warnings[-1]
+    assert "for A (look 1), so its error rate is not controlled" in monitor.results(basket.trial, 2).warnings[-1]
+
+
+def test_results_name_the_subtrials_that_a_look_did_not_judge(basket):
+    basket.init(TWO)
+    basket.load(A=12, B=8)
+    assert "Not judged at this look: B." in in_process("results", "--trial", basket.trial.folder).stdout
+
+
 def test_a_repeat_of_the_trials_final_look_judges_complete_subtrials_too(basket):
     basket.init(TWO)
     basket.load(A=12)

@@ -41,6 +41,9 @@ def print_analysis(found: Analysis) -> None:
     patients = "With the event" if scale.rates else "Treated / control"
     head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
     table(head, rows, numbers_from=2)
+    passed_over = [one.id for one in found.subtrials if one.recommendation == "continue" and not one.judged]
+    if passed_over and any(one.judged for one in found.subtrials):
+        say(f"Not judged at this look: {', '.join(passed_over)}.")
     if found.safety:
         _print_safety(found.safety)
     for note in found.notes:

@@ -12,7 +12,10 @@ class Binary(Kind):
     counts_events = True
 
     def outcome_reader(self, read: CellReaders) -> CellReader:
-        advice = "It is in neither endpoint.event nor endpoint.no_event. Correct it, or list it in files.missing."
+        advice = (
+            "It is in neither endpoint.event nor endpoint.no_event. Correct it, or add it to one of them. "
+            "A code in files.missing leaves the patient out of the rate."
+        )
         return read.codes(self.protocol.endpoint.outcome_by_code, advice)
 
     def outlier_sd(self) -> None:

@@ -47,7 +47,7 @@ def prior_characteristic(
     slab = slab_characteristic(t, model.slab_lower, model.slab_upper)
     # About its own centre, a lender's function hardly oscillates.
     offsets = lenders.mean - lenders.outline.centre[:, None]
-    tables, table_panels = lender_tables(lenders.log_weight, offsets, lenders.variance, t, spike, slab)
+    tables, table_panels = lender_tables(lenders.log_weight, offsets, lenders.variance, lenders.spacings, t, spike, slab)
     values, panels = weighted_products(edges, t, tables, table_panels, distances, weights)
     return Characteristic(edges, t, node_weights, values, panels)
 
@@ -63,7 +63,7 @@ class CommensuratePriors:
         self.width = np.sqrt(weights**2 @ (lenders.outline.width**2 + model.spike**-2))
 
     def times(self, evidence: Array, at: Array) -> Array:
-        """Each row of `evidence`, given at the points `at`, times that subtrial's prior density there.
+        """Each row of `evidence`, given at the ascending points `at`, times that subtrial's prior density there.
 
         The product is taken here so that no time goes on points where the evidence is zero.
         """

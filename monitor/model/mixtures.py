@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.model.arrays import Array, floats
-from monitor.model.numerics.normal_mixtures import mixture_density, mixture_outline, normalised
+from monitor.model.numerics.normal_mixtures import even_spacings, mixture_density, mixture_outline, normalised
 
 # A density this many nats below its peak changes no digit that is reported, unless subtrials conflict.
 USUAL_DEPTH = 25.0
@@ -56,7 +56,12 @@ class Mixtures:
 
     def density(self, at: Array, depth: float = USUAL_DEPTH) -> Array:
         """Each row's density at points in ascending order."""
-        return mixture_density(self.log_weight, self.mean, self.variance, at, depth)
+        return mixture_density(self.log_weight, self.mean, self.variance, self.spacings, at, depth)
+
+    @cached_property
+    def spacings(self) -> Array:
+        """The step between a row's means, where its components are alike and evenly spaced; otherwise zero."""
+        return even_spacings(self.log_weight, self.mean, self.variance)
 
     @cached_property
     def outline(self) -> Outline:

@@ -7,12 +7,12 @@ Real and imaginary parts are kept apart, which lets the loops vectorise.
 import numpy as np
 
 from monitor.model.arrays import Array, floats
-from monitor.model.numerics.compiled import fast_exp, kernel
+from monitor.model.numerics.compiled import exp_or_zero, fast_cos_sin, fast_exp, in_whole_blocks, kernel
 from monitor.model.numerics.panels import NODES, ORDER
 
 NEGLIGIBLE = 1e-12  # A characteristic function below this has died away.
 _DEPTH = 30.0  # nats below one at which a component stops counting
-_SMALL_ANGLE = 0.25  # Up to here, the series for the sine and cosine are exact to rounding.
+_GROUP = 4  # components in one pass over the nodes, which then goes to memory less often
 # Turns a panel's values at the nodes into the coefficients of a polynomial.
 _TO_POWERS = floats(np.linalg.inv(np.vander(NODES, increasing=True)))
 
@@ -36,34 +36,32 @@ def geometric_edges(log_weight: Array, variance: Array, slab_lower: float, ratio
 
 
 @kernel
+def _count_below(nodes: Array, limit: float) -> int:
+    """`(nodes < limit).sum()`."""
+    count = 0
+    for i in range(nodes.size):
+        count += nodes[i] < limit
+    return count
+
+
+@kernel
 def _add_component(
     real: Array, imaginary: Array, nodes: Array, log_weight: float, offset: float, variance: float
 ) -> None:
     """Add `exp(log_weight + 1j * offset * t - variance * t**2 / 2)`, one normal's part, at the nodes t."""
-    reach = np.sqrt(2 * (_DEPTH + log_weight) / variance)
-    live = 0
-    slow = 0
-    for i in range(nodes.size):
-        live += nodes[i] < reach
-        slow += nodes[i] < min(reach, _SMALL_ANGLE / abs(offset))
-    for i in range(slow):
-        size = fast_exp(log_weight - 0.5 * variance * nodes[i] ** 2)
-        angle = offset * nodes[i]
-        # Taylor series of the cosine and sine, which vectorise where the C library's do not.
-        x = angle * angle
-        real[i] += size * (1 - x * (1 / 2 - x * (1 / 24 - x * (1 / 720 - x * (1 / 40320 - x / 3628800)))))
-        imaginary[i] += size * angle * (1 - x * (1 / 6 - x * (1 / 120 - x * (1 / 5040 - x / 362880))))
-    for i in range(slow, live):
-        size = np.exp(log_weight - 0.5 * variance * nodes[i] ** 2)
-        real[i] += size * np.cos(offset * nodes[i])
-        imaginary[i] += size * np.sin(offset * nodes[i])
+    live = _count_below(nodes, np.sqrt(2 * (_DEPTH + log_weight) / variance))
+    for i in range(min(in_whole_blocks(live), nodes.size)):
+        size = fast_exp(log_weight - 0.5 * variance * nodes[i] ** 2) if i < live else 0.0
+        cosine, sine = fast_cos_sin(offset * nodes[i])
+        real[i] += size * cosine
+        imaginary[i] += size * sine
 
 
 @kernel
 def _add_even_components(
-    real: Array, imaginary: Array, nodes: Array, log_weight: Array, offset: Array, variance: Array
-) -> bool:
-    """The sum of `_add_component` over normals of one variance, evenly spaced; or False, if they are not such.
+    real: Array, imaginary: Array, nodes: Array, log_weight: Array, first_offset: float, variance: float, spacing: float
+) -> None:
+    """The sum of `_add_component` over normals of one variance, at `first_offset + spacing * arange(n)`.
 
     That sum is a polynomial in exp(1j * spacing * t), which needs no sine or cosine for each component.
     """
@@ -73,34 +71,36 @@ def _add_even_components(
         first += 1
     while last > first and not log_weight[last] > -_DEPTH:
         last -= 1
-    if first == last:
-        return False
-    spacing = (offset[last] - offset[first]) / (last - first)
-    for j in range(first, last + 1):
-        if variance[j] != variance[first] or abs(offset[j] - offset[first] - (j - first) * spacing) > 1e-9 * spacing:
-            return False
-    live = 0
-    while live < nodes.size and nodes[live] ** 2 * variance[first] < 2 * _DEPTH:
-        live += 1
-    cosines = np.cos(spacing * nodes[:live])
-    sines = np.sin(spacing * nodes[:live])
-    for j in range(last, first - 1, -1):  # Horner's rule
-        weight = np.exp(log_weight[j])
-        for i in range(live):
-            turned = real[i] * sines[i] + imaginary[i] * cosines[i]
-            real[i] = real[i] * cosines[i] - imaginary[i] * sines[i] + weight
-            imaginary[i] = turned
+    live = _count_below(nodes, np.sqrt(2 * _DEPTH / variance))
+    # Zeros fill the last block of nodes, and the last group of components.
+    weights = np.zeros(last - first + _GROUP)
+    counted = log_weight[first : last + 1]
+    for j in range(counted.size):
+        weights[j] = exp_or_zero(counted[j])
+    work = np.zeros((4, in_whole_blocks(live)))
+    cosines, sines, real_sums, imaginary_sums = work[0], work[1], work[2], work[3]
     for i in range(live):
-        size = np.exp(-0.5 * variance[first] * nodes[i] ** 2)
-        cosine = size * np.cos(offset[first] * nodes[i])
-        sine = size * np.sin(offset[first] * nodes[i])
-        real[i], imaginary[i] = real[i] * cosine - imaginary[i] * sine, real[i] * sine + imaginary[i] * cosine
-    return True
+        cosines[i], sines[i] = fast_cos_sin(spacing * nodes[i])
+    for group in range((last - first) // _GROUP, -1, -1):  # Horner's rule
+        terms = weights[group * _GROUP :]
+        for i in range(cosines.size):
+            a = real_sums[i]
+            b = imaginary_sums[i]
+            for j in range(_GROUP):
+                a, b = a * cosines[i] - b * sines[i] + terms[_GROUP - 1 - j], a * sines[i] + b * cosines[i]
+            real_sums[i] = a
+            imaginary_sums[i] = b
+    offset = first_offset + first * spacing
+    for i in range(live):
+        size = fast_exp(-0.5 * variance * nodes[i] ** 2)
+        cosine, sine = fast_cos_sin(offset * nodes[i])
+        real[i] += size * (real_sums[i] * cosine - imaginary_sums[i] * sine)
+        imaginary[i] += size * (real_sums[i] * sine + imaginary_sums[i] * cosine)
 
 
 @kernel
 def lender_tables(
-    log_weight: Array, offset: Array, variance: Array, nodes: Array, spike: Array, slab: Array
+    log_weight: Array, offset: Array, variance: Array, spacings: Array, nodes: Array, spike: Array, slab: Array
 ) -> tuple[Array, Array]:
     """`phi_k(t) * spike(t)` and `phi_k(t) * slab(t)` as polynomials, and how many panels they take to die away.
 
@@ -115,7 +115,9 @@ def lender_tables(
     for k in range(lenders):
         real = np.zeros(nodes.size)
         imaginary = np.zeros(nodes.size)
-        if not _add_even_components(real, imaginary, nodes, log_weight[k], offset[k], variance[k]):
+        if spacings[k]:
+            _add_even_components(real, imaginary, nodes, log_weight[k], offset[k, 0], variance[k, 0], spacings[k])
+        else:
             for j in range(log_weight.shape[1]):
                 if log_weight[k, j] > -_DEPTH:
                     _add_component(real, imaginary, nodes, log_weight[k, j], offset[k, j], variance[k, j])
@@ -152,6 +154,10 @@ def weighted_products(
     values = np.zeros((targets, 2, nodes.size))
     used = np.zeros(targets, np.int64)
     terms = np.empty((2, ORDER))
+    # With room for a last block to run past the end. What one panel's block spills, the next panel overwrites.
+    u = np.zeros(nodes.size + in_whole_blocks(1))
+    real = np.empty(u.size)
+    imaginary = np.empty(u.size)
     for s in range(targets):
         live = nodes.size
         for i in range(live):
@@ -159,31 +165,40 @@ def weighted_products(
         for k in range(targets):
             if weights[s, k] == 0:
                 continue
-            i = 0
+            for i in range(live):
+                u[i] = weights[s, k] * nodes[i]
+            done = 0
             d = distances[s, k]
             for p in range(table_panels[k]):
-                if i == live:
-                    break
+                first = done
+                while done < live and u[done] < edges[p + 1]:
+                    done += 1
+                if done == first:
+                    continue
                 for n in range(ORDER):
                     terms[0, n] = (1 - d) * tables[k, p, 0, n] + d * tables[k, p, 2, n]
                     terms[1, n] = (1 - d) * tables[k, p, 1, n] + d * tables[k, p, 3, n]
-                stretch = 2 / (edges[p + 1] - edges[p])
-                while i < live and weights[s, k] * nodes[i] < edges[p + 1]:
-                    x = (weights[s, k] * nodes[i] - edges[p]) * stretch - 1
-                    real = imaginary = 0.0
-                    for n in range(ORDER - 1, -1, -1):  # Horner's rule
-                        real = real * x + terms[0, n]
-                        imaginary = imaginary * x + terms[1, n]
-                    a = values[s, 0, i]
-                    b = values[s, 1, i]
-                    values[s, 0, i] = a * real - b * imaginary
-                    values[s, 1, i] = a * imaginary + b * real
-                    i += 1
+                start = edges[p]
+                stretch = 2 / (edges[p + 1] - start)
+                for step in range(in_whole_blocks(done - first)):
+                    node = np.uintp(first + step)  # A signed index might count from the end, and not vectorise.
+                    x = (u[node] - start) * stretch - 1
+                    a = b = 0.0
+                    for n in range(ORDER):  # Horner's rule
+                        a = a * x + terms[0, ORDER - 1 - n]
+                        b = b * x + terms[1, ORDER - 1 - n]
+                    real[node] = a
+                    imaginary[node] = b
+            for i in range(done):
+                a = values[s, 0, i]
+                b = values[s, 1, i]
+                values[s, 0, i] = a * real[i] - b * imaginary[i]
+                values[s, 1, i] = a * imaginary[i] + b * real[i]
             # Later lenders can only shrink the product, so they skip the nodes where it has died away.
-            while i > 0 and abs(values[s, 0, i - 1]) + abs(values[s, 1, i - 1]) < 0.01 * NEGLIGIBLE:
-                i -= 1
-            for beyond in range(i, live):
+            while done > 0 and abs(values[s, 0, done - 1]) + abs(values[s, 1, done - 1]) < 0.01 * NEGLIGIBLE:
+                done -= 1
+            for beyond in range(done, live):
                 values[s, 0, beyond] = values[s, 1, beyond] = 0.0
-            live = i
+            live = done
         used[s] = (live + ORDER - 1) // ORDER
     return values, used

@@ -1,6 +1,6 @@
 """Compiling numerical kernels with Numba.
 
-Numba's cache notices a change only in a kernel's own file, so a kernel calls none from another file but `fast_exp`.
+Numba's cache notices a change only in a kernel's own file, so a kernel calls none from another file but this one.
 Constants are compiled in too. After changing this file, or a constant that another file's kernels import, delete the
 __pycache__ folders.
 """
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from monitor.model.numerics.cache import keep_compiled
 
@@ -17,6 +18,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning, so checks still see them.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
+# Coefficients in x^2, highest first, that are exact to rounding for x up to pi / 2.
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+_SINE_OVER_X = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+_LEAST_EXPONENT = -700.0
+_BLOCK = 16  # the most values that a vectorised loop takes in one pass
 
 
 def kernel(function: _Function) -> _Function:
@@ -39,3 +45,30 @@ def fast_exp(x: float) -> float:
     for _ in range(10):
         y *= y
     return y
+
+
+@kernel
+def exp_or_zero(x: float) -> float:
+    """`fast_exp` for any x up to 100, minus infinity included."""
+    return 0.0 if x < _LEAST_EXPONENT else fast_exp(x)
+
+
+@kernel
+def fast_cos_sin(angle: float) -> tuple[float, float]:
+    """cos(angle) and sin(angle) in plain arithmetic, with an error like that of rounding the angle itself."""
+    turns = angle * (0.5 / np.pi)
+    half = np.pi * (turns - np.rint(turns))
+    square = half * half
+    cosine = sine = 0.0
+    for coefficient in _COSINE:
+        cosine = cosine * square + coefficient
+    for coefficient in _SINE_OVER_X:
+        sine = sine * square + coefficient
+    sine *= half
+    return 1 - 2 * sine * sine, 2 * sine * cosine
+
+
+@kernel
+def in_whole_blocks(count: int) -> int:
+    """`count`, rounded up. A vectorised loop takes its leftovers one by one, which costs more than a whole block."""
+    return (count + _BLOCK - 1) // _BLOCK * _BLOCK

@@ -8,6 +8,7 @@ from monitor.model.numerics.compiled import kernel
 _OVERLAP = 1.2  # a component's SD in steps: wide enough that the sum has no ripple
 _STENCIL = 6  # points in each interpolation
 _TAPS = 11  # Components this many steps away add nothing.
+_HEIGHTS = np.exp(-0.5 * (np.arange(1 - _TAPS, _TAPS) / _OVERLAP) ** 2)  # of a component, at whole steps
 _ROUNDS = 12
 
 
@@ -49,7 +50,7 @@ def grids_as_mixtures(firsts: Array, steps: Array, counts: Array, heights: Array
 
 @kernel
 def _weights_for(target: Array) -> Array:
-    """Each round multiplies the weights by `target / np.convolve(weights, a normal's heights, "same")`."""
+    """Each round multiplies the weights by `target / np.convolve(weights, _HEIGHTS, "same")`."""
     count = target.size
     reach = _TAPS - 1
     # Zeros at both ends spare the inner loop any test of its bounds, so that it vectorises.
@@ -57,18 +58,13 @@ def _weights_for(target: Array) -> Array:
     weights = padded[reach : reach + count]
     for i in range(count):
         weights[i] = target[i]
-    taps = np.empty(_TAPS)
-    for gap in range(_TAPS):
-        taps[gap] = np.exp(-0.5 * (gap / _OVERLAP) ** 2)
     fitted = np.empty(count)
     for _ in range(_ROUNDS):
         for i in range(count):
-            fitted[i] = weights[i]
-        for gap in range(1, _TAPS):
-            before = padded[reach - gap :]
-            after = padded[reach + gap :]
-            for i in range(count):
-                fitted[i] += taps[gap] * (before[i] + after[i])
+            total = 0.0
+            for tap in range(2 * _TAPS - 1):
+                total += _HEIGHTS[tap] * padded[i + tap]
+            fitted[i] = total
         for i in range(count):
             weights[i] *= target[i] / fitted[i]
     return weights

@@ -47,7 +47,9 @@ def prior_characteristic(
     slab = slab_characteristic(t, model.slab_lower, model.slab_upper)
     # About its own centre, a lender's function hardly oscillates.
     offsets = lenders.mean - lenders.outline.centre[:, None]
-    tables, table_panels = lender_tables(lenders.log_weight, offsets, lenders.variance, lenders.spacings, t, spike, slab)
+    tables, table_panels = lender_tables(
+        lenders.log_weight, offsets, lenders.variance, lenders.spacings, t, spike, slab
+    )
     values, panels = weighted_products(edges, t, tables, table_panels, distances, weights)
     return Characteristic(edges, t, node_weights, values, panels)
 

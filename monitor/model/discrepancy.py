@@ -38,12 +38,12 @@ def borrowed_posteriors(stage: FirstStage, priors: CommensuratePriors) -> Curves
     The evidence is its likelihood; or for a binary endpoint its operational posterior, which keeps the first prior.
     """
     own = stage.evidence.outline
-    alone = stage.operational.outline
+    reached = [*stage.operational.outline.span, *own.centre.tolist()]
     return tabulate(
         lambda at: priors.times(stage.evidence.density(at), at),
         # The product can peak where either factor does.
         centres=np.concatenate((own.centre, priors.centre)),
         widths=np.concatenate((own.width, priors.width)),
-        low=min(alone.low.min(), own.centre.min()),
-        high=max(alone.high.max(), own.centre.max()),
+        low=min(reached),
+        high=max(reached),
     )

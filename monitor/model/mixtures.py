@@ -22,6 +22,11 @@ class Outline(NamedTuple):
     low: Array
     high: Array
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """From the lowest tail to the highest. For so few values, lists are faster than NumPy's reductions."""
+        return min(self.low.tolist()), max(self.high.tolist())
+
 
 @dataclass(frozen=True)
 class Mixtures:

@@ -24,8 +24,8 @@ def operational_posteriors(likelihood: Mixtures, effect_sd: float) -> Mixtures:
 def operational_curves(operational: Mixtures) -> Curves:
     """The densities of equation (2) on one grid, for distances and for estimates without borrowing."""
     outline = operational.outline
-    curves = tabulate(operational.density, outline.centre, outline.width, outline.low.min(), outline.high.max())
+    curves = tabulate(operational.density, outline.centre, outline.width, *outline.span)
     # A mixture integrates to one, so any other mass means that the grid missed part of it.
-    if abs(curves.mass - 1).max() > _MASS_TOLERANCE:
+    if any(abs(mass - 1) > _MASS_TOLERANCE for mass in curves.mass.tolist()):
         raise inaccurate("an operational posterior")
     return curves

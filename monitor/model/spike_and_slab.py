@@ -10,9 +10,7 @@ import math
 import numpy as np
 
 from monitor.model.arrays import Array, floats
-from monitor.model.numerics.elementary import erfc
-
-_SLAB_REACH = 6  # With a / upper beyond this, the slab's function is below exp(-36): mere rounding.
+from monitor.model.numerics.elementary import integral_over_scale
 
 
 def spike_characteristic(t: Array, spike: float) -> Array:
@@ -21,17 +19,8 @@ def spike_characteristic(t: Array, spike: float) -> Array:
 
 
 def slab_characteristic(t: Array, lower: float, upper: float) -> Array:
-    """E[exp(i t e / nu)] where nu is uniform between the paper's B1 and B2 in equation (5). `t` is ascending.
+    """E[exp(i t e / nu)] where nu is uniform between the paper's B1 and B2 in equation (5).
 
-    With a = t / sqrt(2), the integral of exp(-a^2 / nu^2) over nu is nu exp(-a^2 / nu^2) - a sqrt(pi) erfc(a / nu).
+    That is the mean over nu of exp(-a^2 / nu^2), with a = t / sqrt(2).
     """
-    live = t.searchsorted(math.sqrt(2) * _SLAB_REACH * upper)
-    a = t[:live] / math.sqrt(2)
-
-    def integral_to(nu: float) -> Array:
-        ratio = a / nu
-        return floats(nu * np.exp(-(ratio**2)) - math.sqrt(math.pi) * a * erfc(ratio))
-
-    values = np.zeros(t.size)
-    values[:live] = (integral_to(upper) - integral_to(lower)) / (upper - lower)
-    return values
+    return integral_over_scale(t / math.sqrt(2), lower, upper) / (upper - lower)

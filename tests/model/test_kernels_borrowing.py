@@ -10,6 +10,7 @@ from scipy import integrate, stats
 from benchmarks.paper_design import paper_protocol
 from monitor.model.commensurate import CommensuratePriors, prior_characteristic
 from monitor.model.hierarchy import ExchangeablePriors
+from monitor.model.numerics.characteristic import _add_even_components
 from monitor.model.spike_and_slab import slab_characteristic
 from monitor.protocol.parse import parse_protocol
 from tests.model.test_kernels_densities import MEAN, MIXTURES, SD, WEIGHT
@@ -26,6 +27,19 @@ def plain_slab(t):
 def test_the_slabs_characteristic_function_is_its_integral():
     t = np.geomspace(1e-4, 100, 60)
     assert_allclose(slab_characteristic(t, 0.01, 1.0), plain_slab(t), atol=1e-11, rtol=0)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 5, 43])
+def test_even_components_sum_to_their_normals_characteristic_functions(count):
+    t = np.geomspace(1e-3, 200, 75)
+    # The ends are too faint to count, or are padding.
+    log_weight = np.concatenate(([-80], np.log(np.random.default_rng(1).dirichlet(np.ones(count))), [-np.inf]))
+    offsets = -2 + 0.1 * np.arange(log_weight.size)
+    real = np.zeros(t.size)
+    imaginary = np.zeros(t.size)
+    _add_even_components(real, imaginary, t, log_weight, offsets[0], 0.12**2, 0.1)
+    expected = np.exp(log_weight + 1j * np.outer(t, offsets) - 0.5 * (0.12 * t[:, None]) ** 2).sum(axis=1)
+    assert_allclose(real + 1j * imaginary, expected, atol=1e-12, rtol=0)
 
 
 def test_the_priors_characteristic_function_is_the_product_of_the_lenders():

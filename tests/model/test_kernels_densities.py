@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from numpy.polynomial import legendre
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 from scipy.spatial.distance import cdist
 
 from monitor.model.go_probability import go_probability
 from monitor.model.hellinger import hellinger_distances
 from monitor.model.mixtures import Mixtures
 from monitor.model.numerics import elementary, normal_mixtures, panels
-from monitor.model.numerics.compiled import fast_exp
+from monitor.model.numerics.binomial import binomial_grids
+from monitor.model.numerics.compiled import exp_or_zero, fast_cos_sin, fast_exp
 from monitor.model.numerics.curves import tabulate
-from monitor.model.numerics.deconvolution import as_mixture
+from monitor.model.numerics.deconvolution import as_mixture, grids_as_mixtures
 from monitor.model.operational import operational_curves, operational_posteriors
 from monitor.model.weights import borrowing_weights
 
@@ -37,9 +38,26 @@ def test_the_vectorised_exponential_is_accurate():
     assert_allclose(fast_exp(-700.0), np.exp(-700), rtol=1e-5)
 
 
-def test_erfc_and_squared_gaps_are_scipys():
+def test_the_exponential_for_any_argument_underflows_to_zero_and_keeps_nan():
+    at = np.array([-np.inf, -1e9, -800, -30, 0, np.nan])
+    assert_allclose([exp_or_zero(x) for x in at], np.exp(at), rtol=1e-12)
+
+
+@pytest.mark.parametrize("reach", [1e-6, 4, 1e3, 1e9])
+def test_the_vectorised_cosine_and_sine_err_as_rounding_the_angle_does(reach):
+    angles = np.linspace(-reach, reach, 1001)
+    found = [fast_cos_sin(angle) for angle in angles]
+    assert_allclose(found, np.c_[np.cos(angles), np.sin(angles)], atol=5e-16 * (1 + reach), rtol=0)
+
+
+def test_the_integral_over_scale_is_scipys():
+    a = np.append(0, np.geomspace(1e-5, 50, 40))
+    expected = integrate.quad_vec(lambda nu: np.exp(-((a / nu) ** 2)), 0.002, 0.2, epsabs=1e-14, epsrel=0)[0]
+    assert_allclose(elementary.integral_over_scale(a, 0.002, 0.2), expected, atol=1e-13, rtol=0)
+
+
+def test_squared_gaps_are_scipys():
     rows = np.random.default_rng(1).normal(0, 3, (4, 30))
-    assert_allclose(elementary.erfc(rows[0]), special.erfc(rows[0]), rtol=1e-12)
     assert_allclose(elementary.squared_gaps(rows), cdist(rows, rows, "sqeuclidean"), rtol=1e-12)
 
 
@@ -51,6 +69,32 @@ def test_normalising_is_log_softmax_even_where_exp_overflows():
 def test_a_mixtures_density_is_the_sum_of_its_normals():
     at = np.linspace(-4, 4, 101)
     assert_allclose(MIXTURES.density(at), plain_density(at), atol=1e-9, rtol=0)
+
+
+def test_only_like_components_in_close_and_equal_steps_are_even():
+    steps = np.arange(4.0)
+    mixtures = Mixtures.stacked(
+        [
+            (np.zeros(4), 0.8 * steps, np.ones(4)),
+            (np.zeros(3), 0.6 * steps[:3], np.ones(3)),  # padded
+            (np.zeros(4), 3.0 * steps, np.ones(4)),  # too far apart
+            (np.zeros(4), np.array([0, 0.8, 1.7, 2.4]), np.ones(4)),
+            (np.zeros(4), 0.8 * steps, np.array([1, 1, 1.1, 1])),
+            (np.zeros(1), np.zeros(1), np.ones(1)),
+        ]
+    )
+    assert_allclose(mixtures.spacings, [0.8, 0.6, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("depth", [25.0, 200.0])
+def test_an_even_mixtures_density_is_the_sum_of_its_normals_to_the_depth_asked(depth):
+    means = 0.1 * np.arange(90) - 3
+    log_weight = special.log_softmax(stats.loggamma.logpdf(means, 3))
+    mixtures = Mixtures(log_weight[None], means[None], np.full((1, 90), 0.12**2))
+    assert mixtures.spacings.all()
+    at = np.concatenate(([-1e30], np.linspace(-9, 9, 301), [1e30]))
+    expected = stats.norm.pdf(at[:, None], means, 0.12) @ np.exp(log_weight)
+    assert_allclose(mixtures.density(at, depth)[0], expected, rtol=1e-9, atol=10 * np.exp(-depth))
 
 
 def test_an_outline_centres_on_the_precise_components_and_holds_the_tails():
@@ -70,6 +114,17 @@ def test_a_panels_series_is_the_legendre_fit():
     assert_allclose(series[0, 1], legendre.legfit(nodes[12:] / 3 - 1, density[0, 12:], 11), atol=1e-12)
 
 
+def test_refined_panels_keep_the_values_that_they_had():
+    edges = np.array([0.0, 1, 2, 4])
+    new_edges = np.array([-4.0, 0, 1, 1.5, 2, 4, 8])
+    nodes = panels.panel_nodes(edges)[0]
+    new_nodes = panels.panel_nodes(new_edges)[0]
+    added = panels.added_nodes(edges, new_edges)
+    assert_allclose(added, np.setdiff1d(new_nodes, nodes))
+    carried = panels.carried_over(edges, np.outer([1, 2], nodes), new_edges, np.outer([1, 2], added))
+    assert_allclose(carried, np.outer([1, 2], new_nodes))
+
+
 def test_tabulating_from_poor_first_panels_gives_scipys_distribution():
     exact = stats.skewnorm(6, loc=1, scale=0.5)
     curves = tabulate(lambda at: 3 * exact.pdf(at)[None], np.array([1.0]), np.array([0.3]), 0.9, 1.5)
@@ -85,6 +140,42 @@ def test_deconvolution_reproduces_a_skewed_density():
     at = np.linspace(-2, 2, 30)
     density = stats.norm.pdf(at[:, None], mean, np.sqrt(variance)) @ special.softmax(log_weight)
     assert_allclose(density, stats.loggamma.pdf(at, 3), atol=1e-4)
+
+
+def test_densities_on_even_grids_of_unequal_length_become_mixtures():
+    exact = [stats.loggamma(3), stats.norm(1, 0.3)]
+    firsts = np.array([-12.0, -1.5])
+    steps = np.array([0.08, 0.1])
+    counts = np.array([190, 51])
+    heights = np.array([one.pdf(firsts[k] + steps[k] * np.arange(190)) for k, one in enumerate(exact)])
+    log_weight, mean, variance = grids_as_mixtures(firsts, steps, counts, heights)
+    assert np.isfinite(log_weight).sum(axis=1).tolist() == counts.tolist()
+    at = np.linspace(-2, 2, 41)
+    for k, one in enumerate(exact):
+        density = stats.norm.pdf(at[:, None], mean[k], np.sqrt(variance[k])) @ special.softmax(log_weight[k])
+        assert_allclose(density, one.pdf(at), atol=1e-4)
+
+
+@pytest.mark.parametrize("precision", [0.16, 0.0])
+def test_binomial_grids_hold_the_likelihood_times_the_prior_until_it_has_died_away(precision):
+    patients = np.array([20.0, 7, 14, 5000])
+    events = np.array([3.0, 0, 14, 900])
+    offsets = special.logit([0.15, 0.15, 0.6, 0.2])
+    reach = 50.0
+    firsts, steps, counts, heights = binomial_grids(patients, events, offsets, precision, reach)
+    for k, count in enumerate(counts):
+        theta = firsts[k] + steps[k] * np.arange(count)
+        x = offsets[k] + theta
+        logs = events[k] * special.log_expit(x) + (patients[k] - events[k]) * special.log_expit(-x)
+        logs -= 0.5 * precision * theta**2
+        row = heights[k, :count]
+        assert_allclose(row / row.max(), np.exp(logs - logs.max()), rtol=1e-9)
+        assert row.max() == pytest.approx(1, abs=0.02)
+        assert not heights[k, count:].any()
+        for end in (0, -1):  # Only a likelihood that is flat on one side runs to the end of the reach.
+            assert row[end] < 1e-21 or abs(theta[end]) >= reach
+        # The steps resolve the bend at the peak.
+        assert np.diff(logs, 2)[np.clip(logs.argmax() - 1, 0, count - 3)] > -0.15
 
 
 def test_the_operational_posterior_is_likelihood_times_prior():

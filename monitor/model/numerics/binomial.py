@@ -8,7 +8,7 @@ It is concave, so it has one peak, and falls steadily on each side.
 import numpy as np
 
 from monitor.model.arrays import Array
-from monitor.model.numerics.compiled import kernel
+from monitor.model.numerics.compiled import exp_or_zero, kernel
 
 _DEPTH = 50.0  # nats below the peak at which the grid ends
 _CORE_DEPTH = 10.0  # The grid resolves the sharpest bend within this many nats of the peak,
@@ -20,7 +20,7 @@ _HALVINGS = 14
 @kernel
 def _log_height(theta: float, patients: float, events: float, offset: float, precision: float) -> float:
     x = offset + theta
-    softplus = max(x, 0.0) + np.log1p(np.exp(-abs(x)))
+    softplus = max(x, 0.0) + np.log(1 + np.exp(-abs(x)))  # Faster than log1p, and only absolute error matters.
     return float(events * x - patients * softplus - 0.5 * precision * theta**2)
 
 
@@ -87,5 +87,7 @@ def binomial_grids(
     for k in range(rows):
         for i in range(counts[k]):
             theta = firsts[k] + i * steps[k]
-            heights[k, i] = np.exp(_log_height(theta, patients[k], events[k], offsets[k], precision) - tops[k])
+            heights[k, i] = _log_height(theta, patients[k], events[k], offsets[k], precision) - tops[k]
+        for i in range(counts[k]):  # A loop of its own, which vectorises.
+            heights[k, i] = exp_or_zero(heights[k, i])
     return firsts, steps, counts, heights

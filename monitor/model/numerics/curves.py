@@ -10,6 +10,7 @@ from monitor.model.arrays import Array, floats
 from monitor.model.numerics.accuracy import inaccurate
 from monitor.model.numerics.panels import (
     MOST_PANELS,
+    added_nodes,
     carried_over,
     expand,
     graded_edges,
@@ -57,11 +58,11 @@ def tabulate(density_at: Callable[[Array], Array], centres: Array, widths: Array
         density = values.copy()
         series, moments, better_edges = expand(edges, nodes, weights, density)
         if better_edges.size == edges.size:
-            return Curves(edges, weights, density, series, *moments)
+            return Curves(edges, weights, density, series, mass=moments[0], mean=moments[1], sd=moments[2])
         if not 0 < better_edges.size <= MOST_PANELS:
             break
-        values, unknown = carried_over(edges, values, better_edges)
+        added_values = floats(density_at(added_nodes(edges, better_edges)))
+        values = carried_over(edges, values, better_edges, added_values)
         edges = better_edges
         nodes, weights = panel_nodes(better_edges)
-        values[:, unknown] = density_at(nodes[unknown])
     raise inaccurate("a posterior density")

@@ -1,4 +1,4 @@
-"""Small kernels that spare the model a slow import or a large temporary array."""
+"""Small kernels that spare the model a slow import or temporary arrays."""
 
 import math
 
@@ -7,14 +7,22 @@ import numpy as np
 from monitor.model.arrays import Array
 from monitor.model.numerics.compiled import kernel
 
+_LARGEST_RATIO = 6.0  # With a / nu beyond this, the antiderivative is below nu exp(-36): mere rounding.
+
 
 @kernel
-def erfc(values: Array) -> Array:
-    """`scipy.special.erfc(values)`, without the time that SciPy takes to import."""
-    result = np.empty_like(values)
-    for i in range(values.size):
-        result[i] = math.erfc(values[i])
-    return result
+def integral_over_scale(a: Array, lower: float, upper: float) -> Array:
+    """The integral of exp(-a^2 / nu^2) over nu, from `lower` to `upper`, for each a >= 0.
+
+    Its antiderivative is nu exp(-a^2 / nu^2) - a sqrt(pi) erfc(a / nu).
+    """
+    integrals = np.zeros(a.size)
+    for nu, sign in ((upper, 1.0), (lower, -1.0)):
+        for i in range(a.size):
+            ratio = a[i] / nu
+            if ratio < _LARGEST_RATIO:
+                integrals[i] += sign * (nu * np.exp(-(ratio**2)) - np.sqrt(np.pi) * a[i] * math.erfc(ratio))
+    return integrals
 
 
 @kernel

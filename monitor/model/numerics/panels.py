@@ -106,20 +106,46 @@ def expand(edges: Array, nodes: Array, weights: Array, density: Array) -> tuple[
 
 
 @kernel
-def carried_over(edges: Array, values: Array, new_edges: Array) -> tuple[Array, Array]:
-    """The values of the panels that stay as they were, in their new places, and which nodes still lack one."""
-    carried = np.empty((values.shape[0], (new_edges.size - 1) * ORDER))
-    unknown = np.ones(carried.shape[1], np.bool_)
+def _old_places(edges: Array, new_edges: Array) -> Array:
+    """Each new panel's place among the old ones, or -1 if it is not one of them."""
+    places = np.empty(new_edges.size - 1, np.int64)
     old = 0
-    for p in range(new_edges.size - 1):
+    for p in range(places.size):
         while old < edges.size - 2 and edges[old] < new_edges[p]:
             old += 1
-        if edges[old] == new_edges[p] and edges[old + 1] == new_edges[p + 1]:
+        kept = edges[old] == new_edges[p] and edges[old + 1] == new_edges[p + 1]
+        places[p] = old if kept else -1
+    return places
+
+
+@kernel
+def added_nodes(edges: Array, new_edges: Array) -> Array:
+    """`np.setdiff1d(panel_nodes(new_edges)[0], panel_nodes(edges)[0])`: the nodes of the panels that are new."""
+    places = _old_places(edges, new_edges)
+    nodes = panel_nodes(new_edges)[0]
+    count = 0
+    for node in range(nodes.size):
+        if places[node // ORDER] < 0:
+            nodes[count] = nodes[node]
+            count += 1
+    return nodes[:count]
+
+
+@kernel
+def carried_over(edges: Array, values: Array, new_edges: Array, added_values: Array) -> Array:
+    """Values at the nodes of `new_edges`: the old where a panel stays as it was, and else those at `added_nodes`."""
+    places = _old_places(edges, new_edges)
+    carried = np.empty((values.shape[0], places.size * ORDER))
+    for k in range(values.shape[0]):
+        added = 0
+        for p in range(places.size):
             for i in range(ORDER):
-                unknown[p * ORDER + i] = False
-                for k in range(values.shape[0]):
-                    carried[k, p * ORDER + i] = values[k, old * ORDER + i]
-    return carried, unknown
+                if places[p] < 0:
+                    carried[k, p * ORDER + i] = added_values[k, added + i]
+                else:
+                    carried[k, p * ORDER + i] = values[k, places[p] * ORDER + i]
+            added += ORDER * (places[p] < 0)
+    return carried
 
 
 @kernel

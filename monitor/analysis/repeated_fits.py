@@ -1,8 +1,8 @@
 """Fitting many samples under one protocol, as simulation and prediction do, for no more than a verdict needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _MOST_KEPT = 200_000  # fits, of about 600 bytes each
 _Counts = tuple[int, int, float, float]  # a comparison's patients, events, offset and margin
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(NamedTuple):
     """Of the `evaluable` comparisons, in that order. `varied` is false where a Go is barred."""
 
     evaluable: list[int]
@@ -29,7 +28,7 @@ class Estimates:
     varied: list[bool]
     summarise: Callable[[], Array]
 
-    @cached_property
+    @property
     def summary(self) -> Array:
         """A row each: the mean, and the ends of the 95% interval. Most looks end no subtrial, and never ask."""
         return self.summarise()
@@ -44,13 +43,20 @@ class Fitter:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         self._statistics = kind_of(protocol).statistics()
-        self._constants = [(comparison.offset, comparison.margin) for comparison in comparisons_of(protocol)]
+        self._counted = isinstance(self._statistics, CountedStatistics)
+        comparisons = comparisons_of(protocol)
+        self._offsets = [comparison.offset for comparison in comparisons]
+        self._margins = [comparison.margin for comparison in comparisons]
+        self._fewest = protocol.decision.min_per_arm
         self._fit_counts = lru_cache(_MOST_KEPT)(self._fit_counts_anew)
 
-    def fit(self, sample: Sample) -> ByMethod:
-        if isinstance(self._statistics, CountedStatistics):
-            return self._by_counts(sample)
-        data, fit = fit_model(self._protocol, sample)
+    def fit(self, sample: Sample, rows: Array | None = None) -> ByMethod:
+        """Of the chosen `rows` of the sample, or of them all."""
+        if self._counted:
+            if rows is None:
+                return self._by_counts(sample.comparison, sample.outcome)
+            return self._by_counts(sample.comparison[rows], sample.outcome[rows])
+        data, fit = fit_model(self._protocol, sample if rows is None else sample.rows(rows))
 
         def estimates(method: Method) -> Estimates:
             if fit is None:
@@ -61,16 +67,16 @@ class Fitter:
 
         return estimates
 
-    def _by_counts(self, sample: Sample) -> ByMethod:
-        count = len(self._constants)
-        patients = np.bincount(sample.comparison, minlength=count).tolist()
-        events = np.bincount(sample.comparison[sample.outcome > 0], minlength=count).tolist()
-        counts = [(patients[k], events[k], *constants) for k, constants in enumerate(self._constants)]
+    def _by_counts(self, comparison: Array, outcome: Array) -> ByMethod:
+        count = len(self._offsets)
+        patients = np.bincount(comparison, minlength=count).tolist()
+        events = np.bincount(comparison, weights=outcome, minlength=count).tolist()
+        counts = list(zip(patients, map(int, events), self._offsets, self._margins, strict=True))
         # No method minds the order of subtrials. Sorted, their counts recur far oftener, and give the very same digits
         # whichever trial met them first.
-        evaluable = [k for k in range(count) if patients[k] >= self._protocol.decision.min_per_arm]
+        evaluable = [k for k in range(count) if patients[k] >= self._fewest]
         evaluable.sort(key=counts.__getitem__)
-        in_order = tuple(counts[k] for k in evaluable)
+        in_order = tuple(map(counts.__getitem__, evaluable))
 
         def estimates(method: Method) -> Estimates:
             if not evaluable:
@@ -89,4 +95,4 @@ class Fitter:
         patients, events, offsets, margins = zip(*counts, strict=True)
         stage = self._statistics.stage_from_counts(patients, events, offsets)
         posteriors = Fit(self._protocol, stage, np.array(margins)).posteriors(method)
-        return np.column_stack((posteriors.probability, posteriors.summary))
+        return np.concatenate((posteriors.probability[:, None], posteriors.summary), axis=1)

@@ -1,5 +1,6 @@
 """The course of one simulated trial, under the protocol's own schedule, model and decision rule."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,6 +29,33 @@ class Course:
     highest: Array  # (planned looks and the final one, subtrials): the highest probability that could give a Go
     analysed: Array  # likewise: the patients at each look's first occurrence, or NaN where it never came
     failed_fits: Array  # a count, in an array so that courses stack
+
+    @classmethod
+    def blank(cls, protocol: Protocol, trials: int) -> "Course":
+        """The courses of trials that have yet to begin, along a first axis."""
+        by_subtrial = (trials, len(protocol.subtrials))
+        by_look = (trials, len(protocol.looks) + 1, len(protocol.subtrials))
+        return cls(
+            ended_at=np.full(by_subtrial, -1),
+            go=np.zeros(by_subtrial, bool),
+            estimate=np.full((*by_subtrial, 3), np.nan),
+            size=np.zeros(by_subtrial),
+            highest=np.zeros(by_look),
+            analysed=np.full(by_look, np.nan),
+            failed_fits=np.zeros(trials, int),
+        )
+
+    def of_trial(self, trial: int) -> "Course":
+        """A view of one of several courses: what is noted in it is noted here."""
+        return Course(
+            self.ended_at[trial],
+            self.go[trial],
+            self.estimate[trial],
+            self.size[trial],
+            self.highest[trial],
+            self.analysed[trial],
+            self.failed_fits[trial, ...],
+        )
 
 
 class SimulatedLook:
@@ -66,6 +94,15 @@ class SimulatedLook:
                 self._following[stops] = SimulatedLook(self._protocol, timeline, self._subtrial_of)
         return self._following[stops]
 
+    def looks_held(self) -> int:
+        """How many looks this one keeps in memory, itself included."""
+        held = 0
+        waiting = [self]
+        while waiting:
+            held += 1
+            waiting += [look for look in waiting.pop()._following.values() if isinstance(look, SimulatedLook)]
+        return held
+
 
 def first_look(protocol: Protocol, cohort: Cohort) -> SimulatedLook:
     return SimulatedLook(protocol, Timeline(protocol, cohort), cohort.sample.comparison)
@@ -75,28 +112,22 @@ class TrialRun:
     """One cohort, which may be monitored under several methods. They share a fit wherever their data are the same."""
 
     def __init__(self, protocol: Protocol, cohort: Cohort, first: SimulatedLook, fitter: Fitter) -> None:
-        self._places = len(protocol.looks) + 1
+        self._protocol = protocol
         self._sample = cohort.sample
         self._first = first
         self._fitter = fitter
         self._fits: dict[bytes, ByMethod] = {}
 
-    def monitor(self, method: Method, followed: Sequence[bool]) -> Course:
-        """The committee stops a subtrial on a Go or No-go where `followed` says so, and lets it run on elsewhere."""
-        count = len(followed)
-        course = Course(
-            ended_at=np.full(count, -1),
-            go=np.zeros(count, bool),
-            estimate=np.full((count, 3), np.nan),
-            size=np.zeros(count),
-            highest=np.zeros((self._places, count)),
-            analysed=np.full((self._places, count), np.nan),
-            failed_fits=np.zeros((), int),
-        )
+    def monitor(self, method: Method, followed: Sequence[bool], blank: Course | None = None) -> Course:
+        """The committee stops a subtrial on a Go or No-go where `followed` says so, and lets it run on elsewhere.
+
+        The course is noted in `blank`, if that is given.
+        """
+        course = blank or Course.blank(self._protocol, 1).of_trial(0)
         look: SimulatedLook | Array = self._first
         while isinstance(look, SimulatedLook):
             for k, (place, _) in look.judged.items():
-                if not course.analysed[place, k] >= 0:  # A repeating look keeps the count of its first occurrence.
+                if math.isnan(course.analysed[place, k]):  # A repeating look keeps the count of its first occurrence.
                     course.analysed[place, k] = look.patients[k]
             stops: tuple[int, ...] = ()
             try:
@@ -110,7 +141,7 @@ class TrialRun:
 
     def _estimates(self, look: SimulatedLook, method: Method) -> Estimates:
         if look.key not in self._fits:
-            self._fits[look.key] = self._fitter.fit(self._sample.rows(look.analysed))
+            self._fits[look.key] = self._fitter.fit(self._sample, look.analysed)
         return self._fits[look.key](method)
 
 

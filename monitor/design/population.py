@@ -84,8 +84,12 @@ class Population:
         count = self._subtrial.size
         # The order of these draws fixes every seeded result.
         treated = self._randomise(rng) if self._protocol.randomised else np.ones(count, bool)
-        covariates = self._means + self._sds * rng.standard_normal((count, self._means.size))
-        predictor = self._intercept + covariates @ self._slopes + treated * (endpoint.sign * benefits)[self._subtrial]
+        covariates = rng.standard_normal((count, self._means.size))
+        untreated: Array | float = self._intercept
+        if covariates.size:  # Arithmetic on empty arrays takes time too, and a single-arm trial has little else.
+            covariates = self._means + self._sds * covariates
+            untreated = self._intercept + covariates @ self._slopes
+        predictor = untreated + treated * (endpoint.sign * benefits)[self._subtrial]
         outcome = self._statistics.draw_outcomes(predictor + self._offsets, self._sd, rng)
         if endpoint.factors:
             covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))

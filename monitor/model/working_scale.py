@@ -3,10 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from monitor.model.arrays import Array, floats
-from monitor.model.numerics.patient_rows import complete_covariates, group_rows
+from monitor.model.numerics.patient_rows import blocks_vary, complete_covariates, group_rows, regression_table
 from monitor.model.sample import Sample
 from monitor.protocol.comparisons import Comparison
 from monitor.protocol.plan import Protocol
@@ -53,13 +51,9 @@ def to_working_scale(
     counts, evaluable, starts, rows = group_rows(
         sample.comparison, sample.treated, len(comparisons), min_treated, min_controls
     )
-    covariates, kept = complete_covariates(floats(sample.covariates[rows]), starts, standardised)
-    outcome = sample.outcome[rows]
+    covariates, kept = complete_covariates(floats(sample.covariates.take(rows, axis=0)), starts, standardised)
+    outcome = floats(sample.outcome[rows])
     origin, unit = origin_and_unit(outcome) if rows.size else (0.0, 1.0)
-    table = np.ones((rows.size, kept.size + 3))
-    table[:, 1:-2] = covariates[:, kept]
-    table[:, -2] = sample.treated[rows]
-    table[:, -1] = (outcome - origin) / unit
-    # Whether each subtrial's outcomes differ at all.
-    varied = np.maximum.reduceat(outcome, starts[:-1]) > np.minimum.reduceat(outcome, starts[:-1])
+    table = regression_table(covariates, kept, sample.treated[rows], (outcome - origin) / unit)
+    varied = blocks_vary(outcome, starts)  # Whether each subtrial's outcomes differ at all.
     return WorkingData(counts, evaluable, starts, table, rows, kept, varied, origin, unit)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from benchmarks.paper_design import paper_protocol
 from monitor.model.commensurate import CommensuratePriors, prior_characteristic
 from monitor.model.hierarchy import ExchangeablePriors
-from monitor.model.numerics.characteristic import _add_even_components
+from monitor.model.numerics.characteristic import _add_component, _add_even_components
 from monitor.model.spike_and_slab import slab_characteristic
 from monitor.protocol.parse import parse_protocol
 from tests.model.test_kernels_densities import MEAN, MIXTURES, SD, WEIGHT
@@ -27,6 +27,16 @@ def plain_slab(t):
 def test_the_slabs_characteristic_function_is_its_integral():
     t = np.geomspace(1e-4, 100, 60)
     assert_allclose(slab_characteristic(t, 0.01, 1.0), plain_slab(t), atol=1e-11, rtol=0)
+
+
+@pytest.mark.parametrize("offset", [0.0, -0.0095, 0.01, 30.0])  # The sine's short series ends between the middle two.
+def test_a_component_adds_its_normals_characteristic_function(offset):
+    t = np.geomspace(1e-3, 200, 75)
+    real = np.ones(t.size)
+    imaginary = np.zeros(t.size)
+    _add_component(real, imaginary, t, -0.5, offset, 0.3**2)
+    expected = 1 + np.exp(-0.5 + 1j * offset * t - 0.5 * (0.3 * t) ** 2)
+    assert_allclose(real + 1j * imaginary, expected, atol=1e-12, rtol=0)
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 5, 43])

@@ -40,6 +40,21 @@ def test_covariates_are_filled_and_standardised():
     assert_allclose(found[:, kept], stats.zscore(filled, ddof=1), atol=1e-12)
 
 
+def test_the_regression_table_is_its_columns_side_by_side():
+    covariates = np.arange(12.0).reshape(4, 3)
+    treated = np.array([True, False, False, True])
+    outcome = np.array([0.5, -1, 2, 7])
+    found = patient_rows.regression_table(covariates, np.array([0, 2]), treated, outcome)
+    assert_allclose(found, np.column_stack((np.ones(4), covariates[:, [0, 2]], treated, outcome)))
+
+
+def test_a_block_varies_where_its_range_is_not_zero():
+    values = np.array([1.0, 1, 1, 2, 2, 3, 4, 5, 6, 5])
+    starts = np.array([0, 3, 6, 7, 10])
+    expected = [np.ptp(block) > 0 for block in np.split(values, starts[1:-1])]
+    assert patient_rows.blocks_vary(values, starts).tolist() == expected
+
+
 def test_gram_schmidt_gives_the_r_of_qr(factors):
     for factor, block in zip(factors, BLOCKS, strict=True):
         r = np.linalg.qr(block, mode="r")

@@ -7,11 +7,12 @@ Real and imaginary parts are kept apart, which lets the loops vectorise.
 import numpy as np
 
 from monitor.model.arrays import Array, floats
-from monitor.model.numerics.compiled import exp_or_zero, fast_cos_sin, fast_exp, in_whole_blocks, kernel
+from monitor.model.numerics.compiled import exp_or_zero, fast_cos_sin, fast_exp, in_whole_blocks, inlined, kernel
 from monitor.model.numerics.panels import NODES, ORDER
 
 NEGLIGIBLE = 1e-12  # A characteristic function below this has died away.
 _DEPTH = 30.0  # nats below one at which a component stops counting
+_SMALL_ANGLE = 0.25  # Up to here, short series for the sine and cosine are exact to rounding.
 _GROUP = 4  # components in one pass over the nodes, which then goes to memory less often
 # Turns a panel's values at the nodes into the coefficients of a polynomial.
 _TO_POWERS = floats(np.linalg.inv(np.vander(NODES, increasing=True)))
@@ -44,20 +45,28 @@ def _count_below(nodes: Array, limit: float) -> int:
     return count
 
 
-@kernel
+@inlined
 def _add_component(
     real: Array, imaginary: Array, nodes: Array, log_weight: float, offset: float, variance: float
 ) -> None:
     """Add `exp(log_weight + 1j * offset * t - variance * t**2 / 2)`, one normal's part, at the nodes t."""
-    live = _count_below(nodes, np.sqrt(2 * (_DEPTH + log_weight) / variance))
+    reach = np.sqrt(2 * (_DEPTH + log_weight) / variance)
+    live = _count_below(nodes, reach)
+    slow = abs(offset) * reach < _SMALL_ANGLE  # Usual for a regression, whose components differ mostly in variance.
     for i in range(min(in_whole_blocks(live), nodes.size)):
         size = fast_exp(log_weight - 0.5 * variance * nodes[i] ** 2) if i < live else 0.0
-        cosine, sine = fast_cos_sin(offset * nodes[i])
+        angle = offset * nodes[i]
+        if slow:
+            x = angle * angle
+            cosine = 1 - x * (1 / 2 - x * (1 / 24 - x * (1 / 720 - x * (1 / 40320 - x / 3628800))))
+            sine = angle * (1 - x * (1 / 6 - x * (1 / 120 - x * (1 / 5040 - x / 362880))))
+        else:
+            cosine, sine = fast_cos_sin(angle)
         real[i] += size * cosine
         imaginary[i] += size * sine
 
 
-@kernel
+@inlined
 def _add_even_components(
     real: Array, imaginary: Array, nodes: Array, log_weight: Array, first_offset: float, variance: float, spacing: float
 ) -> None:
@@ -78,7 +87,10 @@ def _add_even_components(
     for j in range(counted.size):
         weights[j] = exp_or_zero(counted[j])
     work = np.zeros((4, in_whole_blocks(live)))
-    cosines, sines, real_sums, imaginary_sums = work[0], work[1], work[2], work[3]
+    cosines = work[0]
+    sines = work[1]
+    real_sums = work[2]
+    imaginary_sums = work[3]
     for i in range(live):
         cosines[i], sines[i] = fast_cos_sin(spacing * nodes[i])
     for group in range((last - first) // _GROUP, -1, -1):  # Horner's rule
@@ -87,7 +99,9 @@ def _add_even_components(
             a = real_sums[i]
             b = imaginary_sums[i]
             for j in range(_GROUP):
-                a, b = a * cosines[i] - b * sines[i] + terms[_GROUP - 1 - j], a * sines[i] + b * cosines[i]
+                turned = a * sines[i] + b * cosines[i]
+                a = a * cosines[i] - b * sines[i] + terms[_GROUP - 1 - j]
+                b = turned
             real_sums[i] = a
             imaginary_sums[i] = b
     offset = first_offset + first * spacing

@@ -31,6 +31,18 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def inlined(function: _Function) -> _Function:
+    """A kernel that becomes part of each kernel that calls it.
+
+    Otherwise a caller that has just been compiled runs the callee's own machine code, and one loaded from the cache
+    runs a copy that was optimised again. Their arithmetic can be ordered differently, so that a process and its
+    workers disagree in the last digit.
+    """
+    dispatcher = numba.njit(forceinline=True, **_OPTIONS)(function)
+    keep_compiled(dispatcher, function)
+    return cast(_Function, dispatcher)
+
+
 @kernel
 def fast_exp(x: float) -> float:
     """exp(x) for x from -700 to 100, in plain arithmetic so that loops vectorise, which the C library's stops.
@@ -47,13 +59,13 @@ def fast_exp(x: float) -> float:
     return y
 
 
-@kernel
+@inlined
 def exp_or_zero(x: float) -> float:
     """`fast_exp` for any x up to 100, minus infinity included."""
     return 0.0 if x < _LEAST_EXPONENT else fast_exp(x)
 
 
-@kernel
+@inlined
 def fast_cos_sin(angle: float) -> tuple[float, float]:
     """cos(angle) and sin(angle) in plain arithmetic, with an error like that of rounding the angle itself."""
     turns = angle * (0.5 / np.pi)

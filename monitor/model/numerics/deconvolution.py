@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.model.arrays import Array
-from monitor.model.numerics.compiled import kernel
+from monitor.model.numerics.compiled import inlined, kernel
 
 _OVERLAP = 1.2  # a component's SD in steps: wide enough that the sum has no ripple
 _STENCIL = 6  # points in each interpolation
@@ -48,7 +48,7 @@ def grids_as_mixtures(firsts: Array, steps: Array, counts: Array, heights: Array
     return mixtures
 
 
-@kernel
+@inlined
 def _weights_for(target: Array) -> Array:
     """Each round multiplies the weights by `target / np.convolve(weights, _HEIGHTS, "same")`."""
     count = target.size

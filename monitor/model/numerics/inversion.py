@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.model.arrays import Array
 from monitor.model.numerics.characteristic import NEGLIGIBLE
-from monitor.model.numerics.compiled import fast_cos_sin, in_whole_blocks, kernel
+from monitor.model.numerics.compiled import fast_cos_sin, in_whole_blocks, inlined, kernel
 from monitor.model.numerics.panels import ORDER, TO_SERIES
 
 # Panels with t * x up to the reach are summed together, by a Taylor series of this many terms.
@@ -67,7 +67,7 @@ def prepare_inversion(
     return series, moments, error
 
 
-@kernel
+@inlined
 def _add_panel_by_series(totals: Array, x: Array, count: int, series: Array, low: float, high: float) -> None:
     """Add one panel's part of `invert`'s integral at the first `count` of x."""
     for i in range(in_whole_blocks(count)):
@@ -88,7 +88,10 @@ def _add_panel_by_series(totals: Array, x: Array, count: int, series: Array, low
 
 @kernel
 def _order_by_distance(points: Array, at: Array, centre: float, evidence: Array) -> int:
-    """Fill `points` with the places in ascending `at` that have evidence, furthest from `centre` first. Counts them."""
+    """Put in `points` the places of ascending `at` that have evidence, furthest from `centre` first, and count them.
+
+    They are those of `np.argsort(-abs(at - centre))`. The furthest of what is left is always at one end.
+    """
     low = 0
     high = at.size - 1
     count = 0

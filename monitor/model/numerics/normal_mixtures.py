@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.model.arrays import Array
-from monitor.model.numerics.compiled import exp_or_zero, fast_exp, in_whole_blocks, kernel
+from monitor.model.numerics.compiled import exp_or_zero, fast_exp, in_whole_blocks, inlined, kernel
 
 LOG_SQRT_2PI = 0.9189385332046727
 _OUTLINE_DEPTH = 15.0  # nats below the peak at which a tail is taken to end
@@ -28,15 +28,16 @@ def normalised(log_weight: Array) -> Array:
 
 
 @kernel
-def _position(ascending: Array, value: float) -> int:
-    """`np.searchsorted(ascending, value)`, with no branch to mispredict."""
-    first = 0
+def _between(ascending: Array, low: float, high: float) -> tuple[int, int]:
+    """`np.searchsorted(ascending, [low, high])`, with no branch to mispredict, and the two searches side by side."""
+    first = beyond = 0
     size = ascending.size
     while size > 0:
         half = size // 2
-        first += (size - half) * (ascending[first + half] < value)
+        first += (size - half) * (ascending[np.uintp(first + half)] < low)
+        beyond += (size - half) * (ascending[np.uintp(beyond + half)] < high)
         size = half
-    return first
+    return first, beyond
 
 
 @kernel
@@ -62,7 +63,7 @@ def even_spacings(log_weight: Array, mean: Array, variance: Array) -> Array:
     return spacings
 
 
-@kernel
+@inlined
 def _fill_even_density(
     density: Array, log_weight: Array, first_mean: float, variance: float, spacing: float, at: Array, depth: float
 ) -> None:
@@ -124,14 +125,14 @@ def mixture_density(log_weight: Array, mean: Array, variance: Array, spacings: A
                 centre = mean[k, j]
                 half_precision = 0.5 / variance[k, j]
                 reach = np.sqrt((depth + log_weight[k, j]) / half_precision)
-                height = np.exp(log_weight[k, j] - LOG_SQRT_2PI) / np.sqrt(variance[k, j])
-                first = _position(at, centre - reach)
-                count = _position(at, centre + reach) - first
-                points = padded_at[first:]
-                row = sums[first:]
+                scale = np.sqrt(half_precision / np.pi)
+                first, beyond = _between(at, centre - reach, centre + reach)
+                count = beyond - first
+                own_log_weight = log_weight[k, j]
                 for i in range(in_whole_blocks(count)):
-                    term = height * fast_exp(-half_precision * (points[i] - centre) ** 2)
-                    row[i] += term if i < count else 0.0
+                    point = np.uintp(first + i)
+                    term = scale * fast_exp(own_log_weight - half_precision * (padded_at[point] - centre) ** 2)
+                    sums[point] += term if i < count else 0.0
         for i in range(at.size):
             density[k, i] = sums[i]
     return density

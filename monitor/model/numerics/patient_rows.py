@@ -85,3 +85,26 @@ def complete_covariates(covariates: Array, starts: Array, standardised: bool) ->
             for i in range(patients):
                 column[i] = (column[i] - mean) / sd
     return covariates, kept[:found]
+
+
+@kernel
+def regression_table(covariates: Array, kept: Array, treated: Array, outcome: Array) -> Array:
+    """`np.column_stack((ones, covariates[:, kept], treated, outcome))`."""
+    table = np.empty((outcome.size, kept.size + 3))
+    for i in range(outcome.size):
+        table[i, 0] = 1.0
+        for j in range(kept.size):
+            table[i, 1 + j] = covariates[i, kept[j]]
+        table[i, -2] = treated[i]
+        table[i, -1] = outcome[i]
+    return table
+
+
+@kernel
+def blocks_vary(values: Array, starts: Array) -> Array:
+    """`[np.ptp(block) > 0 for block in np.split(values, starts[1:-1])]`."""
+    varied = np.zeros(starts.size - 1, np.bool_)
+    for k in range(varied.size):
+        for i in range(starts[k] + 1, starts[k + 1]):
+            varied[k] |= values[i] != values[starts[k]]
+    return varied

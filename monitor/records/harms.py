@@ -68,6 +68,12 @@ class Harms:
         return dead if supplied or dead else None
 
     @cached_property
+    def fatality_supplied(self) -> bool:
+        """Whether an adverse event could be seen to be fatal."""
+        mapping = self._protocol.adverse_events
+        return bool(self.events_supplied and mapping and (mapping.fatal or mapping.outcome))
+
+    @cached_property
     def ungraded(self) -> list[AdverseEvent]:
         return [event for event in self.events if event.flagged_serious is None and not event.fatal]
 

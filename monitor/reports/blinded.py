@@ -35,6 +35,7 @@ class BlindedLook:
     patients: list[BlindedPatient]
     upcoming: list[Upcoming]
     amendments: list[Amendment]
+    withdrawals_supplied: bool
 
 
 def blind(

@@ -140,9 +140,11 @@ def _flow(blinded: BlindedLook) -> Table:
     rows = [[name, *(f"{count:,}" for count in row)] for name, row in counts.items()]
     if len(rows) > 1:
         rows.append([name_for_all(counts), *(f"{sum(column):,}" for column in zip(*counts.values(), strict=True))])
-    return Table(
-        "Where enrolled patients stand", ["Subtrial", "Enrolled", "Analysed", "Awaited", "Withdrew unanalysed"], rows
-    )
+    caption = "Where enrolled patients stand"
+    head = ["Subtrial", "Enrolled", "Analysed", "Awaited", "Withdrew unanalysed"]
+    if not blinded.withdrawals_supplied:
+        return Table(caption, head[:-1], [row[:-1] for row in rows], wording.NO_WITHDRAWAL_DATA)
+    return Table(caption, head, rows)
 
 
 def _baseline(protocol: Protocol, groups: _Groups) -> Block:

@@ -21,6 +21,7 @@ METHOD_NAMES = {
 _MOST_DECIMALS = 17
 _MOST_IN_A_TITLE = 3
 _SHORT_CODE = 2  # characters: too few to be a name
+NO_WITHDRAWAL_DATA = "Withdrawals were not supplied, so anyone who left with no outcome is among those awaited."
 
 
 def advice(word: Recommendation | Verdict) -> str:

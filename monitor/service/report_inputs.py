@@ -66,6 +66,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         patients=blind(data.cut.patients, first_recorded, outcome_recorded),
         upcoming=upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today)),
         amendments=unblinded.amendments,
+        withdrawals_supplied="withdrawn_on" in data.cut.supplied,
     )
     return blinded, unblinded
 

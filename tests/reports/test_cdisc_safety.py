@@ -100,5 +100,9 @@ def test_page_one_of_an_interim_look_tells_the_deaths_withdrawals_and_harm(share
     assert "Died\t0 of 73\t1 of 68 (1%)\t1 of 72 (1%)" in summary
     assert "Withdrew\t45 of 73 (62%)\t17 of 68 (25%)" in summary
     assert "Harm in the primary endpoint: treatment is credibly worse than control in >80" in summary
+    assert ">80, where the difference is 7.2 (3.3 to 11.1)" in summary
+    assert "withdrew (in Treatment and Xanomeline Low Dose)" in summary
+    reason = by_arm(ended[ended.DCSREAS == "Adverse Event"])
+    assert 'is "Adverse Event": Treatment {}, Control {}, Xanomeline Low Dose {}.'.format(*reason) in summary
     assert "Xanomeline (Xanomeline High Dose), against Placebo" in first_page(bench.page(1))
     assert {"65-80", ">80"} <= set(charts)

@@ -7,6 +7,7 @@ import pytest
 
 from monitor.reports.blocks import Figures, Page, Section, render
 from monitor.reports.charts.accrual import accrual_chart
+from monitor.reports.charts.canvas import ORANGE
 from monitor.reports.charts.efficacy import density_chart, history_chart
 from monitor.reports.charts.intervals import interval_chart
 from monitor.reports.charts.series import line_styles, series_style
@@ -104,3 +105,9 @@ def test_rows_beyond_a_page_go_on_over_the_same_axis():
 @pytest.mark.parametrize("curve", [[], [(0, 0.0)], [(0, 0.0), (0, 0.5)], [(0, 0.0), (30, 0.0)]])
 def test_withdrawal_with_little_follow_up(curve):
     assert "Withdrawn (%)" in texts(withdrawal_chart(dict.fromkeys("ABCDE", curve), "Withdrawal"))[0]
+
+
+def test_a_series_can_keep_the_look_that_it_has_in_another_chart():
+    series = {"High": [(1, 0, 2)], "Low": [(2, 1, 3)]}
+    assert ORANGE in interval_chart(["A"], series, "Rate", "Arms")
+    assert ORANGE not in interval_chart(["A"], series, "Rate", "Arms", styles=[0, 2])

@@ -22,8 +22,13 @@ def interval_chart(
     margin_name: str = "Margin",
     ratio: bool = False,
     compared_with: Iterable[Interval | None] = (),
+    styles: Sequence[int] = (),
 ) -> Markup:
-    """The axis also takes in the intervals `compared_with`, so that charts which are compared have the same one."""
+    """The axis also takes in the intervals `compared_with`, so that charts which are compared have the same one.
+
+    `styles` numbers each series' look, so that an arm keeps the one that it has in another chart.
+    """
+    looks = styles or range(len(series))
 
     def draw_row(axes: Axes, row: int) -> None:
         axes.plot([0, 0], [row, row + 1], color=GREY, linewidth=0.8, zorder=1)
@@ -31,12 +36,12 @@ def interval_chart(
             if interval := intervals[row]:
                 estimate, lower, upper = interval
                 height = row + (index + 1) / (len(series) + 1)
-                axes.plot([lower, upper], [height, height], **series_style(index, marked=False))
-                axes.plot([estimate], [height], **series_style(index))
+                axes.plot([lower, upper], [height, height], **series_style(looks[index], marked=False))
+                axes.plot([estimate], [height], **series_style(looks[index]))
 
     legend = []
     if len(series) > 1 or margins:
-        legend = [(name, series_style(index)) for index, name in enumerate(series)]
+        legend = [(name, series_style(looks[index])) for index, name in enumerate(series)]
     if margins:
         legend.append((margin_name, MARGIN))
     drawn = [interval for intervals in series.values() for interval in intervals]

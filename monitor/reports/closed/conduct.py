@@ -11,7 +11,7 @@ from monitor.records.patients import Patient
 from monitor.reports import wording
 from monitor.reports.baseline import baseline_rows, missing_baseline
 from monitor.reports.blocks import Block, Flow, Paragraph, Section
-from monitor.reports.closed.safety.by_arm import grouped, title_of
+from monitor.reports.closed.safety.by_arm import NOT_SUPPLIED, grouped, title_of
 from monitor.reports.closed.unblinded import UnblindedLook
 
 _MOST_CORRECTIONS = 100
@@ -81,6 +81,8 @@ def _flow(unblinded: UnblindedLook) -> Table:
         "awaited": "Outcome awaited",
         "lost": "Withdrew, no outcome",
     }
+    if unblinded.harms.withdrawn is None:
+        del columns["lost"]
     seldom = {
         "withdrew_before": "Withdrew, measured later",
         "withdrew_after": "Withdrew after outcome",
@@ -95,6 +97,8 @@ def _flow(unblinded: UnblindedLook) -> Table:
             counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
         rows.append([name, *(" / ".join(f"{count:,}" for count in cell) for cell in counts)])
     notes = ["Each cell is treatment / control."] if len(unblinded.arms) > 1 else []
+    if unblinded.harms.withdrawn is None:
+        notes.append(wording.NO_WITHDRAWAL_DATA)
     if columns.keys() & seldom.keys():
         notes.append("Those who withdrew yet have an outcome are among the analysed.")
     head = ["Subtrial", *columns.values(), *(["Baseline missing"] if adjusted else [])]
@@ -116,7 +120,7 @@ def _sites(unblinded: UnblindedLook) -> Block:
                 f"{fates.enrolled:,}",
                 f"{fates.measured:,}",
                 f"{fates.awaited:,}",
-                share(fates.lost, fates.enrolled),
+                NOT_SUPPLIED if unblinded.harms.withdrawn is None else share(fates.lost, fates.enrolled),
             ]
         )
     head = ["Site", "Enrolled", "With an outcome", "Outcome awaited", "Missing through withdrawal"]

@@ -69,6 +69,7 @@ def leading_terms(harms: Harms) -> Iterator[Block]:
         {by_arm.title_of(arm): [term[k] for term in by_term] for k, arm in enumerate(compared)},
         "Difference from control (percentage points)",
         "The adverse events that differ most between arms. The table that follows has their numbers.",
+        styles=[harms.arms.index(arm) for arm in compared],
     )
     note = "Further right is commoner than in controls. Picked for their size, these differences are likely overstated."
     yield Figures("Events that differ most between arms", [("", plot)], note, "wide")

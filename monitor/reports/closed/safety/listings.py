@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from datetime import date
 
+from monitor.common.labels import counted
 from monitor.common.tables import Table
 from monitor.records.data_cut import AdverseEvent
+from monitor.records.harms import patients_with
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph
 from monitor.reports.closed.safety.by_arm import NOT_SUPPLIED, arm_title
@@ -24,6 +26,7 @@ def deaths(unblinded: UnblindedLook) -> Block:
     for event in harms.events:
         if event.fatal:
             causes.setdefault(event.patient, []).append(event)
+    no_cause = "no fatal event is reported" if harms.fatality_supplied else NOT_SUPPLIED
     rows = []
     for patient in sorted(harms.dead):
         events = causes.get(patient, [])
@@ -34,7 +37,7 @@ def deaths(unblinded: UnblindedLook) -> Block:
                 _who(unblinded, patient, new=patient not in (known_before or ())),
                 _where(unblinded, patient),
                 _when(unblinded, patient, died_on),
-                "; ".join(event.term for event in events) or "no fatal event is reported",
+                "; ".join(event.term for event in events) or no_cause,
                 "; ".join(_when(unblinded, patient, event.onset_on) for event in events) or "not given",
                 "; ".join(_relatedness(unblinded, event) for event in events) or "not given",
             ]
@@ -66,6 +69,8 @@ def serious_events(unblinded: UnblindedLook) -> Block:
         for event in events
     ]
     note = f"A fatal event is listed whatever its flag says. {_note(unblinded)}"
+    if unlisted := len((harms.dead or frozenset()) - patients_with(events)):
+        note += f" Counted as serious, but listed under Deaths alone: {counted(unlisted, 'patient')}."
     head = ["Patient", "Arm, subtrial", "Event (severity)", "Onset", "Outcome", "Relatedness"]
     return Table("Serious events", head, rows, note, "text listing")
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from monitor.common.labels import counted
+from monitor.common.labels import counted, quoted
 from monitor.common.numbers import share
 from monitor.common.proportions import risk_difference
 from monitor.common.tables import Table
-from monitor.protocol.vocabulary import Method
+from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON, Method
 from monitor.records.harms import ArmPatients, Harms, Patients
 from monitor.reports import wording
 from monitor.reports.closed.safety import by_arm, rules
@@ -35,7 +35,8 @@ def measures(harms: Harms) -> dict[str, Patients | None]:
 
 def safety_summary(unblinded: UnblindedLook) -> SafetySummary:
     alerts = [*rules.alerts(unblinded), *_primary_harm(unblinded), *_excesses(unblinded.harms)]
-    return SafetySummary(alerts, _table(unblinded), [*rules.standing(unblinded), *gaps(unblinded)])
+    notes = [*_chief_reason(unblinded), *rules.standing(unblinded), *gaps(unblinded)]
+    return SafetySummary(alerts, _table(unblinded), notes)
 
 
 def _table(unblinded: UnblindedLook) -> Table:
@@ -46,7 +47,27 @@ def _table(unblinded: UnblindedLook) -> Table:
         new = found - (before[label] or frozenset()) if found is not None and before else None
         rows.append([label, *(_cell(arm, found, new) for arm in harms.arms)])
     note = f'"New" is since look {unblinded.earlier[-1].number}.' if before else ""
+    if any(found and before[label] is None for label, found in measures(harms).items() if before):
+        note += " Some of these data were not supplied then, so what is new may have happened earlier."
     return Table("Patients, by arm", by_arm.head(harms, "Patients"), rows, note)
+
+
+def _chief_reason(unblinded: UnblindedLook) -> Iterator[str]:
+    """Leaving because of adverse events is harm, and moving house is not."""
+    harms = unblinded.harms
+    if not (harms.withdrawn and WITHDRAWAL_REASON in unblinded.cut.supplied):
+        return
+    reasons = by_arm.grouped(
+        (unblinded.cut.conduct_of(patient).withdrawal_reason, patient)
+        for patient in sorted(harms.withdrawn & harms.in_an_arm)
+    )
+    if not reasons:
+        return
+    reason, patients = reasons[0]
+    if any(len(others) == len(patients) for _, others in reasons[1:]):
+        return
+    counts = ", ".join(f"{by_arm.title_of(arm)} {len(patients & arm.patients):,}" for arm in harms.arms)
+    yield f"The commonest reason for withdrawal is {quoted(reason)}: {counts}."
 
 
 def _cell(arm: ArmPatients, found: Patients | None, new: Patients | None) -> str:
@@ -76,7 +97,11 @@ def harm_in(unblinded: UnblindedLook, result: SubtrialResult) -> str | None:
 
 
 def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
-    found = [f"{result.id}, {shown}" for result in unblinded.evaluable if (shown := harm_in(unblinded, result))]
+    found = [
+        f"{result.id}, where the {unblinded.effects.short_name.lower()} is {shown}"
+        for result in unblinded.evaluable
+        if (shown := harm_in(unblinded, result))
+    ]
     if found:
         against = "control" if unblinded.protocol.randomised else "the reference"
         yield (
@@ -98,7 +123,7 @@ def _excesses(harms: Harms) -> Iterator[str]:
             if interval[1] > 0
         ]
         if arms:
-            excesses.append(f"{label.lower()} ({', '.join(arms)})")
+            excesses.append(f"{label.lower()} (in {wording.listed(arms)})")
     if excesses:
         yield f"Clearly commoner than in controls: {'; '.join(excesses)}."
 
@@ -110,6 +135,10 @@ def gaps(unblinded: UnblindedLook) -> Iterator[str]:
         yield f"{counted(unplaced, 'patient')} with no known arm also died."
     if harms.dead is None:
         yield "Deaths were not supplied."
+    elif DIED_ON not in unblinded.cut.supplied:
+        yield "Dates of death were not supplied, so only deaths reported as adverse events are counted."
+    elif harms.events and not harms.fatality_supplied:
+        yield "Which events were fatal was not supplied, so only patients with a date of death count as having died."
     load = unblinded.adverse_event_load
     if load is None:
         yield NO_EVENT_DATA

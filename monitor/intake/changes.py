@@ -10,7 +10,7 @@ from typing import Any
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key, loose_key, quoted
 from monitor.common.limits import FACTOR_LEVELS
-from monitor.intake.closed import ClosedProblem, who_may_see
+from monitor.intake.closed import ClosedProblem, closed_field, who_may_see
 from monitor.intake.export import Export, Statements
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON, TREATMENT_ENDED_ON
@@ -23,8 +23,8 @@ _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
 class Changes:
     """`corrected` holds the records that replace a known value; `corrections` says where each came from.
 
-    `replaced_arms` are the stored arms that the load contradicts, by patient. They are closed, and so is their number:
-    the counts of patients take no notice of them.
+    `replaced_closed` are the stored arms (in a single-arm trial, outcomes) that the load contradicts, by patient. They
+    are closed, and so is their number: the counts of patients take no notice of them.
     """
 
     added: list[Record] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Changes:
     corrections: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    replaced_arms: dict[str, str] = field(default_factory=dict)
+    replaced_closed: dict[str, str] = field(default_factory=dict)
 
 
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
@@ -58,7 +58,7 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     for export in exports:
         facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
-    changed = {record.patient for record in records if _changes_openly(record, changes)}
+    changed = {record.patient for record in records if _changes_openly(record, changes, closed_field(protocol))}
     changes.new = len(changed - before)
     changes.updated = len(changed & before)
     changes.unchanged = len(named - changed)
@@ -69,15 +69,15 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     return changes
 
 
-def _arm_stand_in(found: str) -> Problem:
+def _stand_in(name: str, found: str) -> Problem:
     """It names no file: a load of one file a patient would then list the patients."""
-    return Problem("arm", f"{found} {who_may_see()}")
+    return Problem(name, f"{found} {who_may_see()}")
 
 
-def _changes_openly(record: Record, changes: Changes) -> bool:
+def _changes_openly(record: Record, changes: Changes, closed: str) -> bool:
     """Whether a blinded person may learn that this record changes a patient."""
-    only_the_arm = record.patient in changes.replaced_arms and list(record.values) == ["arm"]
-    return not (record.item or only_the_arm)
+    only_closed = record.patient in changes.replaced_closed and list(record.values) == [closed]
+    return not (record.item or only_closed)
 
 
 def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
@@ -111,12 +111,16 @@ class _FieldMerger:
                 corrected[key][name] = value
                 self._note_correction(column.place(index), name, key, stored[name], value)
 
+    def _is_closed(self, name: str, key: Any) -> bool:
+        """An adverse event has an outcome too, which is open."""
+        return name == closed_field(self._protocol) and type(key) is str
+
     def _note_correction(self, place: str, name: str, key: Any, old: Any, new: Any) -> None:
         what = "restores the retracted" if old is None else "corrects the"
         message = f"{what} {name} of {_whose(key)}{_contrast(name, old, new)}."
-        if name == "arm" and old is not None:
-            self._changes.replaced_arms[key] = old
-            stand_in = _arm_stand_in("differs from what is on record, for at least one patient.")
+        if self._is_closed(name, key) and old is not None:
+            self._changes.replaced_closed[key] = old
+            stand_in = _stand_in(name, "differs from what is on record, for at least one patient.")
             self._changes.corrections.append(ClosedProblem(place, message, stand_in))
         else:
             self._changes.corrections.append(Problem(place, message))
@@ -137,8 +141,8 @@ class _FieldMerger:
                 firsts.append((index, key, value))
             elif not _same(self._protocol, column, self.said[key], value):
                 problem = Problem(column.place(index), self._conflict(column.field, key, value))
-                if column.field == "arm":
-                    stand_in = _arm_stand_in("is given two ways for at least one patient. Keep one.")
+                if self._is_closed(column.field, key):
+                    stand_in = _stand_in(column.field, "is given two ways for at least one patient. Keep one.")
                     problem = ClosedProblem(problem.where, problem.message, stand_in)
                 self._changes.problems.append(problem)
         return firsts

@@ -1,10 +1,21 @@
-"""Problems whose rows, or whose number, would tell a blinded person who is in which arm."""
+"""Problems whose rows, or whose number, would tell a blinded person who is in which arm, or who responded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from monitor.common.errors import Problem
 from monitor.common.phrasing import option
+from monitor.protocol.plan import Protocol
+
+
+def closed_field(protocol: Protocol) -> str:
+    """The field without which patients' records do not give the result. A single arm's outcomes are its result."""
+    return "arm" if protocol.randomised else "outcome"
+
+
+def closed_codes(protocol: Protocol) -> Mapping[str, object]:
+    """The codes of the closed field, with what each means."""
+    return protocol.arms.by_code if protocol.randomised else protocol.endpoint.outcome_by_code
 
 
 def who_may_see() -> str:

@@ -9,7 +9,7 @@ from monitor.common.labels import label_key, loose_key, quoted
 from monitor.endpoints.interface import CellReaders
 from monitor.endpoints.kinds import kind_of
 from monitor.intake.cells import BadCell, MissingCodes, text_of
-from monitor.intake.closed import ClosedProblem, who_may_see
+from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
 from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
 from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
@@ -65,7 +65,7 @@ class FieldReader:
         """The rows that the field's `where` picks, and its value in each; None where it is missing."""
         name = self.mapping[field].column[0]
         rows = self._picked(field)
-        values = self._convert(name, rows, self._reader(field, name, rows))
+        values = self._convert(name, rows, self._reader(field, name, rows), field)
         self._note_assumptions(field, name)
         return rows, values
 
@@ -139,7 +139,7 @@ class FieldReader:
         if field in protocol.endpoint.factors:
             # Levels are open. Short codes are let pass, since 1 and 2, or Y and N, are any factor's levels.
             levels = set(self.table.columns[name])
-            if self._are_the_arms(levels) and any(len(text_of(level)) > _SHORT_CODE for level in levels):
+            if self._are_the_closed_codes(levels) and any(len(text_of(level)) > _SHORT_CODE for level in levels):
                 return _refuse_as_an_arm
             return lambda cell: (level := label(cell)) and loose_key(level)
         if field == "subtrial":
@@ -160,7 +160,7 @@ class FieldReader:
             return kind_of(protocol).outcome_reader(CellReaders(codes=coded, numbers=numbers))
         return numbers(None)
 
-    def _convert(self, name: str, rows: Sequence[int], read: _Reader) -> list[Any]:
+    def _convert(self, name: str, rows: Sequence[int], read: _Reader, field: str | None = None) -> list[Any]:
         column = self.table.columns[name]
         # TRUE equals 1 as a key, so flags become text before cells are looked up by value.
         cells = list(map(column.__getitem__, rows))
@@ -180,17 +180,25 @@ class FieldReader:
                 for row, cell in zip(rows, cells, strict=True)
                 if cell in refused
             ]
-            if stand_in := self._stand_in(name, refused, values):
+            if stand_in := self._stand_in(name, field, refused, values):
                 problems = [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
             self.problems += problems
         return list(map(values.__getitem__, cells))
 
-    def _stand_in(self, name: str, refused: Iterable[Cell], distinct: Iterable[Cell]) -> Problem | None:
-        """What a blinded person is told where the refused rows of a column may be just those of one arm."""
-        if name == self._protocol.column_of("arm").column[0]:
+    def _stand_in(
+        self, name: str, field: str | None, refused: Iterable[Cell], distinct: Iterable[Cell]
+    ) -> Problem | None:
+        """What a blinded person is told where a column's refused rows may be one arm's, or the responders'."""
+        closed = closed_field(self._protocol)
+        if closed == "arm" and name == self._protocol.column_of("arm").column[0]:
             found = "holds what cannot be read as a code under [arms]. Correct it, or list it there."
-        elif any(map(self._names_an_arm, refused)) or self._are_the_arms(distinct):
-            found = "holds what cannot be read, and some of it names an arm. Check that it is the right column."
+        elif field == closed and not self._adverse:
+            found = (
+                "holds what cannot be read as a code in endpoint.event or endpoint.no_event. Correct it, or add it to "
+                "one of them. A code in files.missing leaves the patient out of the rate."
+            )
+        elif any(map(self._names_a_closed_code, refused)) or self._are_the_closed_codes(distinct):
+            found = f"holds what cannot be read, and some of it names an {closed}. Check that it is the right column."
         else:
             return None
         return Problem(f"{self.table.header.source}, column {self.table.titles[name]}", f"{found} {who_may_see()}")
@@ -198,22 +206,22 @@ class FieldReader:
     def _shown(self, cell: Cell, error: BadCell) -> str:
         if isinstance(cell, Unreadable):
             return str(cell)
-        if error.secret or self._names_an_arm(cell):
+        # An arm is never quoted. An outcome is, but only in a problem that has a stand-in.
+        if error.secret or (self._protocol.randomised and self._names_a_closed_code(cell)):
             return "a value that is not shown, to keep the blind"
         return quoted(text_of(cell))
 
-    def _are_the_arms(self, cells: Iterable[Cell]) -> bool:
-        """Whether a column holds the codes of several arms and nothing else, as when two columns are swapped."""
-        arms = {label_key(code): arm for code, arm in self._protocol.arms.by_code.items()}
-        found = {arms.get(label_key(text)) for text in map(text_of, cells) if text not in self._missing}
+    def _are_the_closed_codes(self, cells: Iterable[Cell]) -> bool:
+        """Whether a column holds closed codes of several meanings and nothing else, as when columns are swapped."""
+        meanings = {label_key(code): meaning for code, meaning in closed_codes(self._protocol).items()}
+        found = {meanings.get(label_key(text)) for text in map(text_of, cells) if text not in self._missing}
         return None not in found and len(found) > 1
 
-    def _names_an_arm(self, cell: Cell) -> bool:
-        arm_words = [label_key(code) for code in self._protocol.arms.by_code if not code.isdigit()]
+    def _names_a_closed_code(self, cell: Cell) -> bool:
+        words = [label_key(code) for code in closed_codes(self._protocol) if not code.isdigit()]
         # A short code is found only as a word of its own, since A and B are in nearly any text.
         patterns = (
-            re.escape(word) if len(word) > _SHORT_CODE else rf"(?<![a-z]){re.escape(word)}(?![a-z])"
-            for word in arm_words
+            re.escape(word) if len(word) > _SHORT_CODE else rf"(?<![a-z]){re.escape(word)}(?![a-z])" for word in words
         )
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
 

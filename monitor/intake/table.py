@@ -12,7 +12,7 @@ from monitor.common.errors import Problem, refusal
 from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.common.progress import Progress
 from monitor.intake.cells import text_of
-from monitor.intake.closed import ClosedProblem, who_may_see
+from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
 from monitor.protocol.plan import Protocol
@@ -108,8 +108,8 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     numbers = []
     picked = []
     problems = []
-    arm_at = positions.get(protocol.column_of("arm").column[0])
-    arms_of_shifted_rows = set[Cell]()
+    closed_at = positions.get(protocol.column_of(closed_field(protocol)).column[0])
+    codes_of_shifted_rows = set[Cell]()
     ignored = Counter({"above the header": header.rows_above})
     delimited = header.sheet.delimiter
     for count, (number, cells) in enumerate(header.below, 1):
@@ -123,8 +123,8 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
             continue
         if delimited and (len(cells) != width or named_width < width) and _shifted(header, cells, named_width):
             problems.append(_misaligned(header, number, len(cells)))
-            if arm_at is not None and arm_at < len(cells):
-                arms_of_shifted_rows.add(cells[arm_at])
+            if closed_at is not None and closed_at < len(cells):
+                codes_of_shifted_rows.add(cells[closed_at])
             continue
         numbers.append(number)
         if len(cells) < named_width:  # A workbook leaves out the blanks at the end of a row.
@@ -132,21 +132,21 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         picked.append(pick(cells))
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
-    problems = _closed_if_unblinding(problems, arms_of_shifted_rows, header, protocol)
+    problems = _closed_if_unblinding(problems, codes_of_shifted_rows, header, protocol)
     ignored = +ignored  # A Counter's plus drops the counts of zero.
     return Table(header, numbers, dict(columns), titles, ignored, problems)
 
 
 def _closed_if_unblinding(
-    problems: list[Problem], arms: set[Cell], header: Header, protocol: Protocol
+    problems: list[Problem], codes: set[Cell], header: Header, protocol: Protocol
 ) -> list[Problem]:
-    """Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others."""
+    """Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others. So with outcomes."""
     delimiter = header.sheet.delimiter
-    all_of_one_arm = len(problems) > 1 and len(arms) == 1
-    code_has_delimiter = delimiter and any(delimiter in code for code in protocol.arms.by_code)
-    if not (all_of_one_arm or code_has_delimiter):
+    all_of_one_code = len(problems) > 1 and len(codes) == 1
+    code_has_delimiter = delimiter and any(delimiter in code for code in closed_codes(protocol))
+    if not (all_of_one_code or code_has_delimiter):
         return problems
-    advice = "Look for an unquoted separator, as in an arm's code."
+    advice = f"Look for an unquoted separator, as in an {closed_field(protocol)}'s code."
     stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {who_may_see()}")
     return [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
 

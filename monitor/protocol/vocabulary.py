@@ -56,6 +56,7 @@ class Act(StrEnum):
     LOAD = "load"
     REFUSAL = "refusal"
     ARM_CONFLICT = "arm-conflict"
+    OUTCOME_CONFLICT = "outcome-conflict"
     CORRECTION = "correction"
     RETRACTION = "retraction"
     WITHDRAWAL = "withdrawal"

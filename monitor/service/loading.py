@@ -10,7 +10,7 @@ from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.changes import Changes, merge
-from monitor.intake.closed import as_shown
+from monitor.intake.closed import as_shown, closed_field
 from monitor.intake.export import Export, FileSummary, read_exports
 from monitor.intake.sources import Source
 from monitor.intake.supply import never_supplied
@@ -44,7 +44,7 @@ class Reconciliation:
 
 @dataclass(frozen=True)
 class Request:
-    """How files are to be loaded. Only with `closed` may the reply say where arms are at fault."""
+    """How files are to be loaded. Only with `closed` may the reply say where the closed field is at fault."""
 
     reason: str = ""
     dry_run: bool = False
@@ -68,11 +68,12 @@ def record_exports(
         problems = _grounds_for_refusal(problems, changes, request)
         if not problems:
             done = _reconcile(log, facts, exports, changes, request, now(trial))
-    if changes.replaced_arms and (problems or request.dry_run):
-        # That a guess at the arms is wrong is something learnt, and no correction is there to show it.
+    if changes.replaced_closed and (problems or request.dry_run):
+        # That a guess at closed values is wrong is something learnt, and no correction is there to show it.
         with writing(trial) as log:
             content = {"files": [export.name for export in exports], "dry_run": request.dry_run}
-            log.append(Act.ARM_CONFLICT, content, reason=request.reason)
+            kind = Act.ARM_CONFLICT if protocol.randomised else Act.OUTCOME_CONFLICT
+            log.append(kind, content, reason=request.reason)
     refuse_any(problems)
     return done
 
@@ -92,8 +93,8 @@ def _reconcile(
     protocol = log.protocol()
     if request.dry_run and not request.closed:
         # Counts leave out `other` arms, so a forecast under the files' arms would show how many stored ones they move.
-        for patient, arm in changes.replaced_arms.items():
-            facts.patients[patient]["arm"] = arm
+        for patient, stored in changes.replaced_closed.items():
+            facts.patients[patient][closed_field(protocol)] = stored
     today = protocol.day_of(moment)
     patients = patients_of(protocol, facts, today=today)
     due = sittings_now_due(log, patients, moment, facts=facts)
@@ -142,6 +143,7 @@ def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -
     # Closed, because the arms in a small file could be found by trying them all against its digest.
     log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": [export.sha256 for export in exports]})
     if changes.corrected:
-        arms = len(changes.replaced_arms)
-        content = {"files": files, "values": len(changes.corrections) - arms, "arms_too": arms > 0}
-        log.add_records(Act.CORRECTION, changes.corrected, content, reason, {"arms": arms})
+        name = f"{closed_field(log.protocol())}s"
+        closed = len(changes.replaced_closed)
+        content = {"files": files, "values": len(changes.corrections) - closed, f"{name}_too": closed > 0}
+        log.add_records(Act.CORRECTION, changes.corrected, content, reason, {name: closed})

@@ -12,6 +12,7 @@ from monitor.common.labels import counted, quoted
 from monitor.common.phrasing import option
 from monitor.endpoints.kinds import change_of_kind, kind_of
 from monitor.intake.cells import MissingCodes
+from monitor.intake.closed import closed_codes, closed_field
 from monitor.protocol.differences import differences, rule_changes
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Protocol
@@ -123,7 +124,7 @@ def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator
 def _changed_codes(
     key: str, before: Mapping[str, object], after: Mapping[str, object], in_use: set[str], recode: bool
 ) -> Iterator[Problem]:
-    """If one of them is in use, all are listed: which of them are in use would say something of the arms."""
+    """If one of them is in use, all are listed: which of them are in use would say something of the result."""
     dropped = sorted(before.keys() - after.keys())
     recoded = [] if recode else sorted(code for code in before.keys() & after.keys() if before[code] != after[code])
     if in_use.isdisjoint(dropped + recoded):
@@ -145,6 +146,9 @@ def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
     missing = MissingCodes(new.files.missing)
     for name in ("outcome", *new.endpoint.adjusted_for):
         stored = facts.distinct(name)
+        if name == closed_field(new):
+            # `_codes` refuses a dropped code without saying which is in use, and this must not say it either.
+            stored &= closed_codes(new).keys()
         numeric = name in new.endpoint.covariates or (name == "outcome" and kind_of(new).stores_numbers)
         if any(isinstance(value, str) == numeric for value in stored):
             yield Problem("endpoint", f"changes the kind of {name}, whose values are stored. Use a new name for it.")

@@ -6,6 +6,7 @@ from typing import Any
 
 from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
+from monitor.intake.closed import closed_field
 from monitor.protocol.vocabulary import Act
 from monitor.service.corrections import records_of
 
@@ -34,25 +35,30 @@ class History:
 
 
 def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
-    """Every value that a patient has had. Arms and their corrections show only with `closed`, which is recorded."""
+    """Every value that a patient has had.
+
+    Arms (in a single-arm trial, outcomes) and their corrections show only with `closed`, which is recorded.
+    """
     require(trial, Right.READ_OPEN)
     if closed:
         require(trial, Right.READ_CLOSED)
     with reading(trial) as log:
         records = records_of(log, patient)
+        closed_name = closed_field(log.protocol())
         events = {event.number: event for event in log.events()}
     if closed:
         with writing(trial) as log:
-            log.append(Act.VIEWING, {"what": "a patient's arm"}, closed={"patient": records[0][1].patient})
+            log.append(Act.VIEWING, {"what": f"a patient's {closed_name}"}, closed={"patient": records[0][1].patient})
     latest = dict[tuple[str, str], Any]()
     changes = []
     for number, record in records:
         event = events[number]
         for field, value in record.values.items():
             replaces = value is not None and latest.get((record.item, field)) is not None
-            if field == "arm" and replaces and not closed:
-                continue  # Whose arms a file corrected would, with that file, give the arms that they had.
-            new = HIDDEN if field == "arm" and value is not None and not closed else value
+            hidden = field == closed_name and not record.item and not closed
+            if hidden and replaces:
+                continue  # Whose values a file corrected would, with that file, give the values that they had.
+            new = HIDDEN if hidden and value is not None else value
             old = latest.get((record.item, field))
             latest[record.item, field] = new
             origin = (event.actor, event.time, event.reason, record.source or None, number)

@@ -9,6 +9,7 @@ from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded
 from monitor.common.files import PathLike
 from monitor.common.progress import Progress, no_progress
+from monitor.intake.closed import closed_field
 from monitor.intake.sources import file_sources
 from monitor.protocol.vocabulary import Act
 from monitor.service.loading import Reconciliation, Request, record_exports
@@ -28,7 +29,8 @@ def load(
     """Record the files in one transaction, then (with `run`) complete the looks that this made due.
 
     A value that differs from the one on record needs a `reason`. Raises `Refused`, with every problem, and then no
-    record has changed. The rows whose arms are at fault are listed only with `closed`, and that viewing is recorded.
+    record has changed. The rows whose arms (in a single-arm trial, outcomes) are at fault are listed only with
+    `closed`, and that viewing is recorded.
     """
     require(trial, Right.RECORD_DATA)
     if closed:
@@ -38,10 +40,11 @@ def load(
     names = [source.name for source in sources]
     refusal_content: dict[str, object] = {"files": names}
     if closed:
-        # The trail is open, and the number of problems may now be the number of patients in an arm.
+        # The trail is open, and the number of problems may now be the number of patients in an arm, or of responders.
         refusal_content["problems"] = None
         with writing(trial) as log:
-            log.append(Act.VIEWING, {"what": "the rows whose arms are at fault", "files": names})
+            what = f"the rows whose {closed_field(log.protocol())}s are at fault"
+            log.append(Act.VIEWING, {"what": what, "files": names})
     with nullcontext() if dry_run else refusals_recorded(trial, "load", request.reason, **refusal_content):
         done = record_exports(trial, sources, request, progress)
     return replace(done, work=finish_work(trial)) if run and not dry_run else done

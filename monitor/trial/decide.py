@@ -17,6 +17,7 @@ from monitor.service.triggers import present_patients, record_due_look
 from monitor.store.writer import Writer
 
 _ONE_SITTING = timedelta(days=1)
+_STOPS = (Verdict.GO, Verdict.NO_GO, Verdict.STOP_FOR_SAFETY)
 
 
 def decide(
@@ -34,7 +35,8 @@ def decide(
 
     "go", "no-go" and "stop-for-safety" stop the subtrial. "pause" halts its enrolment until "continue" or a stop.
     "modify" changes nothing but the letter. A stop is replaced only with `supersede`, which is how a mistaken entry is
-    put right. The letter gives `met_on`, the date of the meeting, and `advice`; it never gives `reason`.
+    put right. The letter gives `met_on`, the date of the meeting, and `advice`; it never gives `reason`. A stop
+    answers a look that was for other subtrials alone only where `look` names it.
 
     The decision is not compared with the rule's recommendation: a reply that depended on that would unblind.
     """
@@ -56,6 +58,8 @@ def decide(
                 name,
                 f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
             )
+        if look is None and verdict in _STOPS:
+            _require_own_look(log, name, answered)
         meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
         advice = " ".join((advice or "").split())
         log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice)
@@ -111,6 +115,18 @@ def _latest_for(log: Writer, subtrial: str) -> int | None:
         if subtrial in held.own_thresholds or (held.for_whole_trial and subtrial not in held.complete):
             return summary.look
     return None
+
+
+def _require_own_look(log: Writer, subtrial: str, answered: CompletedLook) -> None:
+    """The refusal is in the open trail, so it is the same for every kind of stop."""
+    if answered.look.for_whole_trial or subtrial in answered.look.own_thresholds:
+        return
+    advice = f"To stop it on that look all the same, add {option('look')} {answered.number}"
+    if own := _latest_for(log, subtrial):
+        advice += f"; to answer the latest look that was for it, add {option('look')} {own}."
+    else:
+        advice += "; otherwise wait for a look that is for it."
+    raise refusal(subtrial, f"was not judged at look {answered.number}, which was for other subtrials alone. {advice}")
 
 
 def _require_seen(log: Writer, latest: CompletedLook) -> None:

@@ -473,3 +473,27 @@ def test_the_single_arm_template_is_a_protocol_and_other_designs_are_refused(ben
     assert "single-arm" in refusal_of(monitor.template, design="single arm")
     assert "design" in refusal_of(monitor.demo, bench.folder / "demo", design="other")
     assert not (bench.folder / "demo").exists()
+
+
+def test_a_stop_on_another_subtrials_look_must_name_that_look(basket):
+    basket.init(TWO, looks=[AT_4])
+    basket.load(A=4, B=3)
+    stops = ("go", "no-go", "stop-for-safety")
+    (said,) = {refusal_of(monitor.decide, basket.trial, "B", stop, reason="Minutes") for stop in stops}
+    assert "was not judged at look 1" in said
+    assert "add --look 1" in said
+    first, *others = (event.details for event in basket.bench.events("refusal"))
+    assert others == [first, first]
+    monitor.decide(basket.trial, "B", "pause", reason="Minutes")
+    monitor.decide(basket.trial, "B", "stop-for-safety", reason="Minutes", look=1)
+    assert basket.status().subtrials[1].stopped
+
+
+def test_a_stop_after_a_pause_on_another_subtrials_look_is_offered_both_looks(basket):
+    basket.init(TWO, looks=[AT_4])
+    basket.load(B=4)
+    basket.load(A=4)
+    monitor.decide(basket.trial, "B", "pause", reason="Minutes")
+    said = refusal_of(monitor.decide, basket.trial, "B", "go", reason="Minutes")
+    assert "--look 1" in said
+    assert "--look 2" in said

@@ -89,6 +89,7 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
     readers = _readers(table, protocol, problems)
     events_alone = [adverse for _, adverse in readers] == [True]
     notices = _unread_patient_columns(table, protocol) if events_alone else []
+    notices += table.notices
     for reader, adverse in readers:
         ids = reader.ids()
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}

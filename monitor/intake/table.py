@@ -11,7 +11,7 @@ from monitor.common import limits
 from monitor.common.errors import Problem, refusal
 from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.common.progress import Progress
-from monitor.intake.cells import text_of
+from monitor.intake.cells import MissingCodes, text_of
 from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
@@ -44,6 +44,7 @@ class Table:
     titles: dict[str, str]
     ignored: Counter[str]
     problems: list[Problem]
+    notices: list[str]
 
     def place(self, index: int, *columns: str) -> str:
         titles = " + ".join(self.titles[column] for column in columns)
@@ -110,6 +111,8 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     problems = []
     closed_at = positions.get(protocol.column_of(closed_field(protocol)).column[0])
     codes_of_shifted_rows = set[Cell]()
+    unread_arm_at = _unread_arm_position(header, protocol)
+    unread_arms = set[Cell]()
     ignored = Counter({"above the header": header.rows_above})
     delimited = header.sheet.delimiter
     for count, (number, cells) in enumerate(header.below, 1):
@@ -130,11 +133,32 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         if len(cells) < named_width:  # A workbook leaves out the blanks at the end of a row.
             cells = [*cells, *[None] * named_width]
         picked.append(pick(cells))
+        if unread_arm_at is not None:
+            unread_arms.add(cells[unread_arm_at])
     columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
     titles = {name: header.names[position] for name, position in positions.items()}
     problems = _closed_if_unblinding(problems, codes_of_shifted_rows, header, protocol)
     ignored = +ignored  # A Counter's plus drops the counts of zero.
-    return Table(header, numbers, dict(columns), titles, ignored, problems)
+    return Table(header, numbers, dict(columns), titles, ignored, problems, _pooled(header, unread_arms, protocol))
+
+
+def _unread_arm_position(header: Header, protocol: Protocol) -> int | None:
+    """Where a single-arm trial's file has a column named arm, which the protocol puts to no other use."""
+    titles = list(map(label_key, header.names))
+    if protocol.randomised or "arm" not in titles or "arm" in map(label_key, wanted_columns(protocol)):
+        return None
+    return titles.index("arm")
+
+
+def _pooled(header: Header, unread_arms: set[Cell], protocol: Protocol) -> list[str]:
+    missing = MissingCodes(protocol.files.missing)
+    arms = {label_key(text) for text in map(text_of, unread_arms) if text not in missing}
+    if len(arms) < 2:
+        return []
+    return [
+        f"{header.source}: the column arm holds more than one value, but is not read: in a single-arm trial every "
+        "patient counts as treated. If some are controls, leave them out of the file, or check trial.design."
+    ]
 
 
 def _closed_if_unblinding(

@@ -497,3 +497,12 @@ def test_a_stop_after_a_pause_on_another_subtrials_look_is_offered_both_looks(ba
     said = refusal_of(monitor.decide, basket.trial, "B", "go", reason="Minutes")
     assert "--look 1" in said
     assert "--look 2" in said
+
+
+@pytest.mark.parametrize(("arms", "noticed"), [(("drug", "placebo"), True), (("drug", "Drug", "", "NA"), False)])
+def test_several_arms_in_a_single_arm_file_are_not_pooled_in_silence(bench, arms, noticed):
+    basket = Basket(bench, "single-arm")
+    basket.init(TWO)
+    rows = [row | {"ARM": arms[n % len(arms)]} for n, row in enumerate(basket.rows({"A": 6, "B": 6}))]
+    for said in (bench.load(rows).notices, monitor.analyse(basket.protocol(TWO), bench.csv(rows)).warnings):
+        assert any("every patient counts as treated" in one for one in said) == noticed

@@ -16,7 +16,7 @@ from monitor.model.fit import Fit, Posteriors
 from monitor.model.sample import Sample, sample_of
 from monitor.model.sensitivity import probabilities_by_s0, probabilities_without_each
 from monitor.model.working_scale import WorkingData
-from monitor.protocol.comparisons import comparisons_of
+from monitor.protocol.comparisons import comparisons_of, rate_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.vocabulary import Method
@@ -78,6 +78,9 @@ def _without_estimates(
             events = (sample.comparison == k) & (sample.outcome > 0)
             treated_events = int((events & sample.treated).sum())
             result = replace(result, events_treatment=treated_events, events_control=int(events.sum()) - treated_events)
+        if comparison.reference_rate:
+            to_beat = rate_of(comparison.offset + protocol.endpoint.sign * comparison.margin)
+            result = replace(result, reference_rate=comparison.reference_rate, rate_to_beat=to_beat)
         results[name] = result
     return results
 

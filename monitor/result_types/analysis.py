@@ -70,6 +70,7 @@ class SubtrialResult:
     """One subtrial under the deciding method. The estimates are None where it is not evaluable.
 
     `judged` is false where the look is not one of its own, and `thresholds` are those that it was held against.
+    In a single-arm trial, `rate_to_beat` is the `reference_rate` moved by the margin.
     """
 
     id: str
@@ -100,6 +101,8 @@ class SubtrialResult:
     thresholds: Thresholds = field(default_factory=Thresholds)
     margin: float | None = None
     efficacy: Recommendation | None = None  # what it would have been, where a safety rule changed the recommendation
+    reference_rate: float | None = None
+    rate_to_beat: float | None = None
 
     @property
     def analysed(self) -> int:

@@ -506,3 +506,14 @@ def test_several_arms_in_a_single_arm_file_are_not_pooled_in_silence(bench, arms
     rows = [row | {"ARM": arms[n % len(arms)]} for n, row in enumerate(basket.rows({"A": 6, "B": 6}))]
     for said in (bench.load(rows).notices, monitor.analyse(basket.protocol(TWO), bench.csv(rows)).warnings):
         assert any("every patient counts as treated" in one for one in said) == noticed
+
+
+def test_the_terminal_gives_the_reference_and_the_rate_to_beat(bench):
+    basket = Basket(bench, "single-arm")
+    subtrials = [{"id": "A", "size": 12, "margin": 0.3}, {"id": "B", "size": 12, "margin": 0, "reference_rate": 0.4}]
+    basket.init(TWO, subtrials=subtrials)
+    basket.load(A=12, B=4)
+    screen = " ".join(in_process("results", *bench.options).stdout.split())
+    # The odds of 15 to 85, times exp(0.3), are 0.2382.
+    assert "Reference rate 15%, rate to beat 19.2% (the margin, 0.3, is a log odds ratio): A." in screen
+    assert "Reference rate 40%, rate to beat 40%: B." in screen

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from monitor.cli.terminal import say, table, warn
+from monitor.common.numbers import percent
 from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def print_analysis(found: Analysis) -> None:
 
     scale = EffectFormat.of(found)
     say(f"Method {found.method}, {_margins(found)}; {_rules(found)}.")
+    _print_references(found)
     rows = [
         (
             one.id,
@@ -50,6 +52,20 @@ def print_analysis(found: Analysis) -> None:
         say(f"Note: {note}")
     if found.crosscheck and found.crosscheck.agrees:
         say(wording.crosscheck(found.crosscheck))
+
+
+def _print_references(found: Analysis) -> None:
+    """A margin is a log odds ratio. Beside the rate that it implies, one that was meant as a rate shows itself."""
+    subtrials: dict[str, list[str]] = {}
+    for one in found.subtrials:
+        if one.reference_rate is None or one.rate_to_beat is None:
+            continue
+        rates = f"Reference rate {percent(one.reference_rate)}, rate to beat {percent(one.rate_to_beat)}"
+        if one.margin:
+            rates += f" (the margin, {one.margin:g}, is a log odds ratio)"
+        subtrials.setdefault(rates, []).append(one.id)
+    for rates, names in subtrials.items():
+        say(f"{rates}." if len(subtrials) == 1 else f"{rates}: {', '.join(names)}.")
 
 
 def _print_safety(safety: Safety) -> None:

@@ -195,6 +195,23 @@ def _looks_by_subtrial(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial
             latest[name] = count
 
 
+def _evaluable_own_looks(
+    trial: TrialSection, looks: tuple[PlannedLook, ...], decision: DecisionRule
+) -> Iterator[Problem]:
+    arms = 2 if trial.design == "randomised" else 1
+    needed = arms * decision.min_per_arm
+    for number, look in enumerate(looks, 1):
+        place = f"looks[{number}].per_subtrial"
+        if isinstance(look.per_subtrial, dict):
+            counts = {f"{place}.{name}": count for name, count in look.per_subtrial.items()}
+        else:
+            counts = {place: look.per_subtrial} if look.per_subtrial else {}
+        for key, count in counts.items():
+            if count < needed:
+                found = f"{count} is too few to judge a subtrial: decision.min_per_arm calls for {needed} outcomes."
+                yield Problem(key, f"{found} Raise it, or lower decision.min_per_arm.")
+
+
 def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
     fields = FIXED_FIELDS + endpoint.adjusted_for
     for field, source in columns.items():
@@ -242,6 +259,7 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _looks,
     _reachable_looks,
     _looks_by_subtrial,
+    _evaluable_own_looks,
     _columns,
     _missing_codes,
     _simulated_covariates,

@@ -517,3 +517,11 @@ def test_the_terminal_gives_the_reference_and_the_rate_to_beat(bench):
     # The odds of 15 to 85, times exp(0.3), are 0.2382.
     assert "Reference rate 15%, rate to beat 19.2% (the margin, 0.3, is a log odds ratio): A." in screen
     assert "Reference rate 40%, rate to beat 40%: B." in screen
+
+
+def test_an_own_look_too_small_to_judge_is_refused_by_key(basket):
+    fewest = 2 if basket.single_arm else 4
+    for count, key in ((fewest - 1, "per_subtrial"), ({"A": fewest - 1, "B": fewest}, "per_subtrial.A")):
+        (said,) = refusal_of(basket.init, TWO, looks=[{"per_subtrial": count}]).splitlines()
+        assert f"looks[1].{key}: {fewest - 1} is too few" in said
+    basket.init(TWO, looks=[{"per_subtrial": fewest}])

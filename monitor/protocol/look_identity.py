@@ -84,7 +84,7 @@ class LookIdentity:
             triggers.append(f"the date {self.on.date()}")
         reasons = [" or ".join(triggers)] if triggers else []
         reasons += map(describe_own, self.own)
-        return f"the look planned for {' and '.join(reasons)}" if reasons else "an unplanned look"
+        return f"the look planned for {'; '.join(reasons)}" if reasons else "an unplanned look"
 
 
 FINAL = LookIdentity(final=True)

@@ -63,7 +63,7 @@ class Sitting:
 
     @property
     def trigger(self) -> str:
-        return " and ".join(look.trigger for look in self.looks)
+        return "; ".join(look.trigger for look in self.looks)
 
     @property
     def rule(self) -> LookRule:

@@ -1,5 +1,6 @@
 """What can call for another final look: a subtrial that is reopened, or data that change."""
 
+import shlex
 from collections.abc import Sequence
 
 from monitor.common.phrasing import command, option
@@ -47,7 +48,7 @@ def _after_own_final_looks(log: Reader, patients: Sequence[Patient], after: int 
     queries = []
     for name, final in own_final_looks(log).items():
         if final.number > after and subtrial_changed_since(log, final.look, name, patients):
-            repeat = command("look", option("final"), option("subtrial"), option("reason"))
+            repeat = command("look", option("final"), option("subtrial"), shlex.quote(name), option("reason"))
             found = f"The data or the size of {name} have changed since look {final.number}, its final one."
             queries.append(Query("changed after final", f"{found} To repeat that, run {repeat}."))
     return queries

@@ -125,7 +125,7 @@ def _reconcile(
         corrections=tuple(map(str, as_shown(changes.corrections, closed=request.closed))),
         notices=tuple(notices),
         dry_run=request.dry_run,
-        look_due=" and ".join(sitting.trigger for sitting in due) or None,
+        look_due="; ".join(sitting.trigger for sitting in due) or None,
     )
 
 

@@ -12,6 +12,7 @@ import monitor
 from monitor.analysis.repeated_fits import Fitter
 from monitor.design import batches, course
 from monitor.design.population import Population
+from monitor.protocol.look_identity import LookIdentity
 from monitor.protocol.vocabulary import Method
 from monitor.service import runner
 from tests.builders import in_process, refusal_of
@@ -525,3 +526,13 @@ def test_an_own_look_too_small_to_judge_is_refused_by_key(basket):
         (said,) = refusal_of(basket.init, TWO, looks=[{"per_subtrial": count}]).splitlines()
         assert f"looks[1].{key}: {fewest - 1} is too few" in said
     basket.init(TWO, looks=[{"per_subtrial": fewest}])
+
+
+def test_joined_triggers_and_the_repeat_hint_keep_a_subtrials_name_whole(basket):
+    name = "head and neck"
+    basket.init({"A": 12, name: 12}, looks=[AT_4])
+    trigger = f"4 outcomes in A; the end of {name}"
+    assert basket.load(**{"A": 4, name: 12}).look_due == trigger
+    assert str(LookIdentity(own=(("A", 4), (name, None)))) == f"the look planned for {trigger}"
+    basket.correct(name)
+    assert f"look --final --subtrial '{name}' --reason" in queries(basket)[0]

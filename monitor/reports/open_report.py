@@ -43,7 +43,7 @@ def open_report(blinded: BlindedLook) -> str:
             Section("Synopsis", [synopsis(protocol)]),
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
             Section("Patient flow", [_flow(blinded)]),
-            Section("Baseline", [_baseline(protocol, groups)]),
+            *([Section("Baseline", [_baseline(protocol, groups)])] if protocol.randomised else []),
             Section("Data quality", [_completeness(protocol, groups), _timeliness(groups, today)]),
             Section("Amendments", [_amendments(blinded)]),
             Section("Provenance", [_provenance(blinded)]),

@@ -23,6 +23,8 @@ _MOST_IN_A_TITLE = 3
 _SHORT_CODE = 2  # characters: too few to be a name
 NO_WITHDRAWAL_DATA = "Withdrawals were not supplied, so anyone who left with no outcome is among those awaited."
 
+NOT_JUDGED = "Not judged"  # in place of Continue, at a look that is for other subtrials
+
 
 def advice(word: Recommendation | Verdict) -> str:
     if word is Verdict.STOP_FOR_SAFETY:

@@ -27,6 +27,7 @@ WHOLE = 0.003
 AT_4 = {"per_subtrial": 4, "no_go": FIRST}
 AT_8 = {"per_subtrial": 8, "no_go": SECOND}
 FINAL = "final"
+OWN_MARGINS = [{"id": "A", "size": 12, "margin": 0.3}, {"id": "B", "size": 12, "margin": 0}]
 
 
 @pytest.fixture(params=["single-arm", "randomised"])
@@ -536,3 +537,16 @@ def test_joined_triggers_and_the_repeat_hint_keep_a_subtrials_name_whole(basket)
     assert str(LookIdentity(own=(("A", 4), (name, None)))) == f"the look planned for {trigger}"
     basket.correct(name)
     assert f"look --final --subtrial '{name}' --reason" in queries(basket)[0]
+
+
+def test_page_one_labels_a_subtrial_that_was_not_judged(basket):
+    basket.init(TWO, looks=[{"per_subtrial": {"A": 6}, "no_go": 0.99999}], subtrials=OWN_MARGINS)
+    basket.load(A=6, B=6)
+    reports = basket.trial.folder / "reports"
+    closed = "".join(path.read_text() for path in reports.glob("closed/look*.html"))
+    assert "Not judged" in closed
+    assert "The question is whether " in closed
+    assert basket.advice()["B"] == "continue"
+    for folder in ("open", "closed"):
+        text = "".join(path.read_text() for path in reports.glob(f"{folder}/*.html"))
+        assert ("no baseline measures" in text) != basket.single_arm

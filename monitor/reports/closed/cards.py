@@ -20,6 +20,7 @@ _SYMBOLS = {
     Recommendation.PAUSE: "‖",
     Recommendation.NOT_EVALUABLE: "○",
 }
+_NOT_JUDGED_SYMBOL = "·"
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,25 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
     # What follows speaks of efficacy, so it is of the result as it was before any safety rule.
     on_efficacy = replace(result, recommendation=result.efficacy) if result.efficacy else result
     why = _why(unblinded, on_efficacy)
+    passed_over = on_efficacy.recommendation is Recommendation.CONTINUE and not (
+        result.judged or unblinded.completed.look.for_whole_trial
+    )
+    label = wording.NOT_JUDGED if passed_over else wording.advice(on_efficacy.recommendation)
+    symbol = _SYMBOLS[result.recommendation]
     if own_question and result.methods:
-        why = f"The probability that {unblinded.endpoint.claim(result.id)}. {why}"
+        why = f"The question is whether {unblinded.endpoint.claim(result.id)}. {why}"
     if result.efficacy:
         cause = "A safety rule is crossed" + (", so there is no Go" if result.thresholds.final else "")
-        why = f"{cause}. On efficacy alone: {wording.advice(result.efficacy)}. {why}"
+        why = f"{cause}. On efficacy alone: {label}. {why}"
+        label = wording.advice(result.recommendation)
+    elif passed_over:
+        symbol = _NOT_JUDGED_SYMBOL
     counts = (result.n_treatment, result.n_control)[: len(unblinded.arms)]
     return Card(
         subtrial=result.id,
         kind=result.recommendation,
-        symbol=_SYMBOLS[result.recommendation],
-        recommendation=wording.advice(result.recommendation),
+        symbol=symbol,
+        recommendation=label,
         why=why,
         probability=wording.probability(result.probability, result.thresholds),
         effect=unblinded.effects.estimate(result),
@@ -77,12 +86,12 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
         patients = counted(unblinded.protocol.decision.min_per_arm, "patient")
         return f"It needs {patients} with an outcome{' in each arm' if len(unblinded.arms) > 1 else ''}."
     if not (result.judged or unblinded.completed.look.for_whole_trial):
-        return f"Not judged at this look.{_unanswered(unblinded, result.id)}"
+        return f"This look is for other subtrials.{_unanswered(unblinded, result.id)}"
     return _against_thresholds(result, result.probability)
 
 
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
-    """A "Continue" at another subtrial's look must not bury this one's own Go, No-go or Pause."""
+    """Another subtrial's look must not bury this one's own Go, No-go or Pause."""
     for earlier in reversed(unblinded.earlier):
         result = result_in(earlier, subtrial)
         if result and result.judged:

@@ -142,7 +142,7 @@ def _baseline(unblinded: UnblindedLook) -> Iterator[Block]:
     ]
     if rows:
         yield Table("Baseline balance", ["Subtrial and measure", "Treatment", "Control"], rows)
-    else:
+    elif unblinded.protocol.randomised:
         yield Paragraph("There are no baseline measures to compare.")
 
 

@@ -37,7 +37,7 @@ def scenario_name(protocol: Protocol, run: Characteristics) -> str:
 
 def run_tables(protocol: Protocol, run: Characteristics) -> list[Table]:
     tables = [_recommendations(protocol, run), _estimates(protocol, run)]
-    return [*tables, _by_look(run)] if protocol.looks else tables
+    return [*tables, _by_look(protocol, run)] if protocol.looks else tables
 
 
 def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
@@ -77,7 +77,12 @@ def _estimates(protocol: Protocol, run: Characteristics) -> Table:
     return Table(f"{wording.METHOD_NAMES[run.method]}: estimates", head, rows, note)
 
 
-def _by_look(run: Characteristics) -> Table:
+def _has_look(protocol: Protocol, subtrial: str, index: int) -> bool:
+    look = protocol.looks[index] if index < len(protocol.looks) else None
+    return not (look and look.per_subtrial) or look.count_for(subtrial) is not None
+
+
+def _by_look(protocol: Protocol, run: Characteristics) -> Table:
     rows = [
         [
             f"{one.id}, {look.look}",
@@ -85,9 +90,15 @@ def _by_look(run: Characteristics) -> Table:
             wording.rate(look.no_go, look.no_go_error, run.trials),
         ]
         for one in run.subtrials
-        for look in one.looks
+        for index, look in enumerate(one.looks)
+        if _has_look(protocol, one.id, index)
     ]
     return Table(f"{wording.METHOD_NAMES[run.method]}: by look", ["Subtrial and look", "Go", "No-go"], rows)
+
+
+def _counts(limit: int, side: str, patients: int) -> str:
+    at_the_end = limit == (0 if side == "fewer" else patients)
+    return f"{limit} of {patients}" if at_the_end else f"{limit} or {side} of {patients}"
 
 
 def count_rule_table(protocol: Protocol, rules: Sequence[CountRule]) -> Table:
@@ -96,8 +107,8 @@ def count_rule_table(protocol: Protocol, rules: Sequence[CountRule]) -> Table:
     rows = [
         [
             f"{rule.id}, {rule.look}{'' if rule.exact else ' *'}",
-            "never" if rule.no_go is None else f"stop with {rule.no_go} or {worse} of {rule.patients}",
-            "never" if rule.go is None else f"Go with {rule.go} or {better} of {rule.patients}",
+            "never" if rule.no_go is None else f"stop with {_counts(rule.no_go, worse, rule.patients)}",
+            "never" if rule.go is None else f"Go with {_counts(rule.go, better, rule.patients)}",
         ]
         for rule in rules
     ]

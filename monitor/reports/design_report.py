@@ -70,7 +70,7 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
     rates = [f"{subtrial.per_month:g}" for subtrial in protocol.subtrials if subtrial.per_month]
     facts = {"Sizes": ", ".join(f"{subtrial.id}: {subtrial.size:,}" for subtrial in protocol.subtrials)}
     for number, look in enumerate(protocol.looks, 1):
-        facts[f"Look {number}"] = ", ".join(f"{key} = {value}" for key, value in look if value is not None)
+        facts[f"Look {number}"] = ", ".join(f"{key} = {_setting(value)}" for key, value in look if value is not None)
     margins = dict.fromkeys(f"{comparison.margin:g}" for comparison in comparisons_of(protocol))
     whose = ", for each subtrial as it completes" if protocol.decision.final == "each" else ""
     conduct = f"outcome after {assumed.outcome_delay_days:g} days, dropout {assumed.dropout:g}"
@@ -89,3 +89,9 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
         "Seed": str(results.seed),
     }
     return Table("What was simulated", (), list(facts.items()), style="text")
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, dict):
+        return wording.listed(f"{count:,} in {name}" for name, count in value.items())
+    return str(value)

@@ -107,6 +107,11 @@ def _reconcile(
                 record_sitting(log, sitting)
     notices = [notice for export in exports for notice in export.notices]
     notices += changes.notices
+    notices += [
+        f"The look for {look.trigger} is superseded by the one for {sitting.trigger}, which is due with it."
+        for sitting in due
+        for look in sitting.superseded
+    ]
     notices += map(str, never_supplied(protocol, facts))
     queries = (
         *held_looks(protocol, patients),

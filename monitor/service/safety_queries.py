@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from datetime import date
 
+from monitor.common.labels import label_key
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
 from monitor.records.data_cut import DataCut, data_cut
 from monitor.records.facts import Facts
 from monitor.records.harms import Harms, patients_with
 from monitor.service.queries import Query, query_about
+
+# In the CTCAE these mean death. Another scale may not, so they are queried and not assumed.
+_FATAL_GRADES = frozenset(map(label_key, ("5", "5.0", "Grade 5", "G5", "V", "Grade V", "Fatal", "Death")))
 
 
 def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
@@ -23,6 +27,11 @@ def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
     if harms.events_supplied and mapping and mapping.fatal:
         yield from query_about("safety", "with a date of death but no fatal event", dated - patients_with(fatal))
     dead = harms.dead or frozenset()
+    graded_fatal = patients_with(event for event in harms.events if label_key(event.severity or "") in _FATAL_GRADES)
+    advice = "record the death in adverse_events.fatal or conduct.died_on"
+    yield from query_about(
+        "safety", f"with an event of grade 5, yet not counted as dead; {advice}", graded_fatal - dead
+    )
     awaited = (one.id for one in cut.patients if one.id in dead and one.outcome is None and not one.withdrawn_on)
     yield from query_about("safety", "who died, yet with an outcome still awaited; record a withdrawal", awaited)
     if mapping and mapping.severity_order:

@@ -7,6 +7,7 @@ from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
 from monitor.analysis.safety import assess_safety
 from monitor.protocol.vocabulary import Act
+from monitor.reports.harm import harm_warnings
 from monitor.reports.shortfall import short_of_plan
 from monitor.result_types.looks import CompletedLook, LookResults
 from monitor.service.final_look import latest_final_look
@@ -32,7 +33,9 @@ def results(trial: Trial, look: int | None = None) -> LookResults:
 
 def _cautions(log: Writer, completed: CompletedLook) -> Iterator[str]:
     """What the numbers do not say by themselves."""
-    if warning := short_of_plan(log.protocol(completed.look.protocol_version), completed.analysis):
+    protocol = log.protocol(completed.look.protocol_version)
+    yield from harm_warnings(protocol, completed.analysis)
+    if warning := short_of_plan(protocol, completed.analysis):
         yield warning
     final = latest_final_look(log)
     if completed.look.thresholds.final and final and final.number > completed.number:

@@ -167,3 +167,17 @@ def test_shuffled_arms_change_no_open_report_reply_or_timing(tmp_path):
         alerts.append(len(monitor.results(bench.trial).safety.alerts))
     assert seen[0] == seen[1] == seen[2]
     assert len(set(alerts)) > 1
+
+
+def test_a_grade_five_event_that_is_not_counted_as_a_death_is_queried(bench):
+    bench.init(SIZES, adverse_events={"term": "term", "severity": "grade"})
+    bench.load(patients(SIZES)[:8])
+    rows = [{"patient": f"P0-{n}", "term": "Cardiac arrest", "grade": grade} for n, grade in enumerate((4, 5))]
+    assert "1 patient with an event of grade 5, yet not counted as dead" in " ".join(bench.load(rows).notices)
+
+
+def test_results_call_harm_harm_and_load_says_which_look_gave_way(bench):
+    bench.init(SIZES, looks=[{"outcomes": 20}])
+    assert "The look for 20 outcomes is superseded" in " ".join(bench.load(patients(SIZES, (-1, 0))).notices)
+    (warning,) = (one for one in monitor.results(bench.trial).warnings if "Harm" in one)
+    assert warning.startswith("Harm in A: treatment is credibly worse than control")

@@ -7,12 +7,12 @@ from monitor.common.labels import counted, quoted
 from monitor.common.numbers import share
 from monitor.common.proportions import risk_difference
 from monitor.common.tables import Table
-from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON, Method
+from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
 from monitor.records.harms import ArmPatients, Harms, Patients
 from monitor.reports import wording
 from monitor.reports.closed.safety import by_arm, rules
 from monitor.reports.closed.unblinded import UnblindedLook
-from monitor.result_types.analysis import Estimate, SubtrialResult
+from monitor.reports.harm import harm_in
 
 NO_EVENT_DATA = "No adverse-event data were supplied for this look. That does not mean that there were no events."
 
@@ -79,28 +79,11 @@ def _cell(arm: ArmPatients, found: Patients | None, new: Patients | None) -> str
     return f"{cell}, {len(new & arm.patients) or 'none'} new"
 
 
-def is_harm(unblinded: UnblindedLook, estimate: Estimate | None) -> bool:
-    """Whether the 95% interval lies wholly on the wrong side of no effect."""
-    if estimate is None:
-        return False
-    return estimate.upper < 0 if unblinded.protocol.endpoint.better == "higher" else estimate.lower > 0
-
-
-def harm_in(unblinded: UnblindedLook, result: SubtrialResult) -> str | None:
-    """The estimate that shows harm, if one does. Borrowing must not hide what a subtrial's own patients show."""
-    deciding = result.methods.get(unblinded.analysis.method)
-    alone = result.methods.get(Method.NONE)
-    if is_harm(unblinded, deciding):
-        borrowed = "" if is_harm(unblinded, alone) else ", though only with borrowing"
-        return f"{unblinded.effects.estimate(deciding)}{borrowed}"
-    return f"{unblinded.effects.estimate(alone)} on its own data" if is_harm(unblinded, alone) else None
-
-
 def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
     found = [
         f"{result.id}, where the {unblinded.effects.short_name.lower()} is {shown}"
         for result in unblinded.evaluable
-        if (shown := harm_in(unblinded, result))
+        if (shown := harm_in(unblinded.protocol, unblinded.analysis, result))
     ]
     if found:
         against = "control" if unblinded.protocol.randomised else "the reference"

@@ -19,7 +19,7 @@ def count_rules(protocol: Protocol) -> Iterator[CountRule]:
     *interim_names, final_name = look_names(protocol)
     for k, subtrial in enumerate(protocol.subtrials):
         looks = [
-            (name, Thresholds.at(look), *_patients_at(protocol, look, subtrial))
+            (name, Thresholds.at(protocol, look), *_patients_at(protocol, look, subtrial))
             for name, look in zip(interim_names, protocol.looks, strict=True)
         ]
         looks.append((final_name, Thresholds.at_final(protocol), subtrial.size, not protocol.simulation.dropout))

@@ -164,6 +164,17 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
         dates.add(look.on)
 
 
+def _spending(looks: tuple[PlannedLook, ...], decision: DecisionRule) -> Iterator[Problem]:
+    if not decision.spending:
+        if "nominal_alpha" in decision.model_fields_set:
+            yield Problem("decision.nominal_alpha", "applies only with `spending`. Add that, or remove it.")
+        return
+    for number, look in enumerate(looks, 1):
+        if look.go:
+            advice = "Remove it, or write false for a look that gives no Go."
+            yield Problem(f"looks[{number}].go", f"is a number, but decision.spending sets every threshold. {advice}")
+
+
 def _reachable_looks(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
     sizes = [subtrial.size for subtrial in subtrials]
     for number, look in enumerate(looks, 1):
@@ -257,6 +268,7 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _keys_of_the_kind,
     _slab,
     _looks,
+    _spending,
     _reachable_looks,
     _looks_by_subtrial,
     _evaluable_own_looks,

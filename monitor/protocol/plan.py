@@ -11,8 +11,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from monitor.common import limits
 from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
-from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, ErrorRate, Method, Shape
+from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, Control, ErrorRate, Method, Shape
 
+_GO = "write a probability above 0 and below 1; or false, for a look that gives no Go"
 _WHICH_EVENTS = 'write "serious", "fatal", "any", or a table such as { terms = ["Rash"], min_severity = "SEVERE" }'
 
 
@@ -118,6 +119,14 @@ class DecisionRule(Section):
     go: v.Probability = 0.975
     min_per_arm: v.Count = 3
     final: Literal["together", "each"] = "together"
+    null: v.Number | None = None
+    spending: Shape | None = None
+    nominal_alpha: v.Probability = 0.025
+
+
+def _false_itself(value: object) -> object:
+    """Python holds 0 equal to false, but `go = 0` would mean the very opposite."""
+    return value if value is False else None
 
 
 class PlannedLook(Section):
@@ -126,7 +135,9 @@ class PlannedLook(Section):
     outcomes_each: v.Count | None = None
     on: v.Moment | None = None
     every: v.Interval | None = None
-    go: v.Probability | None = None
+    go: Annotated[v.Probability | Annotated[Literal[False], BeforeValidator(_false_itself)], v.either(_GO)] | None = (
+        None
+    )
     no_go: v.Probability | None = None
     per_subtrial: v.CountOrCounts | None = None
     deaths: v.Count | None = None
@@ -234,6 +245,20 @@ class Evidence(Section):
     power: tuple[v.Rate, ...]
     power_without_borrowing: tuple[v.Rate, ...]
     targets: tuple[v.Number, ...] = ()
+    # The rest are absent where the calibration tried a fixed list of scenarios, and made no search.
+    control: Control | None = None
+    max_benefit: v.Number | None = None
+    still_rising: v.Switch = False
+    covered: tuple[v.Positive, ...] = ()
+    assumed: tuple[v.Positive, ...] = ()
+    side_trials: v.Count | None = None
+    go_at_margin: v.Rate | None = None
+    stress: tuple[v.Positive, ...] = ()
+    stress_wrong_go: tuple[v.Rate, ...] = ()
+    coverage: v.Rate | None = None
+    working: tuple[v.Count, ...] = ()
+    power_by_working: tuple[tuple[v.Rate, ...], ...] = ()
+    power_by_working_without_borrowing: tuple[tuple[v.Rate, ...], ...] = ()
 
 
 class Notices(Section):
@@ -298,6 +323,13 @@ class Protocol(Section):
     def coefficient_sd(self) -> float:
         return self.model.coefficient_sd or KEYS_BY_KIND[self.kind].coefficient_sd
 
+    @property
+    def null(self) -> float:
+        """A Go is wrong at this benefit or less."""
+        if self.decision.null is not None:
+            return self.decision.null
+        return self.calibration.null if self.calibration else 0.0
+
     def day_of(self, moment: datetime) -> date:
         """On the trial's own calendar."""
         return moment.astimezone(self.zone).date()
@@ -318,6 +350,7 @@ class Protocol(Section):
                 "trial": {"title", "timezone", "start", "treatment"},
                 "subtrials": {"__all__": {"per_month"}},
                 "endpoint": {"name", "units", "range", "control_rate"},
+                "decision": {"null"},
                 "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},
             },
         )
@@ -342,4 +375,5 @@ class Protocol(Section):
     def calibration_state(self) -> Literal["calibrated", "stale", "uncalibrated"]:
         if self.calibration is None:
             return "uncalibrated"
-        return "calibrated" if self.calibration.design == self.fingerprint else "stale"
+        fresh = self.calibration.design == self.fingerprint and self.calibration.null == self.null
+        return "calibrated" if fresh else "stale"

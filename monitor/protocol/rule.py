@@ -9,23 +9,30 @@ from monitor.protocol.vocabulary import Recommendation
 
 @dataclass(frozen=True)
 class Thresholds:
-    """What a look's probability is held against. An unplanned look has neither threshold."""
+    """What a look's probability is held against. An unplanned look has neither threshold.
+
+    Where it `spends`, each subtrial's `go` follows from its information at the look, and is None until that is known.
+    """
 
     go: float | None = None
     no_go: float | None = None
     final: bool = False
+    spends: bool = False
 
     @classmethod
     def at_final(cls, protocol: Protocol) -> "Thresholds":
+        if protocol.decision.spending:
+            return cls(final=True, spends=True)
         return cls(go=protocol.decision.go, final=True)
 
     @classmethod
-    def at(cls, look: PlannedLook) -> "Thresholds":
-        return cls(look.go, look.no_go)
+    def at(cls, protocol: Protocol, look: PlannedLook) -> "Thresholds":
+        spends = protocol.decision.spending is not None and look.go is not False
+        return cls(look.go or None, look.no_go, spends=spends)
 
     @property
     def apply(self) -> bool:
-        return self.go is not None or self.no_go is not None
+        return self.spends or self.go is not None or self.no_go is not None
 
     def recommend(self, probability: float | None, *, varied: bool, stopped: bool = False) -> Recommendation:
         """`varied` is false where all of a subtrial's outcomes are identical: a Go would then be borrowed whole."""

@@ -124,7 +124,9 @@ def due_looks(
         if trigger and awaits_count(protocol, look, past, now):
             words = describe_count((trigger, getattr(look, trigger)))
             identity = planned_identity(protocol, look)
-            due.append(Due(index, identity, words, Thresholds.at(look), for_safety=trigger in SAFETY_TRIGGERS))
+            due.append(
+                Due(index, identity, words, Thresholds.at(protocol, look), for_safety=trigger in SAFETY_TRIGGERS)
+            )
     ended = final_is_due(accrual, past.complete)
     for subtrial, index, own in awaited_own_looks(protocol, accrual, past):
         # The last subtrial's final look is the trial's.
@@ -159,7 +161,9 @@ def has_reached(subtrial: Accrual, own: OwnLook) -> bool:
 
 
 def _thresholds_at(protocol: Protocol, index: int) -> Thresholds:
-    return Thresholds.at(protocol.looks[index]) if index < len(protocol.looks) else Thresholds.at_final(protocol)
+    return (
+        Thresholds.at(protocol, protocol.looks[index]) if index < len(protocol.looks) else Thresholds.at_final(protocol)
+    )
 
 
 def sittings_for(due: Sequence[Due], past: PastLooks) -> list[Sitting]:
@@ -214,7 +218,7 @@ def due_by_date(protocol: Protocol, past: PastLooks, now: datetime) -> list[Due]
         trigger = f"the date {day}"
         if missed := _dates_missed(protocol, look, past, before=latest):
             trigger += f", in place of {counted(missed, 'missed date')} as well"
-        due.append(Due(index, identity, trigger, Thresholds.at(look), at, day, latest))
+        due.append(Due(index, identity, trigger, Thresholds.at(protocol, look), at, day, latest))
     return due
 
 

@@ -80,6 +80,13 @@ class Shape(StrEnum):
     OBRIEN_FLEMING = "obrien-fleming"
 
 
+class Control(StrEnum):
+    """Where a calibration holds its rate: in the worst null scenario, or with every subtrial null."""
+
+    WORST = "worst"
+    GLOBAL = "global"
+
+
 class ErrorRate(StrEnum):
     SUBTRIAL = "subtrial"
     FAMILY = "family"

@@ -52,7 +52,7 @@ def analyse(
     patients = cut.patients
     refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
 
-    analysis = analyse_patients(plan, patients, LookRule(Thresholds.at_final(plan)))
+    analysis = analyse_patients(plan, patients, LookRule(Thresholds(plan.decision.go, final=True)))
     analysis = with_safety(plan, cut, analysis)
     doubts = map(str, (*patient_queries(plan, facts, patients, today), *safety_queries(plan, cut)))
     analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))

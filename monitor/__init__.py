@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from monitor.trial.run import Service, run_once
     from monitor.trial.selfcheck import selfcheck
     from monitor.trial.simulate import simulate
+    from monitor.trial.size import size
     from monitor.trial.status import status
     from monitor.trial.template import template
     from monitor.trial.upgrade import upgrade
@@ -59,6 +60,7 @@ _HOMES = {
     "trial.run": "Service run_once",
     "trial.selfcheck": "selfcheck",
     "trial.simulate": "simulate",
+    "trial.size": "size",
     "trial.status": "status",
     "trial.template": "template",
     "trial.upgrade": "upgrade",
@@ -69,7 +71,7 @@ __all__ = [
     "MonitorError", "NotComputable", "Problem", "Refused", "Service", "Trial", "Unavailable", "VerificationFailed",
     "amend", "analyse", "as_json", "audit_events", "audit_export", "audit_verify", "backup", "calibrate", "decide",
     "demo", "history", "init", "load", "look", "protocol_text", "read_protocol", "report", "reproduce", "restore",
-    "results", "retract", "run_once", "selfcheck", "simulate", "status", "template", "upgrade", "withdraw",
+    "results", "retract", "run_once", "selfcheck", "simulate", "size", "status", "template", "upgrade", "withdraw",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -1,23 +1,47 @@
 """Commands that simulate and calibrate a design."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
 import monitor
 from monitor.cli.options import Json, ProtocolFile
-from monitor.cli.screens.design import print_tables
+from monitor.cli.screens.design import print_calibration, print_sizing, print_tables
 from monitor.cli.terminal import UNVERIFIED, progress_bar, say, show, warn
 from monitor.common.errors import refusal
 from monitor.common.labels import quoted, tidy
-from monitor.protocol.vocabulary import ErrorRate, Shape
+from monitor.protocol.vocabulary import Control, ErrorRate, Shape
 
-Null = Annotated[float, Option("--null", metavar="E", help="A Go is wrong where the true benefit is at most this.")]
+if TYPE_CHECKING:
+    from monitor.result_types.characteristics import Calibration
+
+Null = Annotated[
+    float | None, Option("--null", metavar="E", help="A Go is wrong at this benefit or less. Default: decision.null.")
+]
 Trials = Annotated[int, Option("--trials", metavar="N", help="Simulated trials for each scenario.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives the same results on any workers.")]
 WorkerCount = Annotated[int | None, Option("--workers", metavar="W", help="Processes; by default one for each core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Alpha = Annotated[float, Option("--alpha", metavar="A", help="The chance of a wrong Go to hold.")]
+ShapeOption = Annotated[Shape, Option("--shape", help="Level thresholds, or strict early ones.")]
+Error = Annotated[ErrorRate, Option("--error", help="Hold it for each subtrial, or for all.")]
+ControlOption = Annotated[Control, Option("--control", help="Hold it in the worst case, or only where none works.")]
+MaxBenefit = Annotated[
+    float | None, Option("--max-benefit", metavar="E", help="How far the search for the worst case goes.")
+]
+Scenarios = Annotated[
+    list[str] | None, Option("--scenario", metavar="E,E,...", help="True benefits at which to hold it too. Repeatable.")
+]
+Sds = Annotated[list[float] | None, Option("--sd", metavar="X", help="A true SD at which to hold it too. Repeatable.")]
+ControlRates = Annotated[
+    list[float] | None, Option("--control-rate", metavar="P", help="Likewise, a true control rate. Repeatable.")
+]
+Target = Annotated[float | None, Option("--target", metavar="E", help="The benefit that the trial hopes for.")]
+TargetRate = Annotated[
+    float | None, Option("--target-rate", metavar="P", help="The rate that it hopes for, in place of --target.")
+]
+Out = Annotated[Path | None, Option("--out", metavar="FILE", help="Write the calibrated protocol here.")]
 
 
 def _numbers(option: str, text: str) -> list[float]:
@@ -36,7 +60,7 @@ def simulate(
         list[str] | None,
         Option("--rates", metavar="P,P,...", help="True rates under treatment, in place of --effects."),
     ] = None,
-    null: Null = 0.0,
+    null: Null = None,
     trials: Trials = 2000,
     seed: Seed = 1,
     method: Annotated[
@@ -62,7 +86,13 @@ def simulate(
 
     Example: basket-monitor simulate protocol.toml --effects 0,0.6,0.6 --method all --report design.html
     """
-    from monitor.reports.characteristics import count_rule_table, run_tables, scenario_name
+    from monitor.reports.characteristics import (
+        count_rule_table,
+        run_tables,
+        scenario_name,
+        true_everywhere,
+        unfair_comparison,
+    )
 
     if not (effects or rates):
         raise BadParameter("give --effects, or --rates for a binary endpoint.")
@@ -93,6 +123,9 @@ def simulate(
             print_tables(run_tables(plan, run))
         if found.count_rules:
             print_tables([count_rule_table(plan, found.count_rules)])
+        say(f"A Go is counted as wrong at {true_everywhere(plan, [found.null] * len(plan.ids))} or worse.")
+        if warning := unfair_comparison(plan, found):
+            say(warning)
 
     show(found, as_json, in_words)
     if failed := sum(run.failed_fits for run in found.runs):
@@ -103,39 +136,43 @@ def simulate(
 
 def calibrate(
     protocol: ProtocolFile,
-    alpha: Annotated[float, Option("--alpha", metavar="A", help="The chance of a wrong Go to hold.")],
-    shape: Annotated[Shape, Option("--shape", help="Level thresholds, or strict early ones.")] = Shape.OBRIEN_FLEMING,
-    error: Annotated[ErrorRate, Option("--error", help="Hold it for each subtrial, or for all.")] = ErrorRate.SUBTRIAL,
-    null: Null = 0.0,
-    target: Annotated[
-        float | None, Option("--target", metavar="E", help="The benefit that the trial hopes for.")
-    ] = None,
-    target_rate: Annotated[
-        float | None, Option("--target-rate", metavar="P", help="The rate that it hopes for, in place of --target.")
-    ] = None,
+    alpha: Alpha,
+    target: Target = None,
+    target_rate: TargetRate = None,
+    shape: ShapeOption = Shape.OBRIEN_FLEMING,
+    error: Error = ErrorRate.SUBTRIAL,
+    control: ControlOption = Control.WORST,
+    null: Null = None,
+    max_benefit: MaxBenefit = None,
+    scenario: Scenarios = None,
+    sd: Sds = None,
+    control_rate: ControlRates = None,
     trials: Trials = 10_000,
     seed: Seed = 1,
-    out: Annotated[Path | None, Option("--out", metavar="FILE", help="Write the calibrated protocol here.")] = None,
+    out: Out = None,
     workers: WorkerCount = None,
     cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Find Go thresholds that hold an error rate.
 
-    Example: basket-monitor calibrate protocol.toml --alpha 0.025 --null 0.25 --target 0.6 --out calibrated.toml
+    Example: basket-monitor calibrate protocol.toml --alpha 0.025 --target 0.6 --sd 0.6 --out calibrated.toml
     """
-    from monitor.reports.characteristics import calibration_tables
-
     plan = monitor.read_protocol(protocol)
     with progress_bar() as progress:
         found = monitor.calibrate(
             protocol,
             alpha=alpha,
-            shape=shape,
-            error=error,
-            null=null,
             target=target,
             target_rate=target_rate,
+            shape=shape,
+            error=error,
+            control=control,
+            null=null,
+            max_benefit=max_benefit,
+            scenarios=[_numbers("--scenario", text) for text in scenario or ()],
+            sds=sd or (),
+            control_rates=control_rate or (),
             trials=trials,
             seed=seed,
             out=out,
@@ -143,15 +180,72 @@ def calibrate(
             cluster=cluster,
             progress=progress,
         )
+    exit_code = _warn_of(found, out)
+    show(found, as_json, lambda _: print_calibration(plan, found), exit_code=exit_code)
+
+
+def size(
+    protocol: ProtocolFile,
+    alpha: Alpha,
+    power: Annotated[float, Option("--power", metavar="P", help="The chance of a Go in a subtrial that works.")],
+    target: Target = None,
+    target_rate: TargetRate = None,
+    working: Annotated[int | None, Option("--working", metavar="N", help="How many work; by default all.")] = None,
+    shape: ShapeOption = Shape.OBRIEN_FLEMING,
+    error: Error = ErrorRate.SUBTRIAL,
+    control: ControlOption = Control.WORST,
+    null: Null = None,
+    max_benefit: MaxBenefit = None,
+    scenario: Scenarios = None,
+    sd: Sds = None,
+    control_rate: ControlRates = None,
+    trials: Trials = 10_000,
+    seed: Seed = 1,
+    out: Out = None,
+    workers: WorkerCount = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Find the smallest sizes at which the calibrated design has some power.
+
+    Example: basket-monitor size protocol.toml --alpha 0.025 --power 0.8 --target 0.6 --working 1 --out sized.toml
+    """
+    plan = monitor.read_protocol(protocol)
+    with progress_bar() as progress:
+        found = monitor.size(
+            protocol,
+            power=power,
+            working=working,
+            alpha=alpha,
+            target=target,
+            target_rate=target_rate,
+            shape=shape,
+            error=error,
+            control=control,
+            null=null,
+            max_benefit=max_benefit,
+            scenarios=[_numbers("--scenario", text) for text in scenario or ()],
+            sds=sd or (),
+            control_rates=control_rate or (),
+            trials=trials,
+            seed=seed,
+            out=out,
+            workers=workers,
+            cluster=cluster,
+            progress=progress,
+        )
+    exit_code = _warn_of(found.calibration, out)
+    show(found, as_json, lambda _: print_sizing(plan, found), exit_code=exit_code)
+
+
+def _warn_of(found: "Calibration", out: Path | None) -> int:
+    """Returns the exit code."""
     for warning in found.warnings:
         warn(f"WARNING: {warning}")
+    if found.failed_fits:
+        warn(f"WARNING: {found.failed_fits:,} fits failed. In the search, each counted as a wrong Go.")
     if not found.confirmed:
         warn("WARNING: fresh seeds did not confirm these thresholds, so no protocol was written. Raise --trials.")
-    else:
-        warn(f"Wrote {out}" if out else "Add --out FILE to write a protocol with these thresholds and their evidence.")
-    show(
-        found,
-        as_json,
-        lambda _: print_tables(calibration_tables(plan, found)),
-        exit_code=0 if found.confirmed else UNVERIFIED,
-    )
+        return UNVERIFIED
+    warn(f"Wrote {out}" if out else "Add --out FILE to write a protocol with these thresholds and their evidence.")
+    return 0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from monitor.common.errors import NotComputable
 from monitor.design.population import Cohort
 from monitor.design.timeline import Timeline
 from monitor.model.arrays import Array
+from monitor.model.spending import Spending, Tests, level_reached, with_next_test
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.protocol.vocabulary import Method, Recommendation, Shape
 
 _ENDS_A_SUBTRIAL = (Recommendation.GO, Recommendation.NO_GO)
 
@@ -26,7 +27,7 @@ class Course:
     go: Array
     estimate: Array  # (subtrials, 3): mean, lower, upper
     size: Array
-    highest: Array  # (planned looks and the final one, subtrials): the highest probability that could give a Go
+    highest: Array  # (planned looks and the final one, subtrials): the highest `strength` of each that is not followed
     analysed: Array  # likewise: the patients at each look's first occurrence, or NaN where it never came
     failed_fits: Array  # a count, in an array so that courses stack
 
@@ -65,7 +66,7 @@ class SimulatedLook:
     same days can share these.
     """
 
-    def __init__(self, protocol: Protocol, timeline: Timeline, subtrial_of: Array) -> None:
+    def __init__(self, protocol: Protocol, timeline: Timeline, subtrial_of: Array, tests: Sequence[Tests]) -> None:
         self._protocol = protocol
         self._timeline = timeline
         self._subtrial_of = subtrial_of
@@ -81,7 +82,26 @@ class SimulatedLook:
         for k, name in enumerate(protocol.ids):
             if rule.judges(name) and not timeline.stopped[k]:
                 self.judged[k] = (places[name if name in places else None], rule.thresholds_for(name))
+        self._tests = list(tests)
+        self._spending: dict[int, Spending] = {}
+        if protocol.decision.spending:
+            self._spend(protocol.decision.spending)
         self.needs_a_fit = any(thresholds.apply for _, thresholds in self.judged.values())
+
+    def _spend(self, shape: Shape) -> None:
+        """Give each judged subtrial the threshold that its information calls for."""
+        finished = self._timeline.finished()
+        for k, (place, thresholds) in self.judged.items():
+            if thresholds.spends and self.patients[k]:
+                spending = Spending(shape, self._protocol.decision.nominal_alpha, self._protocol.sizes[k])
+                last = thresholds.final or finished[k]
+                self._spending[k] = spending
+                self._tests[k] = with_next_test(spending, self._tests[k], self.patients[k], last=last)
+                self.judged[k] = (place, replace(thresholds, go=self._tests[k][-1].threshold))
+
+    def strength(self, k: int, probability: float) -> float:
+        """What calibration sets a limit to: the probability; or under spending, 1 less the level that it reaches."""
+        return level_reached(self._spending[k], self._tests[k], probability) if k in self._spending else probability
 
     def then(self, stops: tuple[int, ...]) -> "SimulatedLook | Array":
         """The next look; or, where the trial has ended, how many patients each subtrial had."""
@@ -91,7 +111,7 @@ class SimulatedLook:
             if self._is_last or all(timeline.stopped):
                 self._following[stops] = np.bincount(self._subtrial_of[timeline.coming], minlength=len(self.patients))
             else:
-                self._following[stops] = SimulatedLook(self._protocol, timeline, self._subtrial_of)
+                self._following[stops] = SimulatedLook(self._protocol, timeline, self._subtrial_of, self._tests)
         return self._following[stops]
 
     def looks_held(self) -> int:
@@ -105,7 +125,7 @@ class SimulatedLook:
 
 
 def first_look(protocol: Protocol, cohort: Cohort) -> SimulatedLook:
-    return SimulatedLook(protocol, Timeline(protocol, cohort), cohort.sample.comparison)
+    return SimulatedLook(protocol, Timeline(protocol, cohort), cohort.sample.comparison, [()] * len(protocol.ids))
 
 
 class TrialRun:
@@ -154,8 +174,8 @@ def _judge(look: SimulatedLook, estimates: Estimates, followed: Sequence[bool], 
         place, thresholds = look.judged[k]
         probability = estimates.probability[position]
         varied = estimates.varied[position]
-        if varied and probability > course.highest[place, k]:
-            course.highest[place, k] = probability
+        if varied and not followed[k]:
+            course.highest[place, k] = max(course.highest[place, k], look.strength(k, probability))
         advice = thresholds.recommend(probability, varied=varied)
         if advice in _ENDS_A_SUBTRIAL and followed[k]:
             course.ended_at[k] = place

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.analysis.repeated_fits import Fitter
 from monitor.design.course import Course, SimulatedLook, TrialRun, first_look
-from monitor.design.population import Population
+from monitor.design.population import Population, assuming
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 
@@ -16,7 +16,10 @@ _MOST_LOOKS_KEPT = 200  # between jobs; about as many as one job can add
 
 @dataclass(frozen=True)
 class Job:
-    """Trials of one scenario. Trial i draws from the stream (seed, stream, i), and from nothing else."""
+    """Trials of one scenario. Trial i draws from the stream (seed, stream, i), and from nothing else.
+
+    `assumed` is the true SD or control rate, where it is not the one that the protocol plans on.
+    """
 
     protocol: Protocol
     benefits: tuple[float, ...]
@@ -25,6 +28,7 @@ class Job:
     seed: int
     stream: int
     trials: range
+    assumed: float | None = None
 
 
 def trial_rng(seed: int, stream: int, trial: int) -> np.random.Generator:
@@ -45,7 +49,7 @@ def _kept_look_for(protocol: Protocol) -> dict[str, SimulatedLook]:
 
 def run_job(job: Job) -> list[Course]:
     """One course a method, whose arrays have a first axis of trials."""
-    population = Population(job.protocol)
+    population = Population(assuming(job.protocol, job.assumed))
     benefits = np.array(job.benefits)
     fitter = _fitter_for(job.protocol)
     kept = _kept_look_for(job.protocol)

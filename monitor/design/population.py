@@ -105,6 +105,14 @@ class Population:
         return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
 
 
+def assuming(protocol: Protocol, value: float | None) -> Protocol:
+    """To draw patients from, with another SD or control rate. They are still analysed under the protocol as it was."""
+    assumption = kind_of(protocol).assumption()
+    if value is None or assumption is None:
+        return protocol
+    return protocol.model_copy(update={"endpoint": protocol.endpoint.model_copy(update={assumption.key: value})})
+
+
 def missing_assumptions(protocol: Protocol) -> list[Problem]:
     problems = kind_of(protocol).statistics().missing_assumptions()
     dated = any(look.on for look in protocol.looks)

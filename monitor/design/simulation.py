@@ -1,7 +1,8 @@
 """Operating characteristics: what a design does, over many simulated trials."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def look_names(protocol: Protocol) -> list[str]:
     return [*(f"look {number}" for number in range(1, len(protocol.looks) + 1)), "final"]
 
 
-def run_problems(trials: int, seed: int, numbers: dict[str, Sequence[float]]) -> list[Problem]:
+def run_problems(trials: int, seed: int, numbers: Mapping[str, Sequence[float]]) -> list[Problem]:
     problems = [
         Problem(name, f"found {value}. Give a finite number.")
         for name, values in numbers.items()
@@ -70,11 +71,13 @@ class _Mean:
 class Tally:
     """The characteristics of one scenario under one method, in memory that does not grow with the trials."""
 
-    def __init__(self, protocol: Protocol, benefits: Sequence[float], method: Method, null: float) -> None:
+    def __init__(
+        self, protocol: Protocol, benefits: Sequence[float], method: Method, null: float | Sequence[float]
+    ) -> None:
         self._protocol = protocol
         self._benefits = np.array(benefits)
         self._method = method
-        self._null = null
+        self._null = np.asarray(null)
         self._by_subtrial = _Mean()
         self._by_look = _Mean()
         self._wrong = _Mean()
@@ -128,15 +131,22 @@ def characterise(
     scenarios: Sequence[Sequence[float]],
     methods: Sequence[Method],
     *,
-    null: float,
+    null: float | Sequence[float],
     trials: int,
     seed: int,
+    assumed: Sequence[float | None] = (),
     stream: int = 0,
     task: str = "Simulating",
 ) -> list[Characteristics]:
-    """Scenario by scenario, then method by method, with a committee that follows every recommendation."""
+    """Scenario by scenario, then method by method, with a committee that follows every recommendation.
+
+    `assumed` has each scenario's true SD or control rate, if any is not as planned.
+    """
     everywhere = (True,) * len(protocol.subtrials)
-    jobs = [Job(protocol, tuple(one), tuple(methods), everywhere, seed, stream, range(trials)) for one in scenarios]
+    jobs = [
+        Job(protocol, tuple(one), tuple(methods), everywhere, seed, stream, range(trials), value)
+        for one, value in zip_longest(scenarios, assumed)
+    ]
     tallies = [[Tally(protocol, one, method, null) for method in methods] for one in scenarios]
     for index, by_method in workers.run(task, jobs):
         for tally, courses in zip(tallies[index], by_method, strict=True):

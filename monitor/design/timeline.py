@@ -53,6 +53,9 @@ class Timeline:
         self._past.add(look.identity for look in (*sitting.looks, *sitting.superseded))
         return sitting, self.coming & ~self._cohort.lost & (self._cohort.settled <= self._day)
 
+    def finished(self) -> list[bool]:
+        return [subtrial.finished for subtrial in self._accrual(self._day)]
+
     def after_stopping(self, subtrials: tuple[int, ...]) -> "Timeline":
         """A copy in which their enrolment ends now. Those already enrolled are still followed up."""
         later = copy.copy(self)

@@ -41,6 +41,17 @@ class CellReaders:
     numbers: Callable[[tuple[float, float] | None], CellReader]  # given the range that they must lie in, if any
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """The one planning value that error rates depend on, and that the trial may prove wrong."""
+
+    key: str  # under [endpoint]
+    noun: str
+    planned: float
+    halved: float
+    doubled: float
+
+
 class Kind(ABC):
     effect: ClassVar[Effect]
     stores_numbers: ClassVar[bool]  # as its outcomes, rather than codes
@@ -60,6 +71,13 @@ class Kind(ABC):
     @abstractmethod
     def benefit_at(self, comparison: Comparison, rate: float) -> float | None:
         """The benefit of a treatment with this rate of events; None where the protocol gives rates no meaning."""
+
+    @abstractmethod
+    def assumption(self) -> Assumption | None: ...
+
+    @abstractmethod
+    def search_span(self, assumed: Sequence[float]) -> float:
+        """How far above the null a calibration looks by default, given the values of the assumption in play."""
 
     @abstractmethod
     def wording(self, effects: EffectFormat) -> Wording: ...

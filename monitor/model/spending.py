@@ -18,6 +18,10 @@ _PANEL_SDS = 3.0  # a panel's length, in SDs of the smaller step to or from its 
 _LEAST_GROWTH = 1e-4  # A smaller share of new patients moves no threshold, and would need too fine a grid.
 _Z_TOLERANCE = 1e-8
 _MOST_KEPT = 20_000
+# On the z scale of a plan's level.
+_EXACT_WITHIN = 0.5
+_LEVEL_STEP = 0.1
+_INTERPOLATION_ERROR = 0.001  # Added, so that a count of responders is never taken to fall short when it would not.
 
 
 class Test(NamedTuple):
@@ -117,3 +121,38 @@ def _uncrossed(tests: Tests, next_patients: int) -> tuple[Array, Array]:
     steps = (scores[:, None] - previous) / step_sd
     density = np.exp(-0.5 * steps**2) @ masses / (step_sd * math.sqrt(2 * math.pi))
     return scores, density * np.tile(half * _WEIGHTS, panels)
+
+
+def level_reached(spending: Spending, tests: Tests, probability: float) -> float:
+    """1 - a, for the level a at which the last of these tests would just give a Go: a repeated p-value's complement.
+
+    (Jennison and Turnbull 2000, Group Sequential Methods, section 9.4.) It is exact near the plan's own level, where
+    calibration needs it, and a linear guess further off.
+    """
+    test = tests[-1]
+    z = _NORMAL.inv_cdf(min(max(probability, 1e-15), 1 - 1e-15))
+    planned = -_NORMAL.inv_cdf(spending.level)
+    steep = spending.shape is Shape.OBRIEN_FLEMING and not test.last
+    level = planned + (z - test.z) * (math.sqrt(test.patients / spending.size) if steep else 1)
+    if abs(level - planned) > _EXACT_WITHIN:
+        return _NORMAL.cdf(level)
+    # Between levels on a fixed grid, whose boundaries recur from trial to trial.
+    for _ in range(3):
+        cell = math.floor(level / _LEVEL_STEP)
+        low, high = (_boundary_at(spending, tests, _LEVEL_STEP * end) for end in (cell, cell + 1))
+        if high <= low:
+            break
+        share = (z - low) / (high - low)
+        level = _LEVEL_STEP * (cell + min(max(share, -3), 4))
+        if 0 <= share <= 1:
+            break
+    return _NORMAL.cdf(level + _INTERPOLATION_ERROR)
+
+
+def _boundary_at(spending: Spending, tests: Tests, level: float) -> float:
+    """The last z of the same looks, were the plan's level Phi(-level)."""
+    other = spending._replace(level=_NORMAL.cdf(-level))
+    again: Tests = ()
+    for test in tests:
+        again = with_next_test(other, again, test.patients, last=test.last)
+    return again[-1].z

@@ -1,4 +1,4 @@
-"""Simulation and calibration results as tables, for the terminal and the design report alike."""
+"""Simulation results as tables, for the terminal and the design report alike."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,9 @@ from monitor.common.numbers import NOTHING, decimals_for, number
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import wording_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
-from monitor.result_types.characteristics import Calibration, Characteristics, CountRule
+from monitor.result_types.characteristics import Characteristics, CountRule, SimulationResults
 
 
 def _measured(value: float | None, error: float | None) -> str:
@@ -35,6 +36,21 @@ def scenario_name(protocol: Protocol, run: Characteristics) -> str:
     return f"True {wording_of(protocol).benefits}s {true_values(protocol, [one.effect for one in run.subtrials])}"
 
 
+def method_name(protocol: Protocol, method: Method) -> str:
+    """Every method is run at the protocol's thresholds, which can have been calibrated for one alone."""
+    name = wording.METHOD_NAMES[method]
+    return name if method is protocol.model.method else f"{name} (not calibrated)"
+
+
+def unfair_comparison(protocol: Protocol, results: SimulationResults) -> str:
+    if all(run.method is protocol.model.method for run in results.runs):
+        return ""
+    return (
+        "Every method in the scenarios is run at this protocol's thresholds, and not at thresholds calibrated for it. "
+        "So they hold different error rates, and a higher chance of a Go is no sign of a better method."
+    )
+
+
 def run_tables(protocol: Protocol, run: Characteristics) -> list[Table]:
     tables = [_recommendations(protocol, run), _estimates(protocol, run)]
     return [*tables, _by_look(protocol, run)] if protocol.looks else tables
@@ -58,7 +74,7 @@ def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
         "standard error, and < or > a 95% bound."
     )
     head = ["Subtrial", endpoint.benefits.capitalize(), "Go", "No-go", "Mean size"]
-    return Table(f"{wording.METHOD_NAMES[run.method]}: recommendations", head, rows, note)
+    return Table(f"{method_name(protocol, run.method)}: recommendations", head, rows, note)
 
 
 def _estimates(protocol: Protocol, run: Characteristics) -> Table:
@@ -74,7 +90,7 @@ def _estimates(protocol: Protocol, run: Characteristics) -> Table:
     ]
     head = ["Subtrial", "Bias", "MSE", "Interval width", "Coverage"]
     note = "" if protocol.randomised else "On the log odds scale."
-    return Table(f"{wording.METHOD_NAMES[run.method]}: estimates", head, rows, note)
+    return Table(f"{method_name(protocol, run.method)}: estimates", head, rows, note)
 
 
 def _has_look(protocol: Protocol, subtrial: str, index: int) -> bool:
@@ -93,7 +109,7 @@ def _by_look(protocol: Protocol, run: Characteristics) -> Table:
         for index, look in enumerate(one.looks)
         if _has_look(protocol, one.id, index)
     ]
-    return Table(f"{wording.METHOD_NAMES[run.method]}: by look", ["Subtrial and look", "Go", "No-go"], rows)
+    return Table(f"{method_name(protocol, run.method)}: by look", ["Subtrial and look", "Go", "No-go"], rows)
 
 
 def _counts(limit: int, side: str, patients: int) -> str:
@@ -118,33 +134,3 @@ def count_rule_table(protocol: Protocol, rules: Sequence[CountRule]) -> Table:
     if any(look.on for look in protocol.looks):
         note += " A look that comes by its date alone has no set number of patients, and is not listed."
     return Table("The rule as counts, without borrowing", ["Subtrial and look", "No-go", "Go"], rows, note, "text")
-
-
-def calibration_tables(protocol: Protocol, found: Calibration) -> list[Table]:
-    thresholds = [
-        [look, f"{go:.6f}", f"{z:.3f}", f"{alone:.6f}"]
-        for look, go, z, alone in zip(found.looks, found.go, found.z, found.go_without_borrowing, strict=True)
-    ]
-    scenarios = [
-        [true_values(protocol, one.effects), wording.rate(one.wrong_go, one.wrong_go_error, found.trials)]
-        for one in found.scenarios
-    ]
-    power = [
-        [
-            one.id,
-            wording.rate(one.power, one.power_error, found.trials),
-            wording.rate(one.without_borrowing, one.without_borrowing_error, found.trials),
-        ]
-        for one in found.power
-    ]
-    note = (
-        f"The aim was {wording.threshold(found.alpha)} per {found.error}, ignoring No-go rules. Other scenarios are "
-        f"not covered. {counted(found.trials, 'trial')} each; {counted(found.failed_fits, 'failed fit')}."
-    )
-    noun = wording_of(protocol).benefits
-    target = true_everywhere(protocol, found.targets or [found.target] * len(protocol.ids))
-    return [
-        Table(f"Go thresholds ({found.shape})", ["Look", "Go above", "z", "Without borrowing"], thresholds),
-        Table("Scenarios covered, on fresh seeds", [f"True {noun}s", "Wrong Go"], scenarios, note),
-        Table(f"Power at a {noun} of {target} everywhere", ["Subtrial", "This design", "Without borrowing"], power),
-    ]

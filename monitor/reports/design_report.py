@@ -1,15 +1,22 @@
 """The design report: a simulation's operating characteristics, with charts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import wording_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.reports import wording
-from monitor.reports.blocks import Block, Figures, Page, Section, render
-from monitor.reports.characteristics import count_rule_table, run_tables, scenario_name, true_everywhere
+from monitor.reports import calibration
+from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, render
+from monitor.reports.characteristics import (
+    count_rule_table,
+    method_name,
+    run_tables,
+    scenario_name,
+    true_everywhere,
+    unfair_comparison,
+)
 from monitor.reports.charts.intervals import Interval, interval_chart
 from monitor.result_types.characteristics import Characteristics, SimulationResults, SubtrialCharacteristics
 
@@ -24,7 +31,7 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
     design = [_assumptions(protocol, results)]
     if results.count_rules:
         design.append(count_rule_table(protocol, results.count_rules))
-    sections = [Section("Design", design)]
+    sections = [Section("Summary", list(_summary(protocol, results))), Section("Design", design)]
     for name, group in groupby(results.runs, key=lambda run: scenario_name(protocol, run)):
         runs = list(group)
         blocks: list[Block] = [
@@ -43,6 +50,25 @@ def design_report(protocol: Protocol, results: SimulationResults) -> str:
     )
 
 
+def _summary(protocol: Protocol, results: SimulationResults) -> Iterator[Block]:
+    evidence = protocol.calibration if protocol.calibration_state == "calibrated" else None
+    if evidence is None:
+        why = "were calibrated for another design or other assumptions" if protocol.calibration else "are uncalibrated"
+        yield Paragraph(
+            f"These thresholds {why}, so the worst risk of a wrong Go is not known. Borrowing tends to help when "
+            "subtrials work alike, and to cost when few of them work. Calibrate the design to see by how much."
+        )
+    else:
+        if worth := calibration.worth_of_borrowing(protocol, evidence):
+            yield Paragraph(worth)
+        yield Paragraph(" ".join([calibration.promise(protocol, evidence), *calibration.cautions(protocol, evidence)]))
+    if warning := unfair_comparison(protocol, results):
+        yield Paragraph(warning)
+    if evidence:
+        yield calibration.power_table(protocol, evidence)
+        yield from calibration.error_tables(protocol, evidence)
+
+
 def _chart(
     protocol: Protocol,
     runs: Sequence[Characteristics],
@@ -58,7 +84,7 @@ def _chart(
 
     endpoint = wording_of(protocol)
     labels = [f"{one.id} ({endpoint.benefits} {endpoint.benefit(one.id, one.effect)})" for one in runs[0].subtrials]
-    series = {wording.METHOD_NAMES[run.method]: list(map(interval, run.subtrials)) for run in runs}
+    series = {method_name(protocol, run.method): list(map(interval, run.subtrials)) for run in runs}
     description = f"{axis}, by subtrial. {scenario_name(protocol, runs[0])}. The tables below have its numbers."
     everywhere = [interval(one) for run in every_run for one in run.subtrials]
     plot = interval_chart(labels, series, axis, description, compared_with=everywhere)
@@ -78,9 +104,12 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
         conduct = (
             f"allocation {assumed.allocation:g} to 1, {conduct}, covariate strength {assumed.covariate_strength:g}"
         )
+    final_rule = f"go = {protocol.decision.go}"
+    if protocol.decision.spending:
+        final_rule = f"what is left of {protocol.decision.nominal_alpha:g} under {protocol.decision.spending} spending"
     null = true_everywhere(protocol, [results.null] * len(protocol.ids))
     facts |= {
-        "Final look": f"go = {protocol.decision.go}, at a margin of {' or '.join(margins)}{whose}",
+        "Final look": f"{final_rule}, at a margin of {' or '.join(margins)}{whose}",
         "Thresholds": protocol.calibration_state,
         "Outcome": wording_of(protocol).assumption(),
         "Accrual": f"{', '.join(rates)} patients a month" if rates else "in proportion to size",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitor.protocol.vocabulary import ErrorRate, Method, Shape
+from monitor.protocol.vocabulary import Control, ErrorRate, Method, Shape
 
 
 @dataclass(frozen=True)
@@ -80,14 +80,17 @@ class SimulationResults(Characteristics):
 
 @dataclass(frozen=True)
 class NullScenario:
+    """`assumed` is the true residual SD, or the true control rate."""
+
     effects: tuple[float, ...]
     wrong_go: float
     wrong_go_error: float
+    assumed: float | None = None
 
 
 @dataclass(frozen=True)
 class Power:
-    """The chance of a Go when every subtrial has the target effect."""
+    """The chance of a Go in a subtrial that has the target effect."""
 
     id: str
     power: float
@@ -96,9 +99,21 @@ class Power:
     without_borrowing_error: float
 
 
+@dataclass(frozen=True)
+class WorkingPower:
+    """When `working` subtrials have the target effect, and the rest are at the null."""
+
+    working: int
+    power: tuple[Power, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
-    """`go` has a threshold for each look that has one, the final look last. `scenarios` are from fresh seeds."""
+    """`go` has a threshold for each look that has one, the final look last. Every rate is from fresh seeds.
+
+    Under spending it is `nominal_alpha` that is calibrated, and `go` shows what that gives at the mean information.
+    `power` is for when every subtrial works. `stress` has the worst rates at half and double the SD or control odds.
+    """
 
     go: tuple[float, ...]
     z: tuple[float, ...]
@@ -119,3 +134,27 @@ class Calibration:
     go_without_borrowing: tuple[float, ...]
     warnings: tuple[str, ...] = ()
     targets: tuple[float, ...] = ()  # by subtrial, where they differ; `target` is then the least
+    control: Control
+    max_benefit: float
+    still_rising: bool
+    searched: int
+    covered: tuple[float, ...]
+    nominal_alpha: float | None
+    side_trials: int
+    go_at_margin: float
+    go_at_margin_error: float
+    stress: tuple[NullScenario, ...]
+    coverage: float | None
+    power_by_working: tuple[WorkingPower, ...]
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """`power` is that of the weakest of the `working` subtrials, on fresh seeds."""
+
+    sizes: dict[str, int]
+    power: float
+    power_error: float
+    asked_power: float
+    working: int
+    calibration: Calibration

@@ -1,21 +1,21 @@
 """Calibrating a design's thresholds."""
 
-import math
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from monitor.common.errors import Problem, Refused, refusal, refuse_any
+from monitor.common.errors import Problem, Refused, refuse_any
 from monitor.common.files import PathLike, require_writable, write_whole
-from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.design.batches import Workers
-from monitor.design.calibration import FEWEST_WRONG_GOS, Goal, calibrate_design, default_target
+from monitor.design.calibration import calibrate_design
 from monitor.design.evidence import calibrated_text
-from monitor.design.population import missing_assumptions
-from monitor.design.rates import benefits_at
-from monitor.design.simulation import run_problems
+from monitor.design.request import Request, goal_for, with_shape
 from monitor.protocol.parse import parse_protocol, read_protocol_text
-from monitor.protocol.vocabulary import ErrorRate, Shape, chosen
+from monitor.protocol.plan import Evidence, Protocol
+from monitor.reports.calibration import cautions
 from monitor.result_types.characteristics import Calibration
+from monitor.result_types.evidence import evidence_of
 
 
 def calibrate(
@@ -24,9 +24,14 @@ def calibrate(
     alpha: float,
     shape: str = "obrien-fleming",
     error: str = "subtrial",
-    null: float = 0.0,
+    control: str = "worst",
+    null: float | None = None,
+    max_benefit: float | None = None,
     target: float | None = None,
     target_rate: float | None = None,
+    scenarios: Sequence[Sequence[float]] = (),
+    sds: Sequence[float] = (),
+    control_rates: Sequence[float] = (),
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -36,52 +41,42 @@ def calibrate(
 ) -> Calibration:
     """Go thresholds that hold the chance of a wrong Go at `alpha`, per "subtrial" or for the "family".
 
-    If fresh seeds confirm them, `out` receives the protocol with the thresholds and their evidence.
+    It is held in the "worst" null scenario with benefits up to `max_benefit`, or under the "global" null alone; in each
+    of `scenarios`; and at each of `sds` or `control_rates` besides the planned one. `null` defaults to the protocol's.
+    If fresh seeds confirm the thresholds, `out` receives the protocol with them and their evidence.
     """
     text = read_protocol_text(protocol)
     plan = parse_protocol(text, str(protocol))
-    refuse_any(run_problems(trials, seed, {option("null"): [null], option("target"): [target or 0]}))
-    targets: tuple[float, ...] = ()
-    if target_rate is not None:
-        if target is not None:
-            raise refusal(option("target_rate"), f"stands in for {option('target')}. Give one of the two.")
-        targets = benefits_at(plan, [target_rate] * len(plan.ids), "target_rate", "target")
-        target = min(targets)
-        if target <= null:
-            advice = "Give the rate that the trial hopes for."
-            raise refusal(option("target_rate"), f"{target_rate:g} is no benefit in some subtrial. {advice}")
-    target = default_target(plan, null) if target is None else target
-    _require_attainable(alpha, null, target, trials)
+    asked = Request(
+        alpha=alpha,
+        shape=shape,
+        error=error,
+        control=control,
+        null=null,
+        max_benefit=max_benefit,
+        target=target,
+        target_rate=target_rate,
+        scenarios=scenarios,
+        sds=sds,
+        control_rates=control_rates,
+        trials=trials,
+        seed=seed,
+    )
+    goal = goal_for(plan, asked)
     if out is not None:
         require_writable(Path(out))
-    refuse_any(missing_assumptions(plan))
-    goal = Goal(
-        alpha,
-        chosen(Shape, shape, option("shape")),
-        chosen(ErrorRate, error, option("error")),
-        null,
-        target,
-        trials,
-        seed,
-        targets if len(set(targets)) > 1 else (),
-    )
     with Workers(workers, cluster, progress) as pool:
-        found = calibrate_design(pool, plan, goal)
+        found = calibrate_design(pool, with_shape(plan, goal), goal)
+    return finish(plan, text, found, out)
+
+
+def finish(plan: Protocol, text: str, found: Calibration, out: PathLike | None) -> Calibration:
+    """Add the warnings that reports will give, and write the protocol if there is a place for it and it is sound."""
+    evidence = Evidence(**evidence_of(found, plan.fingerprint))
+    found = replace(found, warnings=(*cautions(plan, evidence, advise=True), *found.warnings))
     if out is not None and found.confirmed:
         try:
             write_whole(Path(out), calibrated_text(text, found))
         except Refused as refused:
             refuse_any([*refused.problems, *(Problem("calibration", warning) for warning in found.warnings)])
     return found
-
-
-def _require_attainable(alpha: float, null: float, target: float, trials: int) -> None:
-    if not 0 < alpha <= 0.5:
-        raise refusal(option("alpha"), f"found {alpha}. Give a chance above 0 and at most 0.5, such as 0.025.")
-    if alpha * trials < FEWEST_WRONG_GOS:
-        needed = math.ceil(FEWEST_WRONG_GOS / alpha)
-        advice = f"Give at least {needed:,}, or raise {option('alpha')}."
-        raise refusal(option("trials"), f"{trials:,} cannot resolve an {option('alpha')} of {alpha}. {advice}")
-    if target <= null:
-        advice = "Give the benefit that the trial hopes for."
-        raise refusal(option("target"), f"{target} is not above {option('null')}, {null}. {advice}")

@@ -25,7 +25,7 @@ def simulate(
     scenarios: Sequence[Sequence[float]],
     *,
     rates: Sequence[Sequence[float]] = (),
-    null: float = 0.0,
+    null: float | None = None,
     trials: int = 2000,
     seed: int = 1,
     methods: Sequence[str] = (),
@@ -42,9 +42,11 @@ def simulate(
     """Operating characteristics under each scenario (a true benefit for each subtrial) and each of `methods`.
 
     `rates` are more scenarios, each with a true rate of events under treatment for each subtrial.
+    A Go is wrong at a benefit of `null` or less; by default the protocol's, as for `calibrate`.
     `accrual` to `covariate_strength` override the protocol's own assumptions. `report` names an HTML file to write.
     """
     plan = read_protocol(protocol)
+    null = plan.null if null is None else null
     overrides = {
         "outcome_delay_days": delay,
         "dropout": dropout,

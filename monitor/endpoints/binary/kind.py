@@ -1,8 +1,10 @@
 """A binary endpoint, and how its outcomes are read."""
 
+from collections.abc import Sequence
+
 from monitor.endpoints.binary.wording import BinaryWording
 from monitor.endpoints.effects import EffectFormat
-from monitor.endpoints.interface import CellReader, CellReaders, Kind, Statistics, Wording
+from monitor.endpoints.interface import Assumption, CellReader, CellReaders, Kind, Statistics, Wording
 from monitor.protocol.comparisons import Comparison, log_odds
 
 
@@ -25,6 +27,17 @@ class Binary(Kind):
         endpoint = self.protocol.endpoint
         against = comparison.reference_rate or endpoint.control_rate
         return endpoint.sign * (log_odds(rate) - log_odds(against)) if against else None
+
+    def assumption(self) -> Assumption | None:
+        """It is the odds that are halved and doubled."""
+        rate = self.protocol.endpoint.control_rate
+        if rate is None:
+            return None
+        return Assumption("control_rate", "control rate", rate, rate / (2 - rate), 2 * rate / (1 + rate))
+
+    def search_span(self, assumed: Sequence[float]) -> float:
+        """An odds ratio of 20."""
+        return 3.0
 
     def wording(self, effects: EffectFormat) -> Wording:
         return BinaryWording(self.protocol, effects)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from monitor.common.labels import counted
 from monitor.protocol.rule import Thresholds
-from monitor.reports import wording
+from monitor.reports import calibration, wording
 from monitor.reports.closed.cards import Card, card_for
 from monitor.reports.closed.information import departures_from_plan, information
 from monitor.reports.closed.safety.summary import SafetySummary, safety_summary
@@ -136,3 +136,5 @@ def _calibration_flags(unblinded: UnblindedLook) -> Iterator[str]:
         yield "The thresholds are uncalibrated: the chance of a wrong Go is unknown, and may be higher than it seems."
     elif state == "stale":
         yield "The calibration is stale: the design was edited after it, so the thresholds are in effect uncalibrated."
+    elif unblinded.protocol.calibration:
+        yield from calibration.cautions(unblinded.protocol, unblinded.protocol.calibration)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from monitor.common.tables import Table
-from monitor.protocol.vocabulary import ErrorRate, Method
-from monitor.reports import wording
+from monitor.protocol.vocabulary import Method
+from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Paragraph, Section
-from monitor.reports.characteristics import true_everywhere, true_values
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.shortfall import short_of_plan
@@ -100,20 +99,9 @@ def _design(unblinded: UnblindedLook) -> Iterator[Block]:
         why = "was edited after its calibration, which is stale" if evidence else "has not been calibrated"
         yield Paragraph(f"The design {why}, so its error rates and power are not known.")
         return
-    whose = "in any subtrial" if evidence.error is ErrorRate.FAMILY else "in a subtrial"
     protocol = unblinded.protocol
-    noun = unblinded.endpoint.benefits
-    null = true_everywhere(protocol, [evidence.null] * len(protocol.ids))
-    yield Paragraph(
-        f"The thresholds are calibrated to hold the risk of a wrong Go {whose} at {wording.threshold(evidence.alpha)}, "
-        f"where a Go is wrong if the true {noun} is {null} or worse. Each figure below is from "
-        f"{evidence.trials:,} simulated trials."
-    )
-    rows = [
-        [true_values(protocol, scenario), wording.probability(wrong)]
-        for scenario, wrong in zip(evidence.scenarios, evidence.wrong_go, strict=False)
-    ]
-    yield Table("Simulated error rates", [f"True {noun} in each subtrial", "Wrong Go"], rows)
+    yield Paragraph(" ".join([calibration.promise(protocol, evidence), *calibration.cautions(protocol, evidence)]))
+    yield from calibration.error_tables(protocol, evidence)
     if any(map(unblinded.repeated_for, unblinded.analysis.subtrials)):
         yield Paragraph("Those rates are for a trial whose final look is taken once, and do not hold for this repeat.")
     if short_of_plan(unblinded.protocol, unblinded.analysis):
@@ -122,8 +110,6 @@ def _design(unblinded: UnblindedLook) -> Iterator[Block]:
             "short of. The error rates above also assumed the planned sizes and looks."
         )
         return
-    powers = zip(unblinded.protocol.ids, evidence.power, evidence.power_without_borrowing, strict=False)
-    rows = [[name, wording.probability(power), wording.probability(alone)] for name, power, alone in powers]
-    target = true_everywhere(protocol, evidence.targets or [evidence.target] * len(protocol.ids))
-    caption = f"Simulated power of the whole trial as planned, if every true {noun} is {target}"
-    yield Table(caption, ["Subtrial", "This design", "Calibrated without borrowing"], rows)
+    yield calibration.power_table(protocol, evidence)
+    if worth := calibration.worth_of_borrowing(protocol, evidence):
+        yield Paragraph(worth)

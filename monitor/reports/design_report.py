@@ -7,7 +7,7 @@ from monitor.common.tables import Table
 from monitor.endpoints.kinds import wording_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.reports import calibration
+from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, render
 from monitor.reports.characteristics import (
     count_rule_table,

@@ -65,13 +65,17 @@ def _without_estimates(
     for k, comparison in enumerate(comparisons_of(protocol)):
         name = comparison.subtrial
         controls, treated = data.counts[k].tolist()
+        judged = rule.judges(name) and name not in stopped
+        thresholds = rule.thresholds_for(name)
         result = SubtrialResult(
             name,
             treated,
             controls,
             rule.recommend(name, None, varied=False, stopped=name in stopped),
-            judged=rule.judges(name) and name not in stopped,
-            thresholds=rule.thresholds_for(name),
+            judged=judged,
+            thresholds=thresholds,
+            threshold=thresholds.go if judged else None,
+            information=(treated + controls) / protocol.sizes[protocol.ids.index(name)],
             margin=comparison.margin,
         )
         if kind_of(protocol).counts_events:

@@ -2,16 +2,27 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.analysis.repeated_fits import Fitter
+from monitor.analysis.thresholds import spending_of
 from monitor.design.simulation import look_names
 from monitor.model.sample import Sample
+from monitor.model.spending import Tests, with_next_test
 from monitor.protocol.plan import PlannedLook, Protocol, Subtrial
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.result_types.characteristics import CountRule
+
+
+class _Look(NamedTuple):
+    name: str
+    thresholds: Thresholds
+    patients: int
+    exact: bool
 
 
 def count_rules(protocol: Protocol) -> Iterator[CountRule]:
@@ -19,13 +30,29 @@ def count_rules(protocol: Protocol) -> Iterator[CountRule]:
     *interim_names, final_name = look_names(protocol)
     for k, subtrial in enumerate(protocol.subtrials):
         looks = [
-            (name, Thresholds.at(protocol, look), *_patients_at(protocol, look, subtrial))
+            _Look(name, Thresholds.at(protocol, look), *_patients_at(protocol, look, subtrial))
             for name, look in zip(interim_names, protocol.looks, strict=True)
         ]
-        looks.append((final_name, Thresholds.at_final(protocol), subtrial.size, not protocol.simulation.dropout))
-        for name, thresholds, patients, exact in looks:
+        looks.append(_Look(final_name, Thresholds.at_final(protocol), subtrial.size, not protocol.simulation.dropout))
+        for name, thresholds, patients, exact in _with_spending(protocol, subtrial, looks):
             if thresholds.apply and patients >= protocol.decision.min_per_arm:
                 yield CountRule(subtrial.id, name, patients, exact, *_limits(protocol, fitter, k, patients, thresholds))
+
+
+def _with_spending(protocol: Protocol, subtrial: Subtrial, looks: list[_Look]) -> list[_Look]:
+    """Each Go threshold depends on those before it, so it is exact only if the plan fixes all their counts."""
+    resolved = {}
+    tests: Tests = ()
+    exact = True
+    for look in sorted(looks, key=lambda look: look.patients):
+        if look.thresholds.spends:
+            exact = exact and look.exact
+            tests = with_next_test(
+                spending_of(protocol, subtrial.size), tests, look.patients, last=look.thresholds.final
+            )
+            go = tests[-1].threshold if tests else None
+            resolved[look] = look._replace(thresholds=replace(look.thresholds, go=go), exact=exact)
+    return [resolved.get(look, look) for look in looks]
 
 
 def _patients_at(protocol: Protocol, look: PlannedLook, subtrial: Subtrial) -> tuple[int, bool]:

@@ -9,13 +9,13 @@ from monitor.analysis.fitting import fit_model
 from monitor.analysis.repeated_fits import Fitter
 from monitor.common.errors import NotComputable
 from monitor.design.batches import trial_rng
+from monitor.design.foresight import FinalThresholds
 from monitor.design.simulation import rate_error
 from monitor.endpoints.kinds import kind_of
 from monitor.model.arrays import Array
 from monitor.model.sample import Sample, sample_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Recommendation
 from monitor.records.patients import Patient, accrual_of
 from monitor.result_types.analysis import Predictive
@@ -24,11 +24,18 @@ _STREAM = 5
 
 
 def predictive_probabilities(
-    protocol: Protocol, patients: Sequence[Patient], stopped: Collection[str], ended: Collection[str] = ()
+    protocol: Protocol,
+    patients: Sequence[Patient],
+    stopped: Collection[str],
+    ended: Collection[str] = (),
+    *,
+    finals: FinalThresholds | None = None,
+    with_dropout: bool = True,
 ) -> dict[str, Predictive]:
     """For evaluable subtrials that are neither stopped nor `ended`.
 
-    Effects come from the deciding method's posteriors, each on its own.
+    Effects come from the deciding method's posteriors, each on its own. Each patient still to come or awaited is lost
+    with the planned chance of dropout. By default the `finals` are those of a trial that has had no look.
 
     P(final Go | data) = E[1(Go on the data and the outcomes to come)], over the posterior predictive distribution
     of those outcomes (Spiegelhalter, Freedman and Blackburn 1986, Controlled Clinical Trials 7:8), by simulation.
@@ -49,13 +56,16 @@ def predictive_probabilities(
     arms_to_come = _arms_to_come(protocol, patients, closed)
     offsets = [comparison.offset for comparison in comparisons_of(protocol)]
     fitter = Fitter(protocol)
+    finals = finals or FinalThresholds(protocol, accrual_of(protocol, patients, closed), {}, None)
+    dropout = protocol.simulation.dropout if with_dropout else 0.0
     gos = np.zeros(len(protocol.ids))
     failed = 0
     for draw in range(draws):
         rng = trial_rng(protocol.model.seed, _STREAM, draw)
         effects = posteriors.quantiles(rng.random((len(evaluable), 1)))[:, 0] / data.unit
         parts = [sample]
-        for k, treated in arms_to_come.items():
+        for k, arms in arms_to_come.items():
+            treated = arms[rng.random(arms.size) >= dropout] if dropout else arms
             # A subtrial with no posterior yet will still lend at the end; it takes after a random other one.
             like = evaluable.index(k) if k in evaluable else int(rng.integers(len(evaluable)))
             coefficients, sd = nuisances[like].draw(effects[like], rng)
@@ -65,7 +75,7 @@ def predictive_probabilities(
             outcome = data.origin + data.unit * statistics.draw_outcomes(predictor, sd, rng)
             parts.append(Sample(np.full(treated.size, k), treated, outcome, sample.covariates[data.rows[rows]]))
         try:
-            gos[_final_gos(protocol, fitter, Sample.joined(parts))] += 1
+            gos[_final_gos(protocol, fitter, Sample.joined(parts), finals, wanted)] += 1
         except NotComputable:
             failed += 1
     done = draws - failed
@@ -74,17 +84,19 @@ def predictive_probabilities(
     predicted = {}
     for k in wanted:
         chance = float(gos[k] / done)
-        predicted[protocol.ids[k]] = Predictive(chance, rate_error(chance, done), done, failed)
+        predicted[protocol.ids[k]] = Predictive(chance, rate_error(chance, done), done, failed, dropout)
     return predicted
 
 
-def _final_gos(protocol: Protocol, fitter: Fitter, sample: Sample) -> list[int]:
+def _final_gos(
+    protocol: Protocol, fitter: Fitter, sample: Sample, finals: FinalThresholds, wanted: Collection[int]
+) -> list[int]:
     estimates = fitter.fit(sample)(protocol.model.method)
-    rule = Thresholds.at_final(protocol)
+    patients = np.bincount(sample.comparison).tolist()
     return [
         k
         for k, probability, varied in zip(estimates.evaluable, estimates.probability, estimates.varied, strict=True)
-        if rule.recommend(probability, varied=varied) is Recommendation.GO
+        if k in wanted and finals.of(k, patients[k]).recommend(probability, varied=varied) is Recommendation.GO
     ]
 
 

@@ -1,7 +1,7 @@
 """The decision rule, for live and simulated looks alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from monitor.protocol.plan import PlannedLook, Protocol
 from monitor.protocol.vocabulary import Recommendation
@@ -31,6 +31,11 @@ class Thresholds:
         return cls(look.go or None, look.no_go, spends=spends)
 
     @property
+    def as_planned(self) -> "Thresholds":
+        """Without the `go` that is one subtrial's own."""
+        return replace(self, go=None) if self.spends else self
+
+    @property
     def apply(self) -> bool:
         return self.spends or self.go is not None or self.no_go is not None
 
@@ -52,12 +57,14 @@ class LookRule:
     """What one look holds each subtrial against.
 
     Those in `own` are at a look of their own. The others have `shared`, unless they are `complete`: they have had
-    their final look. `shared` is None at a look that is for some subtrials alone, or that nobody planned.
+    their final look. `shared` is None at a look that is for some subtrials alone, or that nobody planned. `go` has
+    the threshold of each subtrial that spends, once its information is known.
     """
 
     shared: Thresholds | None
     own: Mapping[str, Thresholds] = field(default_factory=dict)
     complete: frozenset[str] = frozenset()
+    go: Mapping[str, float] = field(default_factory=dict)
 
     def judges(self, subtrial: str) -> bool:
         return subtrial in self.own or (self.shared is not None and subtrial not in self.complete)
@@ -65,7 +72,8 @@ class LookRule:
     def thresholds_for(self, subtrial: str) -> Thresholds:
         if not self.judges(subtrial):
             return Thresholds()
-        return self.own.get(subtrial) or self.shared or Thresholds()
+        planned = self.own.get(subtrial) or self.shared or Thresholds()
+        return replace(planned, go=self.go[subtrial]) if subtrial in self.go else planned
 
     def recommend(self, subtrial: str, probability: float | None, *, varied: bool, stopped: bool) -> Recommendation:
         if subtrial in self.complete and subtrial not in self.own and not stopped:

@@ -42,12 +42,28 @@ class Density:
 
 @dataclass(frozen=True)
 class Predictive:
-    """The chance of a final Go, from `draws` completed trials; `failed` more could not be computed."""
+    """The chance of a final Go, from `draws` completed trials; `failed` more could not be computed.
+
+    Each patient still to come was lost with the chance `dropout`.
+    """
 
     probability: float
     monte_carlo_error: float
     draws: int
     failed: int
+    dropout: float = 0.0
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Where a spending function's threshold, Phi(z), came from: it was set at this many analysed `patients`.
+
+    That was at an earlier look if this one had nothing new to test. After the `last`, nothing is left to spend.
+    """
+
+    patients: int
+    z: float
+    last: bool
 
 
 @dataclass(frozen=True)
@@ -71,6 +87,7 @@ class SubtrialResult:
 
     `judged` is false where the look is not one of its own, and `thresholds` are those that it was held against.
     In a single-arm trial, `rate_to_beat` is the `reference_rate` moved by the margin.
+    `threshold` is the one for Go, if it was judged against one. `information` is its analysed patients over its size.
     """
 
     id: str
@@ -99,6 +116,9 @@ class SubtrialResult:
     rate: Rate | None = None
     judged: bool = True
     thresholds: Thresholds = field(default_factory=Thresholds)
+    threshold: float | None = None
+    information: float | None = None
+    boundary: Boundary | None = None
     margin: float | None = None
     efficacy: Recommendation | None = None  # what it would have been, where a safety rule changed the recommendation
     reference_rate: float | None = None

@@ -10,12 +10,12 @@ from datetime import timedelta
 from monitor.access.folders import sole_worker
 from monitor.access.handle import Trial, now, reading, writing
 from monitor.access.sharing import why_no_reports
-from monitor.common.errors import MonitorError, describe_failure
+from monitor.common.errors import MonitorError, NotComputable, describe_failure
 from monitor.common.phrasing import command
 from monitor.protocol.vocabulary import Act
 from monitor.result_types.looks import Look
 from monitor.service.failed_looks import completed_looks, is_made_up_for
-from monitor.service.look_analysis import compute_look, data_of, software_versions
+from monitor.service.look_analysis import compute_look, data_of, earlier_results, software_versions
 from monitor.service.notices import send_notices
 from monitor.service.owed_work import Job, LetterJob, LookJob, ReportsJob, owed_work
 from monitor.service.publishing import Reports, issue_letter, issue_reports
@@ -118,6 +118,8 @@ class _Runner:
             waiting = log.waiting_looks()
             if look not in waiting:  # A runner in another folder was first.
                 return
+            if len(earlier_results(log, look)) != len(data.earlier):
+                raise NotComputable("An earlier look was completed meanwhile, and this one's thresholds depend on it.")
             # Older looks still waiting have just failed. Their data are now stale, and they must not block the trial.
             older = waiting[: waiting.index(look)]
             stale = [other for other in older if is_made_up_for(log, other, [*completed_looks(log), look])]

@@ -43,12 +43,15 @@ def _up_to(query: Select[Any], table: Table, position: int | None) -> Select[Any
     return query.order_by(table.c.id)
 
 
-def _brought_up_to_date(analysis: dict[str, Any], look: Look) -> dict[str, Any]:
+def _brought_up_to_date(analysis: dict[str, Any], look: Look, protocol: Protocol) -> dict[str, Any]:
     """A result stored without a rule for each subtrial had the same one for all. The stored text is never changed."""
+    sizes = dict(zip(protocol.ids, protocol.sizes, strict=True))
     for result in analysis["subtrials"]:
         result.setdefault("judged", look.fills_plan and result["recommendation"] != "stopped")
         result.setdefault("thresholds", analysis["thresholds"])
         result.setdefault("margin", analysis["margin"])
+        result.setdefault("threshold", result["thresholds"]["go"] if result["judged"] else None)
+        result.setdefault("information", (result["n_treatment"] + result["n_control"]) / sizes[result["id"]])
     return analysis
 
 
@@ -208,15 +211,26 @@ class Reader:
         if not recorded:
             raise altered(f"The event of look {number}")
         look = self._look(self.connection.scalar(select(looks.c.id).where(looks.c.key == row.key)))
+        analysis = _brought_up_to_date(body["analysis"], look, self.protocol(look.protocol_version))
         return CompletedLook(
             number=number,
             look=look,
-            analysis=from_json(Analysis, _brought_up_to_date(body["analysis"], look)),
+            analysis=from_json(Analysis, analysis),
             software=body["software"],
             completed_at=recorded[0].time,
             event=row.event,
             head=recorded[0].hash,
         )
+
+    def looks_before(self, look: Look) -> list[CompletedLook]:
+        """Those both cut and completed before this one, in the order of their cuts.
+
+        For a look that is itself completed, no later event changes the answer.
+        """
+        own_number = self.connection.scalar(select(results.c.id).where(results.c.key == look.key))
+        numbers = range(1, own_number or len(self.look_summaries()) + 1)
+        before = [one for one in map(self.completed_look, numbers) if one.look.position <= look.position]
+        return sorted(before, key=lambda one: one.look.position)
 
     def _look(self, look_id: int | None) -> Look:
         return from_json(Look, json.loads(self._checked_row(looks, look_id, "A look's data cut").body))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
 from monitor.endpoints.kinds import kind_of
-from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Act, Recommendation
 from monitor.result_types.analysis import CrossCheck, Estimate, SubtrialResult
 from monitor.result_types.safety import Safety
@@ -48,13 +47,16 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
     differences = list(map(str, problems))
     borderline = []
     if not problems:
+        # A prediction stored by the first release made no allowance for dropout.
+        predicted = [one.predictive for one in completed.analysis.subtrials if one.predictive]
+        data = replace(data, predicts_dropout=all(one.dropout for one in predicted))
         again = compute_look(completed.look, data, crosscheck=crosscheck)
         sampled = kind_of(data.protocol).statistics().is_sampled()
         stated = _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
         tolerances = _ROUNDING if same_software else stated
         for stored, fresh in zip(completed.analysis.subtrials, again.subtrials, strict=True):
             differing = list(_differing(stored, fresh, *tolerances))
-            if _straddles(stored, fresh, completed.look.thresholds) and "probability" not in differing:
+            if _straddles(stored, fresh) and "probability" not in differing:
                 borderline.append(stored.id)
                 differing = [name for name in differing if name not in _FOLLOW_THE_SIDE]
             differences += (f"{stored.id}: {name}" for name in differing)
@@ -75,10 +77,11 @@ def _counted(safety: Safety | None) -> object:
     return safety and (safety.arms, [replace(check, probability=None) for check in safety.checks])
 
 
-def _straddles(stored: SubtrialResult, fresh: SubtrialResult, rule: Thresholds) -> bool:
+def _straddles(stored: SubtrialResult, fresh: SubtrialResult) -> bool:
     """Whether a threshold lies between the two probabilities of a subtrial that the rule judged."""
     if stored.probability is None or fresh.probability is None or stored.recommendation is Recommendation.STOPPED:
         return False
+    rule = stored.thresholds
     across_go = rule.go is not None and (stored.probability > rule.go) != (fresh.probability > rule.go)
     across_no_go = rule.no_go is not None and (stored.probability < rule.no_go) != (fresh.probability < rule.no_go)
     return across_go or across_no_go
@@ -91,6 +94,8 @@ def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, i
     yield from (
         name for name in ("n_treatment", "n_control", "recommendation") if getattr(stored, name) != getattr(fresh, name)
     )
+    if apart(stored.threshold, fresh.threshold, _ROUNDING[0]):
+        yield "threshold"
     estimates: list[tuple[str, Estimate | SubtrialResult, Estimate | SubtrialResult | None]] = [
         ("", stored, fresh),
         *((f" ({m})", one, fresh.methods.get(m)) for m, one in stored.methods.items()),

@@ -20,6 +20,16 @@ def _wilson(events: int, patients: int) -> tuple[float, float, float]:
     return events / patients, centre - half, centre + half
 
 
+def exact_interval(counts: Counts, chance: float) -> tuple[float, float]:
+    """It misses the true proportion with at most this chance, half on each side (Clopper and Pearson 1934)."""
+    from scipy.special import betaincinv
+
+    events, patients = counts
+    lower = betaincinv(events, patients - events + 1, chance / 2) if events else 0.0
+    upper = betaincinv(events + 1, patients - events, 1 - chance / 2) if events < patients else 1.0
+    return float(lower), float(upper)
+
+
 def risk_difference(treated: Counts, controls: Counts) -> tuple[float, float, float] | None:
     """In percentage points, with its 95% interval; None where an arm is empty."""
     if not (treated[1] and controls[1]):

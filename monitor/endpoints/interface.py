@@ -52,6 +52,13 @@ class Assumption:
     doubled: float
 
 
+@dataclass(frozen=True)
+class Observed:
+    value: float
+    lower: float
+    upper: float
+
+
 class Kind(ABC):
     effect: ClassVar[Effect]
     stores_numbers: ClassVar[bool]  # as its outcomes, rather than codes
@@ -125,6 +132,13 @@ class Wording(ABC):
     def benefit(self, subtrial: str, benefit: float) -> str:
         """A true benefit, as a simulation's scenario has it."""
         return f"{benefit:g}"
+
+    def assumption_observed(self, results: Sequence[SubtrialResult], chance: float) -> Observed | None:
+        """The kind's `Assumption` as these subtrials show it, with an interval that has this chance of missing it."""
+        return None
+
+    def assumption_value(self, value: float) -> str:
+        return f"{value:.3g}"
 
     @abstractmethod
     def effect_name(self) -> str:

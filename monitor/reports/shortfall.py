@@ -1,8 +1,10 @@
-"""Whether a final look has the outcomes that the design's power assumed."""
+"""Whether a look has the outcomes that the design assumed: too few for its power, or more after its last test."""
+
+from collections.abc import Iterable
 
 from monitor.protocol.plan import Protocol
 from monitor.reports import wording
-from monitor.result_types.analysis import Analysis
+from monitor.result_types.analysis import Analysis, SubtrialResult
 
 # With this share of its planned outcomes, a design of 80% power has about 76%. With less, the figure misleads.
 _NEARLY_ALL = 0.9
@@ -24,4 +26,16 @@ def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
     return (
         f"This final look has fewer outcomes than planned in {whose}. The planned power does not apply: "
         "a No-go here may mean too few patients rather than no benefit."
+    )
+
+
+def tested_after_last(results: Iterable[SubtrialResult]) -> str | None:
+    """A warning, where a subtrial has gained outcomes since its spending function spent all that it had."""
+    names = [one.id for one in results if one.boundary and one.boundary.last and one.analysed > one.boundary.patients]
+    if not names:
+        return None
+    whose = wording.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} subtrials"
+    return (
+        f"Outcomes have been added in {whose} since the look that spent the last of the error rate. "
+        "That look's threshold is kept, so the error rate is not controlled."
     )

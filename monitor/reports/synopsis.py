@@ -6,8 +6,10 @@ from monitor.endpoints.kinds import wording_of
 from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.look_identity import describe_count
 from monitor.protocol.plan import PlannedLook, Protocol
-from monitor.protocol.vocabulary import SAFETY_TRIGGERS
+from monitor.protocol.vocabulary import SAFETY_TRIGGERS, Shape
 from monitor.reports import wording
+
+_SPENDING_NAMES = {Shape.OBRIEN_FLEMING: "O'Brien-Fleming", Shape.POCOCK: "Pocock"}
 
 
 def synopsis(protocol: Protocol) -> Table:
@@ -22,11 +24,17 @@ def synopsis(protocol: Protocol) -> Table:
     outcome = wording_of(protocol).outcome
     facts["Endpoint"] = f"{outcome[0].upper()}{outcome[1:]}; {endpoint.better} is better{adjusted}"
     facts["Borrowing between subtrials"] = wording.METHOD_NAMES[protocol.model.method]
-    facts["Interim looks"] = "; ".join(map(_trigger, protocol.looks)) or "None is planned"
+    facts["Interim looks"] = "; ".join(map(_look, protocol.looks)) or "None is planned"
     each = protocol.decision.final == "each"
     facts["Final look"] = "For each subtrial, as it completes" if each else "When every subtrial has ended"
+    if shape := protocol.decision.spending:
+        facts["Go thresholds"] = f"Follow each subtrial's information ({_SPENDING_NAMES[shape]} spending)"
     facts["Safety rules"] = str(len(protocol.safety_rules) or "None")
     return Table("The protocol in brief", (), list(facts.items()), style="text")
+
+
+def _look(look: PlannedLook) -> str:
+    return _trigger(look) + (" (gives no Go)" if look.go is False else "")
 
 
 def _trigger(look: PlannedLook) -> str:

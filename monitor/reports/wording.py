@@ -1,7 +1,7 @@
 """Numbers and recommendations in the words that readers see."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -19,6 +19,8 @@ METHOD_NAMES = {
     Method.EXNEX: "EXNEX",
 }
 _MOST_DECIMALS = 17
+_MOST_WRITTEN_DECIMALS = 10  # of a percentage. A threshold with more was computed, and not written by anybody.
+_HIGHEST_SHOWN = Decimal("99.999999")
 _MOST_IN_A_TITLE = 3
 _SHORT_CODE = 2  # characters: too few to be a name
 NO_WITHDRAWAL_DATA = "Withdrawals were not supplied, so anyone who left with no outcome is among those awaited."
@@ -33,8 +35,30 @@ def advice(word: Recommendation | Verdict) -> str:
 
 
 def threshold(value: float) -> str:
-    """Exactly as the protocol has it."""
-    return f"{(Decimal(repr(value)) * 100).normalize():f}%"
+    """Exactly as the protocol has it; or, from a spending function, rounded, though never to 100%."""
+    exact = _percentage(value)
+    if _is_computed(exact) and exact > _HIGHEST_SHOWN:
+        return f"{_HIGHEST_SHOWN}+%"
+    return f"{_as_shown(exact):f}%"
+
+
+def _percentage(value: float) -> Decimal:
+    return (Decimal(repr(value)) * 100).normalize()
+
+
+def _decimals(percentage: Decimal) -> int:
+    return -int(percentage.as_tuple().exponent)
+
+
+def _is_computed(limit: Decimal) -> bool:
+    return _decimals(limit) > _MOST_WRITTEN_DECIMALS
+
+
+def _as_shown(limit: Decimal) -> Decimal:
+    """A computed threshold has two decimals, or enough for two figures of its distance from 100%."""
+    if not _is_computed(limit):
+        return limit
+    return limit.quantize(Decimal(1).scaleb(min(-2, (100 - limit).adjusted() - 1)))
 
 
 def probability(value: float | None, thresholds: Thresholds | None = None) -> str:
@@ -43,8 +67,10 @@ def probability(value: float | None, thresholds: Thresholds | None = None) -> st
         return NOTHING
     exact = Decimal(repr(value)) * 100
     in_force = (thresholds.go, thresholds.no_go) if thresholds else ()
-    limits = [Decimal(repr(one)) * 100 for one in in_force if one]
-    as_precise = max([1, *(-int(limit.normalize().as_tuple().exponent) for limit in limits)])
+    limits = [_percentage(one) for one in in_force if one]
+    as_precise = max([1, *(_decimals(limit) for limit in limits if not _is_computed(limit))])
+    # The reader compares it with the rounded threshold, so it is kept clear of that too where it can be.
+    limits += [_as_shown(limit) for limit in limits if exact.compare(_as_shown(limit)) == exact.compare(limit)]
     for decimals in range(as_precise, max(as_precise + 1, _MOST_DECIMALS)):
         step = Decimal(1).scaleb(-decimals)
         if exact > 100 - step:
@@ -123,12 +149,20 @@ def _own_looks(look: Look) -> str:
     return "; ".join(parts)
 
 
-def rule_in_words(rule: Thresholds) -> str:
+def rule_in_words(rule: Thresholds, gos: Sequence[float] = ()) -> str:
+    """Where the rule spends, `gos` are the thresholds of the subtrials that it judged."""
+    gos = [rule.go] if rule.go else gos
     parts = []
-    if rule.go:
-        parts.append(f"Go above {threshold(rule.go)}")
+    if gos:
+        lowest = threshold(min(gos))
+        highest = threshold(max(gos))
+        own = f"each subtrial's own threshold ({lowest} to {highest}, by its information)"
+        parts.append(f"Go above {lowest if lowest == highest else own}")
+    elif rule.spends:
+        parts.append("Go above a threshold that follows information")
     if rule.no_go:
-        parts.append(f"No-go below {threshold(rule.no_go)}")
+        outranked = any(go < rule.no_go for go in gos)
+        parts.append(f"{'failing that ' if outranked else ''}No-go below {threshold(rule.no_go)}")
     return ", ".join(parts)
 
 

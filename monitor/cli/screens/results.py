@@ -43,6 +43,12 @@ def print_analysis(found: Analysis) -> None:
     patients = "With the event" if scale.rates else "Treated / control"
     head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
     table(head, rows, numbers_from=2)
+    if spending := [one for one in found.subtrials if one.boundary]:
+        say()
+        spent = [
+            (one.id, f"{one.information:.0%}", wording.threshold(one.threshold)) for one in spending if one.threshold
+        ]
+        table(("Subtrial", "Information", "Go above"), spent, numbers_from=1)
     passed_over = [one.id for one in found.subtrials if one.recommendation == "continue" and not one.judged]
     if passed_over and any(one.judged for one in found.subtrials):
         say(f"Not judged at this look: {', '.join(passed_over)}.")
@@ -95,10 +101,11 @@ def _margins(found: Analysis) -> str:
 def _rules(found: Analysis) -> str:
     from monitor.reports.wording import rule_in_words
 
-    own = [one for one in found.subtrials if one.judged and one.thresholds != found.thresholds]
+    own = [one for one in found.subtrials if one.judged and one.thresholds.as_planned != found.thresholds]
     rules = [f"for {one.id}, {rule_in_words(one.thresholds) or 'no thresholds'}" for one in own]
     if found.thresholds.apply:
-        rules.insert(0, rule_in_words(found.thresholds))
+        gos = [one.threshold for one in found.subtrials if one.threshold and one not in own]
+        rules.insert(0, rule_in_words(found.thresholds, gos))
     return "; ".join(rules) or "no thresholds"
 
 

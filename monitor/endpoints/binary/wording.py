@@ -1,12 +1,12 @@
 """How reports speak of a binary endpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from monitor.common.numbers import share
-from monitor.common.proportions import describe_difference, event_counts
+from monitor.common.proportions import describe_difference, event_counts, exact_interval
 from monitor.common.tables import Table
-from monitor.endpoints.interface import OutcomesByArm, Wording
-from monitor.result_types.analysis import TippingPoint
+from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
+from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 
 class BinaryWording(Wording):
@@ -31,6 +31,14 @@ class BinaryWording(Wording):
 
     def assumption(self) -> str:
         return f"control rate {self.protocol.endpoint.control_rate:g}"
+
+    def assumption_observed(self, results: Sequence[SubtrialResult], chance: float) -> Observed | None:
+        events = sum(result.events_control or 0 for result in results)
+        controls = sum(result.n_control for result in results)
+        return Observed(events / controls, *exact_interval((events, controls), chance)) if controls else None
+
+    def assumption_value(self, value: float) -> str:
+        return f"{value:.0%}"
 
     def observed(self, outcomes: OutcomesByArm) -> str:
         treated, controls = map(event_counts, outcomes)

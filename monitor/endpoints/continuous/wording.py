@@ -1,11 +1,12 @@
 """How reports speak of a continuous endpoint."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 from monitor.common.numbers import mean_and_sd, significant
 from monitor.common.tables import Table
-from monitor.endpoints.interface import OutcomesByArm, Wording
-from monitor.result_types.analysis import PLAUSIBLE_SHIFT, TippingPoint
+from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
+from monitor.result_types.analysis import PLAUSIBLE_SHIFT, SubtrialResult, TippingPoint
 
 
 class ContinuousWording(Wording):
@@ -32,6 +33,22 @@ class ContinuousWording(Wording):
 
     def assumption(self) -> str:
         return f"residual SD {self.protocol.endpoint.sd:g}"
+
+    def assumption_observed(self, results: Sequence[SubtrialResult], chance: float) -> Observed | None:
+        """s^2 = sum(f_k s_k^2) / f, where f s^2 / sigma^2 is chi-squared on f = sum(f_k) degrees of freedom."""
+        from scipy.special import chdtri
+
+        coefficients = 2 + len(self.protocol.endpoint.adjusted_for)
+        freedom = 0
+        squares = 0.0
+        for result in results:
+            if result.residual_sd and not result.identical_outcomes and result.analysed > coefficients:
+                freedom += result.analysed - coefficients
+                squares += (result.analysed - coefficients) * result.residual_sd**2
+        if not freedom:
+            return None
+        divisors = (freedom, chdtri(freedom, chance / 2), chdtri(freedom, 1 - chance / 2))
+        return Observed(*(math.sqrt(squares / divisor) for divisor in divisors))
 
     def observed(self, outcomes: OutcomesByArm) -> str:
         return ""

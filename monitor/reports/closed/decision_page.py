@@ -1,12 +1,13 @@
 """The first page: for each subtrial the recommendation and why, with whatever should give the reader pause."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
 from monitor.common.labels import counted
 from monitor.protocol.rule import Thresholds
 from monitor.reports import calibration, wording
+from monitor.reports.closed.assumptions import departures_from_calibration
 from monitor.reports.closed.cards import Card, card_for
 from monitor.reports.closed.information import departures_from_plan, information
 from monitor.reports.closed.safety.summary import SafetySummary, safety_summary
@@ -56,21 +57,25 @@ def decision_page(unblinded: UnblindedLook) -> DecisionPage:
 def _rule(unblinded: UnblindedLook) -> str:
     look = unblinded.completed.look
     # Subtrials by the rule that they have at this look.
-    judged: dict[Thresholds, list[str]] = {}
+    judged: dict[Thresholds, list[SubtrialResult]] = {}
     for result in unblinded.analysis.subtrials:
         if result.id in look.own_thresholds or (look.own_thresholds and result.judged):
-            judged.setdefault(result.thresholds, []).append(result.id)
+            judged.setdefault(result.thresholds.as_planned, []).append(result)
     if judged:
-        return " ".join(f"The rule for {wording.listed(names)}: {_in_words(rule)}." for rule, names in judged.items())
+        return " ".join(
+            f"The rule for {wording.listed(one.id for one in results)}: {_in_words(rule, results)}."
+            for rule, results in judged.items()
+        )
     if not look.thresholds.apply:
         return "This look has no thresholds, so the rule recommends neither Go nor No-go."
-    return f"The rule at this look: {_in_words(look.thresholds)}."
+    return f"The rule at this look: {_in_words(look.thresholds, unblinded.analysis.subtrials)}."
 
 
-def _in_words(rule: Thresholds) -> str:
+def _in_words(rule: Thresholds, results: Sequence[SubtrialResult]) -> str:
     if not rule.apply:
         return "Continue, as this look has no thresholds"
-    return f"{wording.rule_in_words(rule)}, otherwise {'No-go' if rule.final else 'Continue'}"
+    gos = [result.threshold for result in results if result.threshold]
+    return f"{wording.rule_in_words(rule, gos)}, otherwise {'No-go' if rule.final else 'Continue'}"
 
 
 def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
@@ -110,6 +115,7 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
     for result in analysis.subtrials:
         yield from _reversal(unblinded, result)
     yield from departures_from_plan(unblinded)
+    yield from departures_from_calibration(unblinded)
     yield from _timing_flags(unblinded)
     yield from _calibration_flags(unblinded)
 

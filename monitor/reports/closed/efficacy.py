@@ -112,7 +112,9 @@ def _history(unblinded: UnblindedLook) -> Block:
         description = f"Probability in {result.id}: {spoken}."
         charts.append((result.id, history_chart(looks, unblinded.completed.number, description)))
     return Figures(
-        "Probability across looks", charts, "Squares are the probability; triangles are each look's thresholds."
+        "Probability across looks",
+        charts,
+        "Squares are the probability; triangles are its thresholds at each look. Any beyond 99.999% is drawn there.",
     )
 
 
@@ -132,4 +134,10 @@ def _predictive(unblinded: UnblindedLook) -> Iterator[Block]:
         )
         if first.failed:
             note += f" Another {first.failed:,} could not be computed."
+        if first.dropout:
+            note += (
+                f" Each patient still to come has the planned {wording.threshold(first.dropout)} chance of being lost."
+            )
+        if unblinded.protocol.decision.spending:
+            note += " The final threshold allows for the looks so far, and for those to come as they can be foreseen."
         yield Table("Predictive probability", ["Subtrial", "Chance of a final Go"], rows, note)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from monitor.protocol.look_identity import describe_key
 from monitor.reports import wording
 from monitor.reports.closed.unblinded import UnblindedLook
-from monitor.reports.shortfall import short_of_plan
+from monitor.reports.shortfall import short_of_plan, tested_after_last
 
 
 def information(unblinded: UnblindedLook) -> str:
@@ -31,6 +31,8 @@ def departures_from_plan(unblinded: UnblindedLook) -> Iterator[str]:
             f"This repeats the final look ({looks}), as the data or the plan have changed since. Every report is kept. "
             "A repeat is asked for with the result already known, so in this one the error rate is not controlled."
         )
+    if warning := tested_after_last(one for one in unblinded.analysis.subtrials if not unblinded.repeated_for(one)):
+        yield warning
     if warning := short_of_plan(unblinded.protocol, unblinded.analysis):
         yield warning
     if unblinded.forgone:

@@ -180,7 +180,7 @@ def _with_sensitivity(
     for k, (result, position) in enumerate(zip(results, data.evaluable.tolist(), strict=True)):
         comparison = comparisons[position]
         own_lost = (lost[result.id, comparison.arm], lost[result.id, comparison.control] if comparison.control else 0)
-        point = tipping_point(fit.protocol, sample, position, result, own_lost)
+        point = tipping_point(fit, k, sample.rows(sample.comparison == position), result, own_lost)
         completed.append(
             replace(result, probability_by_s0=by_s0[k], probability_without=without[k], tipping_point=point)
         )

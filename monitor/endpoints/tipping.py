@@ -4,38 +4,44 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from monitor.model.arrays import Array
+from monitor.result_types.analysis import TippingPoint
 
-_SCAN_STEPS = 10
-_HALVINGS = 9
+_SCANS = 20
 
 
 @dataclass(frozen=True)
 class MissingOutcomes:
-    """One comparison's outcomes lost to withdrawal. Pairs are (treated, controls).
+    """One comparison's outcomes lost to withdrawal, and those observed. Pairs are (treated, controls).
 
-    `crosses` refits with the missing outcomes filled in, and says whether the probability has crossed `threshold`.
-    It would be moved across by outcomes that go in `directions` (+1 is higher) from their arm's `means`, which is in
-    the treatment's favour where `favour` is +1.
+    `crosses` moves the estimate of the effect by an amount, and says whether the probability has crossed `threshold`.
+    To cross it the effect must go in `direction` (+1 is higher), which is in the treatment's favour if `favour` is +1.
     """
 
     counts: tuple[int, int]
-    means: Array
-    directions: Array
+    observed: tuple[Array, Array]
+    direction: int
     favour: int
-    residual_sd: float | None
     threshold: float
-    crosses: Callable[[Array], bool]
+    crosses: Callable[[float], bool]
+
+    def point(self, *, shift: float | None = None, events: tuple[int, int] | None = None) -> TippingPoint:
+        return TippingPoint(*self.counts, self.threshold, shift, events, adds_information=False)
 
 
-def first_crossing(tips: Callable[[float], bool]) -> float | None:
-    """From 0 to 1. Borrowing and a growing SD can make the probability turn back, so it scans before it bisects."""
-    step = next((step for step in range(_SCAN_STEPS + 1) if tips(step / _SCAN_STEPS)), None)
-    if not step:
-        return step
-    holds = (step - 1) / _SCAN_STEPS
-    tipped = step / _SCAN_STEPS
-    for _ in range(_HALVINGS):
-        middle = (holds + tipped) / 2
+def first_crossing(tips: Callable[[int], bool], last: int) -> int | None:
+    """The first step from 0 to `last` that tips.
+
+    Borrowing can make the probability turn back, so it scans before it bisects.
+    """
+    holds = -1
+    for tipped in sorted({last * scan // _SCANS for scan in range(_SCANS + 1)}):
+        if tips(tipped):
+            break
+        holds = tipped
+    else:
+        return None
+    while tipped - holds > 1:
+        middle = (holds + tipped) // 2
         if tips(middle):
             tipped = middle
         else:

@@ -72,6 +72,8 @@ class TippingPoint:
 
     A continuous endpoint has a `shift` in the outcome's units, positive in the treatment's favour. A binary one has
     `events` among the missing treated patients and controls. Both are None where nothing plausible crosses it.
+
+    `adds_information` is true only of one stored by an earlier version, which counted filled-in outcomes as observed.
     """
 
     missing_treatment: int
@@ -79,6 +81,7 @@ class TippingPoint:
     threshold: float
     shift: float | None = None
     events: tuple[int, int] | None = None
+    adds_information: bool = True
 
 
 @dataclass(frozen=True)

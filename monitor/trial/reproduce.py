@@ -121,7 +121,8 @@ def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, i
             1 / predicted.draws + noise,
         ):
             yield "predictive probability"
-    if point := stored.tipping_point:
+    # One that counted filled-in outcomes as observed is another quantity, which is no longer computed.
+    if (point := stored.tipping_point) and not point.adds_information:
         shift, events = (again.shift, again.events) if (again := fresh.tipping_point) else (None, None)
         tolerance = 100 * in_sds * (stored.sd or 0) + 1e-3 * abs(point.shift or 0)
         if point.events != events or apart(point.shift, shift, tolerance):

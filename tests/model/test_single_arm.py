@@ -117,28 +117,36 @@ def test_a_subtrial_of_only_responders_gets_a_go(bench):
 
 @pytest.mark.parametrize(
     ("better", "method", "events", "way"),
-    [("higher", "none", 9, -1), ("higher", "exnex", 5, 1), ("lower", "discrepancy", 1, 1), ("lower", "none", 4, -1)],
+    [
+        ("higher", "none", 9, -1),
+        ("higher", "exnex", 5, 1),
+        ("higher", "hierarchical", 10, -1),
+        ("lower", "discrepancy", 1, 1),
+        ("lower", "none", 4, -1),
+    ],
 )
-def test_the_tipping_point_is_the_first_count_that_crosses_when_typed_in(bench, better, method, events, way):
-    """`way` is +1 where more events among the missing would move the probability towards the threshold."""
+def test_the_tipping_point_is_the_least_extreme_count_that_crosses(bench, better, method, events, way):
+    """`way` is +1 where more events among the missing would move the probability towards the threshold.
+
+    Under vague priors, to move a subtrial's log odds is to move its reference the other way.
+    """
     lost = 12
-    endpoint = {"better": better, "reference_rate": 0.2 if better == "higher" else 0.3}
-    protocol = single_arm(bench, (20 + lost, 20), endpoint=endpoint, model={"method": method})
+    reference = 0.2 if better == "higher" else 0.3
+    settings = {"endpoint": {"better": better, "reference_rate": reference}}
+    settings["model"] = {"method": method, "effect_sd": 30.0}
     known = rows_of([(events, 20), (5, 20)])
 
-    def first(rows):
-        return monitor.analyse(protocol, bench.csv(known + rows)).subtrials[0]
+    def moved_by(count):
+        move = logit((events + count) / (20 + lost)) - logit(events / 20)
+        own = [{"reference_rate": float(expit(logit(reference) - move))}]
+        return monitor.analyse(single_arm(bench, (20, 20), own, **settings), bench.csv(known)).subtrials[0]
 
-    def typed_in(count):
-        return first(
-            [{"patient": f"L{n}", "subtrial": "A", "outcome": "yes" if n < count else "no"} for n in range(lost)]
-        )
-
-    result = first([{"patient": f"L{n}", "subtrial": "A", "withdrawn_on": "2026-01-01"} for n in range(lost)])
+    missing = [{"patient": f"L{n}", "subtrial": "A", "withdrawn_on": "2026-01-01"} for n in range(lost)]
+    result = monitor.analyse(single_arm(bench, (20 + lost, 20), **settings), bench.csv(known + missing)).subtrials[0]
     point = result.tipping_point
     assert (point.missing_treatment, point.missing_control, point.events[1]) == (lost, 0, 0)
-    assert typed_in(point.events[0]).recommendation != result.recommendation
-    assert typed_in(point.events[0] - way).recommendation == result.recommendation
+    assert moved_by(point.events[0]).recommendation != result.recommendation
+    assert moved_by(point.events[0] - way).recommendation == result.recommendation
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
 from monitor.common.errors import Problem, Refused
 from monitor.endpoints.binary.logistic import climb, fit_logistic, grouped
+from monitor.endpoints.binary.tipping import least_extreme_events
 from monitor.endpoints.interface import Nuisance, Statistics
-from monitor.endpoints.tipping import MissingOutcomes, first_crossing
+from monitor.endpoints.tipping import MissingOutcomes
 from monitor.model.arrays import Array
 from monitor.model.mixtures import FirstStage
 from monitor.model.working_scale import WorkingData
@@ -36,20 +36,7 @@ class BinaryStatistics(Statistics):
         yield from ()
 
     def tipping_point(self, missing: MissingOutcomes) -> TippingPoint:
-        """The first counts of events that cross, on the way from each arm's own rate to all or none."""
-        extremes = missing.directions > 0
-
-        def counts(way: float) -> tuple[int, int]:
-            treated, controls = np.rint(missing.counts * (missing.means + way * (extremes - missing.means)))
-            return int(treated), int(controls)
-
-        @cache
-        def tips(events: tuple[int, int]) -> bool:
-            outcomes = [np.arange(lost) < count for lost, count in zip(missing.counts, events, strict=True)]
-            return missing.crosses(np.concatenate(outcomes).astype(float))
-
-        way = first_crossing(lambda way: tips(counts(way)))
-        return TippingPoint(*missing.counts, missing.threshold, events=None if way is None else counts(way))
+        return missing.point(events=least_extreme_events(missing))
 
     def missing_assumptions(self) -> list[Problem]:
         return [] if self.protocol.endpoint.control_rate else [_NO_CONTROL_RATE]

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 from monitor.common.errors import Problem
 from monitor.endpoints.continuous.separate import fit_separate
@@ -18,6 +17,7 @@ from monitor.protocol.plan import Protocol
 from monitor.result_types.analysis import PLAUSIBLE_SHIFT, SubtrialResult, TippingPoint
 
 _SD_MISMATCH = 3
+_SHIFT_STEPS = 50_000  # A tipping point is found to a ten-thousandth of the planning SD.
 
 
 class ContinuousStatistics(Statistics):
@@ -54,20 +54,15 @@ class ContinuousStatistics(Statistics):
             )
 
     def tipping_point(self, missing: MissingOutcomes) -> TippingPoint:
-        """The least shift from their arm's mean, one way if treated and the other if not, that crosses."""
-        planned = self.protocol.endpoint.planning_sd
-        furthest = PLAUSIBLE_SHIFT * planned
-        # Identical outcomes would shrink the residual SD, and flatter a Go.
-        scores = np.concatenate([_standard_scores(count) for count in missing.counts])
-        spread = (missing.residual_sd or planned) * scores
+        """The least shift from their arm's mean, one way if treated and the other if not, that crosses.
 
-        def tips(way: float) -> bool:
-            means = missing.means + missing.directions * way * furthest
-            return missing.crosses(np.repeat(means, missing.counts) + spread)
-
-        way = first_crossing(tips)
-        shift = None if way is None else missing.favour * way * furthest + 0.0  # Adding zero turns -0 into 0.
-        return TippingPoint(*missing.counts, missing.threshold, shift=shift)
+        With m missing and n observed in an arm, it moves the estimate by shift * sum(m / (n + m)) over the arms. That
+        holds with covariates too, since the missing patients take their arm's means.
+        """
+        step = PLAUSIBLE_SHIFT * self.protocol.endpoint.planning_sd / _SHIFT_STEPS
+        share = sum(lost / (arm.size + lost) for arm, lost in zip(missing.observed, missing.counts, strict=True))
+        steps = first_crossing(lambda steps: missing.crosses(missing.direction * steps * step * share), _SHIFT_STEPS)
+        return missing.point(shift=None if steps is None else missing.favour * steps * step)
 
     def missing_assumptions(self) -> list[Problem]:
         return []
@@ -92,12 +87,6 @@ class ContinuousStatistics(Statistics):
 
 def _far_apart(one_sd: float, other_sd: float) -> bool:
     return not 1 / _SD_MISMATCH <= one_sd / other_sd <= _SD_MISMATCH
-
-
-def _standard_scores(count: int) -> Array:
-    """Normal scores with mean 0 and, if there are several, SD 1."""
-    scores = ndtri((np.arange(count) + 0.5) / max(count, 1))
-    return np.asarray(scores / scores.std() if count > 1 else scores)
 
 
 class _LinearNuisance:

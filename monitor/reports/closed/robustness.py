@@ -65,7 +65,16 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
             "Missing (treated / control)" if len(unblinded.arms) > 1 else "Missing",
             "What it would take",
         ]
-        yield Table("Tipping point for outcomes missing through withdrawal", head, rows, style="text")
+        caption = "Tipping point for outcomes missing through withdrawal"
+        note = "The missing outcomes move the estimate, but make it no more certain."
+        if any(point.adds_information for point in points.values()):
+            caption += ", by an earlier method"
+            note = (
+                "This look was computed by an earlier version, which counted the filled-in outcomes as if they had been "
+                "observed. That overstates the certainty, so a Go may be more fragile than it seems here. These "
+                "figures cannot be compared with tipping points that add no information."
+            )
+        yield Table(caption, head, rows, note, style="text")
     elif any(patient.lost and patient.enrolled for patient in unblinded.cut.patients):
         yield Paragraph(
             "Some outcomes are missing through withdrawal. No tipping point is given: that takes an open, evaluable "

@@ -18,7 +18,7 @@ from monitor.result_types.analysis import SubtrialResult, TippingPoint
 def tipping_point(
     fit: Fit, position: int, own: Sample, result: SubtrialResult, lost: tuple[int, int]
 ) -> TippingPoint | None:
-    """Of the fit's comparison at `position`, whose patients are `own`. `lost` counts treated patients, then controls."""
+    """Of the fit's comparison at `position`, with patients `own`. `lost` counts treated patients, then controls."""
     protocol = fit.protocol
     threshold = _threshold_at_stake(result, result.thresholds)
     stopped = result.recommendation is Recommendation.STOPPED

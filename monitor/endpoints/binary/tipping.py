@@ -38,7 +38,7 @@ def least_extreme_events(missing: MissingOutcomes) -> tuple[int, int] | None:
 
 
 def _course(observed: Array, lost: int, direction: int) -> _Course:
-    """x events among m missing, beside r among n observed, move the log odds by logit((r + x) / (n + m)) - logit(r / n)."""
+    """With r events in n observed, x in m missing move the log odds by logit((r + x) / (n + m)) - logit(r / n)."""
     if not lost:
         return _Course(np.zeros(1, dtype=int), np.zeros(1))
     rate = observed.mean()

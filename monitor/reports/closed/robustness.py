@@ -70,7 +70,7 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
         if any(point.adds_information for point in points.values()):
             caption += ", by an earlier method"
             note = (
-                "This look was computed by an earlier version, which counted the filled-in outcomes as if they had been "
+                "This look was computed by an earlier version, which counted filled-in outcomes as if they had been "
                 "observed. That overstates the certainty, so a Go may be more fragile than it seems here. These "
                 "figures cannot be compared with tipping points that add no information."
             )

@@ -102,5 +102,6 @@ def test_a_released_looks_tipping_point_is_labelled_as_of_the_earlier_method(ben
     points = [one.tipping_point for one in monitor.results(bench.trial, 3).subtrials if one.tipping_point]
     assert {point.adds_information for point in points} == {True}
     monitor.report(bench.trial, 3)
-    assert "by an earlier method" in bench.page(3)
-    assert "no more certain" not in bench.page(3)
+    page = (bench.trial.folder / "reports/closed/look-03-closed-v2.html").read_text()
+    assert "by an earlier method" in page
+    assert "no more certain" not in page

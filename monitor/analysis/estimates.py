@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.analysis.fitting import fit_model
+from monitor.analysis.influence import with_influence
 from monitor.analysis.tipping_point import tipping_point
 from monitor.common.errors import NotComputable
 from monitor.common.labels import counted
@@ -40,6 +41,7 @@ def analyse_patients(
         evaluable = [results[protocol.ids[index]] for index in data.evaluable]
         evaluable = _with_estimates(evaluable, fit, data, posteriors, rule, stopped)
         evaluable = _with_sensitivity(evaluable, fit, data, sample, patients)
+        evaluable = with_influence(protocol, sample, patients, evaluable, notes)
         results |= {result.id: result for result in evaluable}
         notes += _covariate_notes(protocol, sample, data, patients)
         warnings += _identical_outcomes(evaluable)

@@ -9,6 +9,8 @@ from monitor.result_types.safety import Safety
 
 # The search for a tipping point ends at this many planning SDs.
 PLAUSIBLE_SHIFT = 5.0
+# A patient is far from the rest of a subtrial beyond this many of their SDs.
+FAR = 4.0
 Effect = Literal["difference", "log odds ratio"]
 
 
@@ -85,6 +87,22 @@ class TippingPoint:
 
 
 @dataclass(frozen=True)
+class Influence:
+    """A far patient without whom a subtrial would have another `recommendation`, at this `probability`.
+
+    `subtrial` is the patient's own, which may be a lender. The patient is `distance` SDs from the rest of it in
+    `covariate`, or in the outcome where that is None.
+    """
+
+    patient: str
+    subtrial: str
+    covariate: str | None
+    distance: float
+    probability: float | None
+    recommendation: Recommendation
+
+
+@dataclass(frozen=True)
 class SubtrialResult:
     """One subtrial under the deciding method. The estimates are None where it is not evaluable.
 
@@ -126,6 +144,7 @@ class SubtrialResult:
     efficacy: Recommendation | None = None  # what it would have been, where a safety rule changed the recommendation
     reference_rate: float | None = None
     rate_to_beat: float | None = None
+    influence: tuple[Influence, ...] | None = None  # None where it was not looked for
 
     @property
     def analysed(self) -> int:

@@ -21,6 +21,7 @@ from monitor.protocol.vocabulary import DATE_FIELDS, Method, chosen
 from monitor.records.data_cut import data_cut
 from monitor.records.facts import Facts
 from monitor.records.patients import absent_fields
+from monitor.reports.influence import influence_warnings
 from monitor.result_types.analysis import Analysis
 from monitor.service.look_analysis import with_crosscheck
 from monitor.service.queries import patient_queries
@@ -55,5 +56,6 @@ def analyse(
     analysis = analyse_patients(plan, patients, LookRule(Thresholds(plan.decision.go, final=True)))
     analysis = with_safety(plan, cut, analysis)
     doubts = map(str, (*patient_queries(plan, facts, patients, today), *safety_queries(plan, cut)))
-    analysis = replace(analysis, warnings=(*notices, *map(str, unsupplied), *doubts, *analysis.warnings))
+    warnings = (*notices, *map(str, unsupplied), *doubts, *analysis.warnings, *influence_warnings(analysis))
+    analysis = replace(analysis, warnings=warnings)
     return with_crosscheck(plan, patients, analysis) if crosscheck else analysis

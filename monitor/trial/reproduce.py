@@ -17,7 +17,7 @@ from monitor.store.verify import trail_problems
 _ROUNDING = (1e-5, 1e-5)
 _STATED_ACCURACY = (0.002, 0.01)
 _STATED_SAMPLED_ACCURACY = (0.005, 0.03)
-_FOLLOW_THE_SIDE = ("recommendation", "tipping point")  # of the threshold that a probability is on
+_FOLLOW_THE_SIDE = ("recommendation", "tipping point", "influence")  # of the threshold that a probability is on
 
 
 @dataclass(frozen=True)
@@ -127,3 +127,23 @@ def _differing(stored: SubtrialResult, fresh: SubtrialResult, absolute: float, i
         tolerance = 100 * in_sds * (stored.sd or 0) + 1e-3 * abs(point.shift or 0)
         if point.events != events or apart(point.shift, shift, tolerance):
             yield "tipping point"
+    if stored.influence is not None and _influence_differs(stored, fresh, absolute):
+        yield "influence"
+
+
+def _influence_differs(stored: SubtrialResult, fresh: SubtrialResult, tolerance: float) -> bool:
+    """A patient may be named by one run alone, if the probability without them is within rounding of a threshold."""
+    before = {one.patient: one.probability for one in stored.influence or ()}
+    now = {one.patient: one.probability for one in fresh.influence or ()}
+
+    def near(one: float | None, other: float | None) -> bool:
+        return one is not None and other is not None and abs(one - other) <= tolerance
+
+    for patient, probability in (before | now).items():
+        if patient in before and patient in now:
+            agrees = before[patient] == probability or near(before[patient], probability)
+        else:
+            agrees = near(probability, stored.thresholds.go) or near(probability, stored.thresholds.no_go)
+        if not agrees:
+            return True
+    return False

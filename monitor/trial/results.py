@@ -8,6 +8,7 @@ from monitor.access.principal import Right
 from monitor.analysis.safety import assess_safety
 from monitor.protocol.vocabulary import Act
 from monitor.reports.harm import harm_warnings
+from monitor.reports.influence import influence_warnings
 from monitor.reports.shortfall import short_of_plan, tested_after_last
 from monitor.result_types.looks import CompletedLook, LookResults
 from monitor.service.final_look import latest_final_look
@@ -35,6 +36,7 @@ def _cautions(log: Writer, completed: CompletedLook) -> Iterator[str]:
     """What the numbers do not say by themselves."""
     protocol = log.protocol(completed.look.protocol_version)
     yield from harm_warnings(protocol, completed.analysis)
+    yield from influence_warnings(completed.analysis)
     if warning := short_of_plan(protocol, completed.analysis):
         yield warning
     if warning := tested_after_last(completed.analysis.subtrials):

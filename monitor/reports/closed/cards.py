@@ -8,6 +8,7 @@ from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.reports.harm import harm_in
+from monitor.reports.influence import rests_on_one_patient
 from monitor.result_types.analysis import SubtrialResult
 from monitor.result_types.trail import in_force
 
@@ -164,6 +165,7 @@ def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
 def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     if harm_in(unblinded.protocol, unblinded.analysis, result):
         yield "This is harm, and not just a lack of benefit."
+    yield from rests_on_one_patient(result)
     if result.judged and (result.patients_borrowed or 0) > result.analysed:
         yield f"It borrows more patients ({result.patients_borrowed:,.0f}) than it has."
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}

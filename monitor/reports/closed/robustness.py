@@ -1,4 +1,4 @@
-"""Whether the answer would survive other models, other settings and the missing outcomes."""
+"""Whether the answer would survive other models, other settings, the missing outcomes and the loss of one patient."""
 
 from collections.abc import Iterator
 
@@ -9,12 +9,19 @@ from monitor.reports.blocks import Block, Paragraph, Section
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.shortfall import short_of_plan
-from monitor.result_types.analysis import SubtrialResult, TippingPoint
+from monitor.result_types.analysis import FAR, SubtrialResult, TippingPoint
 
 
 def robustness(unblinded: UnblindedLook) -> Section:
     return Section(
-        "Robustness", [*_models(unblinded), *_withdrawals(unblinded), *_crosscheck(unblinded), *_design(unblinded)]
+        "Robustness",
+        [
+            *_models(unblinded),
+            *_withdrawals(unblinded),
+            *_influence(unblinded),
+            *_crosscheck(unblinded),
+            *_design(unblinded),
+        ],
     )
 
 
@@ -90,6 +97,32 @@ def _missing(unblinded: UnblindedLook, point: TippingPoint) -> str:
 
 def _tipping(unblinded: UnblindedLook, point: TippingPoint) -> str:
     return unblinded.endpoint.tipping_point(point, wording.threshold(point.threshold))
+
+
+def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
+    checked = [result for result in unblinded.evaluable if result.influence is not None]
+    rows = [
+        [
+            result.id,
+            f"{one.patient} ({one.subtrial})",
+            f"{one.covariate or 'outcome'}, by {one.distance:,.1f} SDs",
+            f"{wording.probability(result.probability, result.thresholds)} "
+            + wording.advice(result.efficacy or result.recommendation),
+            f"{wording.probability(one.probability, result.thresholds)} {wording.advice(one.recommendation)}",
+        ]
+        for result in checked
+        for one in result.influence or ()
+    ]
+    far = f"more than {FAR:g} SDs from the rest of their subtrial"
+    if rows:
+        head = ["Subtrial", "Patient", "Far in", "With the patient", "Without"]
+        note = (
+            f"Patients {far} are left out one at a time. The recommendation includes them all: check their records "
+            "against the source, since being far is no reason to exclude anyone."
+        )
+        yield Table("Single patients who change a recommendation on efficacy", head, rows, note, style="text")
+    elif checked:
+        yield Paragraph(f"No recommendation was found to rest on a single patient who is {far}.")
 
 
 def _crosscheck(unblinded: UnblindedLook) -> Iterator[Block]:

@@ -49,5 +49,6 @@ def tipping_point(
 def _threshold_at_stake(result: SubtrialResult, thresholds: Thresholds) -> float | None:
     """An interim No-go rests on the No-go threshold; anything else on the Go threshold, if the look has one."""
     if result.recommendation is Recommendation.NO_GO and not thresholds.final:
-        return thresholds.no_go
+        # Under spending the Go threshold can fall below it, and is then met first.
+        return min(filter(None, (thresholds.no_go, thresholds.go)), default=None)
     return thresholds.go or thresholds.no_go

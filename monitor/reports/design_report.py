@@ -123,4 +123,4 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
 def _setting(value: object) -> str:
     if isinstance(value, dict):
         return wording.listed(f"{count:,} in {name}" for name, count in value.items())
-    return str(value)
+    return "false" if value is False else str(value)

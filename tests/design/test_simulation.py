@@ -69,13 +69,17 @@ def test_a_failed_fit_is_counted_and_its_trial_is_kept(bench, monkeypatch):
     assert (found.trials, found.failed_fits, found.subtrials[0].go, found.subtrials[0].undecided) == (10, 5, 0.5, 0.5)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "spending"), [(0, None), (1, None), (1, "pocock")])
+def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp_path, seed, spending):
     bench, start = Bench(tmp_path), date(2026, 1, 1)
+    looks = [*LOOKS, {"on": date(2026, 6, 1), "go": 0.999, "no_go": 0.05}]
+    if spending:
+        looks = [{key: value for key, value in look.items() if key != "go"} for look in looks]
     bench.init(
         trial={"start": start},
         subtrials=[{"id": name, "size": 20, "per_month": 3} for name in "ABC"],
-        looks=[*LOOKS, {"on": date(2026, 6, 1), "go": 0.999, "no_go": 0.05}],
+        looks=looks,
+        decision={"spending": spending},
         endpoint={"covariates": ["baseline"]},
         simulation={"outcome_delay_days": 20, "dropout": 0.1},
     )

@@ -3,6 +3,9 @@
 import cProfile
 import statistics
 import sys
+from dataclasses import replace
+
+import numpy as np
 
 from benchmarks.measure import announce_unit, in_new_process, pymc_seconds, seconds, simulated_sample, verdict
 from benchmarks.paper_design import SIZES, paper_protocol
@@ -16,6 +19,7 @@ arms = { treatment = "active", control = "placebo" }
 endpoint = { type = "binary", better = "higher", event = "y", no_event = "n", control_rate = 0.3, covariates = "z" }
 decision = { margin = 0 }
 """ + "".join(f'[[subtrials]]\nid = "S{k}"\nsize = {size}\n' for k, size in enumerate(SIZES))
+ONE_BINARY = BINARY.split("[[subtrials]]")[0] + '[[subtrials]]\nid = "S"\nsize = 40\n'
 
 
 def analysis(protocol, sample):
@@ -31,6 +35,18 @@ def analysis_seconds(text, datasets=20):
     return statistics.mean(seconds(lambda sample=sample: analysis(protocol, sample), repeats=7) for sample in samples)
 
 
+def factor_seconds(datasets=40, levels=10):
+    """The mean for a binary fit of 40 patients, with a factor in place of the covariate. Sparse sets cost most."""
+    protocol = parse_protocol(ONE_BINARY)
+    times = []
+    for seed in range(datasets):
+        sample = simulated_sample(protocol, seed)
+        level = np.random.default_rng([seed, levels]).integers(levels, size=len(sample.outcome))
+        sample = replace(sample, covariates=np.eye(levels)[level, 1:])
+        times.append(seconds(lambda sample=sample: analysis(protocol, sample), repeats=3))
+    return statistics.mean(times)
+
+
 def main():
     unit = announce_unit()
     for coefficients, target in (("separate", 5000), ("shared", 1000)):
@@ -43,6 +59,8 @@ def main():
         verdict(f"{coefficients}: its peak memory, MB", memory, at_most=500)
     twin, one = pymc_seconds(parse_protocol(BINARY)), analysis_seconds(BINARY)
     verdict("binary: times faster than its twin", twin / one, at_least=300, note=f"{1000 * one:.1f} ms, {twin:.1f} s")
+    one = factor_seconds()
+    verdict("a ten-level factor: times faster than the unit", unit / one, at_least=300, note=f"{1000 * one:.1f} ms")
 
 
 if __name__ == "__main__":

@@ -3,9 +3,21 @@ import pytest
 from scipy.stats import binom, norm
 
 import monitor
+from monitor.analysis.fitting import fit_model
+from monitor.model.sample import Sample
+from monitor.protocol.parse import parse_protocol
+from monitor.protocol.vocabulary import Method
 from tests.builders import refusal_of
 from tests.model.brute_force import grid_summary
 from tests.model.test_twin import BINARY
+
+ONE_SUBTRIAL = """
+trial = { title = "Sparse" }
+arms = { treatment = "active", control = "placebo" }
+endpoint = { type = "binary", better = "higher", event = "y", no_event = "n", factors = "site" }
+decision = { margin = 0 }
+subtrials = [{ id = "A", size = 40 }]
+"""
 
 
 def counts_as_rows(*tables):
@@ -69,3 +81,23 @@ def test_indomethacin_goes_through_its_looks_in_batches(shared, bench):
     # The published counts; exp(-0.75639), the reference's mean; and Newcombe's interval for 11/77 against 25/87.
     for text in ("11 of 77 (14%)", "25 of 87 (29%)", "0.47 (0.24 to 0.84)", "-14.4 (-26.4 to -1.7)", "Odds ratio"):
         assert text in bench.page(2)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rate", "probability", "sd", "summary"),
+    [
+        (1, 0.3, 0.6991, 0.8469, (0.4423, -1.2058, 2.1211)),
+        (8, 0.05, 0.2002, 1.3210, (-1.1002, -3.8108, 1.4043)),
+        (10, 1e-9, 0.1479, 1.8880, (-1.9373, -5.9049, 1.5186)),
+    ],
+)
+def test_a_sparse_ten_level_factor_is_integrated_out(seed, rate, probability, sd, summary):
+    """Expected values are from 800,000 draws of a plain Hamiltonian sampler in NumPy; a probability's SE is 0.0005."""
+    rng = np.random.default_rng(seed)
+    level = rng.integers(10, size=40)
+    treated = np.arange(40) % 2 == 1
+    events = rng.logistic(size=40) < np.log(rate / (1 - rate)) + 0.8 * treated
+    sample = Sample(np.zeros(40, np.int64), treated, events.astype(float), np.eye(10)[level, 1:])
+    ours = fit_model(parse_protocol(ONE_SUBTRIAL), sample)[1].posteriors(Method.NONE)
+    assert ours.probability[0] == pytest.approx(probability, abs=0.002)
+    assert (ours.sd[0], *ours.summary[0]) == pytest.approx((sd, *summary), abs=0.02 * sd)

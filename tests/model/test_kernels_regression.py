@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, special, stats
 
 from monitor.endpoints.binary.logistic import grouped
-from monitor.model.numerics import collapsed, least_squares, logistic, patient_rows
+from monitor.model.numerics import collapsed, least_squares, logistic, patient_rows, variational
 from monitor.model.numerics.sigma_quadrature import likelihood_components
 
 STARTS = np.array([0, 12, 30])
@@ -158,3 +158,59 @@ def test_the_path_has_laplace_heights_and_the_integral_is_a_log_sum_exp():
         assert_allclose(laplace[e], log_volume - best.fun)
         terms = [log_posterior(np.append(modes[e] + np.linalg.solve(root.T, node), effects[e])) for node in nodes]
         assert_allclose(found[e], special.logsumexp(log_weights + terms) + log_volume, rtol=1e-11)
+
+
+def test_the_integral_holds_over_several_batches_large_groups_and_many_patients():
+    rng = np.random.default_rng(5)
+    patients = np.append(rng.integers(1, 17, 300), [17, 2000])
+    groups = np.vstack((rng.normal(0, 0.1, (3, 302)), patients, rng.binomial(patients, 0.5)))
+    nodes = rng.normal(size=(601, 2))
+    log_weights = np.linspace(0, 5, 601)
+    found = logistic.integrate_coefficients(
+        groups, np.array([0.3]), np.zeros((1, 2)), np.eye(2)[None], nodes, log_weights, COEFFICIENT_SD, EFFECT_SD
+    )
+    points = np.column_stack((nodes, np.full(601, 0.3)))
+    log_odds = points @ groups[:3]
+    priors = -0.5 * ((points / [COEFFICIENT_SD, COEFFICIENT_SD, EFFECT_SD]) ** 2).sum(axis=1)
+    terms = log_odds @ groups[4] - np.logaddexp(0, log_odds) @ patients + priors
+    assert_allclose(found, special.logsumexp(log_weights + terms), rtol=1e-12)
+
+
+def mean_derivatives(effect, mean, covariance):
+    """The gradient and negative Hessian in the first two coefficients, averaged over a normal by a product rule."""
+    nodes, weights = special.roots_hermitenorm(30)
+    pairs = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    points = np.column_stack((mean + pairs @ np.linalg.cholesky(covariance).T, np.full(len(pairs), effect)))
+    chances = np.outer(weights, weights).ravel() / (2 * np.pi)
+    gradients = (EVENTS[:, 3] - special.expit(points @ EVENTS[:, :3].T)) @ EVENTS[:, :3] - points / COEFFICIENT_SD**2
+    return chances @ gradients[:, :2], np.average([hessian(point)[:2, :2] for point in points], 0, chances)
+
+
+def test_expected_derivatives_are_averages_over_the_normal():
+    mean = np.array([0.4, -0.7])
+    covariance = np.array([[0.3, 0.1], [0.1, 0.2]])
+    found = variational.expected_derivatives(
+        grouped(EVENTS), np.array([0.5]), mean[None], covariance[None], COEFFICIENT_SD
+    )
+    for ours, expected in zip(found, mean_derivatives(0.5, mean, covariance), strict=True):
+        assert_allclose(ours[0], expected, rtol=1e-6)
+
+
+def test_the_nearest_normal_has_no_mean_gradient_and_the_mean_curvature():
+    groups = grouped(EVENTS)
+    effects, modes, roots, _, _ = logistic.laplace_path(groups, COEFFICIENT_SD, EFFECT_SD)
+    means, roots = variational.nearest_normals(groups, effects, modes, roots, COEFFICIENT_SD)
+    for e in (0, len(effects) // 2):
+        precision = roots[e] @ roots[e].T
+        gradient, curvature = mean_derivatives(effects[e], means[e], np.linalg.inv(precision))
+        assert_allclose(gradient, 0, atol=1e-3)
+        assert_allclose(precision, curvature, atol=1e-3 * curvature.max())
+
+
+def test_a_search_that_does_not_settle_leaves_laplaces_normals():
+    groups = grouped(EVENTS)
+    effects, modes, roots, _, _ = logistic.laplace_path(groups, COEFFICIENT_SD, EFFECT_SD)
+    far = modes + 1000
+    means, found_roots = variational.nearest_normals(groups, effects, far, roots, COEFFICIENT_SD)
+    assert means is far
+    assert found_roots is roots

@@ -1,6 +1,7 @@
 """The first stage of a binary endpoint: the log odds ratio's posterior, skew and all, without sampling.
 
-Along a path of effects the other coefficients are integrated by a fixed rule centred on their conditional mode.
+Along a path of effects the other coefficients are integrated by a fixed rule centred on their conditional mode; or,
+where they are many, on the normal that is nearest to their conditional posterior.
 """
 
 import itertools
@@ -13,11 +14,13 @@ from monitor.model.numerics.accuracy import inaccurate
 from monitor.model.numerics.deconvolution import as_mixture
 from monitor.model.numerics.integration_rules import integration_rule
 from monitor.model.numerics.logistic import climb, integrate_coefficients, laplace_path
+from monitor.model.numerics.variational import nearest_normals
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol
 
 __all__ = ["climb", "fit_logistic", "grouped"]
 
+_MANY_COEFFICIENTS = 4  # With fewer, a finer rule costs less than a better centre.
 _PROBE_DEPTH = 3.0  # Rules are compared at the peak, and this many nats down each side.
 _CORE_DEPTH = 10.0  # The mixture resolves the sharpest bend within this many nats of the peak,
 _COMPONENTS_PER_SD = 3.5  # with this many components to its SD.
@@ -55,9 +58,11 @@ def _log_posterior(protocol: Protocol, block: Array) -> tuple[Array, Array, floa
     """Effects along the path, the log posterior at each with its peak at zero, and the smallest local SD."""
     groups = grouped(block)
     priors = (protocol.coefficient_sd, protocol.effect_sd)
-    effects, modes, roots, laplace, local_sd = laplace_path(groups, *priors)
+    effects, centres, roots, laplace, local_sd = laplace_path(groups, *priors)
     if not effects.size:
         raise inaccurate("the posterior of a log odds ratio")
+    if centres.shape[1] >= _MANY_COEFFICIENTS:
+        centres, roots = nearest_normals(groups, effects, centres, roots, protocol.coefficient_sd)
     depth = laplace.max() - laplace
     inner = np.flatnonzero(depth < _PROBE_DEPTH)
     probes = np.array([inner[0], depth.argmin(), inner[-1]])
@@ -65,10 +70,10 @@ def _log_posterior(protocol: Protocol, block: Array) -> tuple[Array, Array, floa
     error = np.inf
     # Take the coarsest rule that agrees with the one before it, trying each at the probes alone.
     for level in itertools.count():
-        if not (finer := integration_rule(modes.shape[1], level)):
+        if not (finer := integration_rule(centres.shape[1], level)):
             break
         rule = finer
-        probed = integrate_coefficients(groups, effects[probes], modes[probes], roots[probes], *rule, *priors)
+        probed = integrate_coefficients(groups, effects[probes], centres[probes], roots[probes], *rule, *priors)
         current = np.exp(probed - probed[1])
         error = abs(current - previous).max()
         previous = current
@@ -76,5 +81,5 @@ def _log_posterior(protocol: Protocol, block: Array) -> tuple[Array, Array, floa
             break
     if not error < _WORST_ERROR:
         raise inaccurate("the posterior of a log odds ratio")
-    log_density = integrate_coefficients(groups, effects, modes, roots, *rule, *priors)
+    log_density = integrate_coefficients(groups, effects, centres, roots, *rule, *priors)
     return effects, log_density - log_density.max(), local_sd[depth < _CORE_DEPTH].min()

@@ -12,6 +12,7 @@ from monitor.model.numerics.quasi_random import sobol_points
 _HERMITE_ORDERS = (2, 3, 5, 8, 12, 18, 28)
 _MOST_HERMITE_NODES = 8000
 _SOBOL_COUNTS = (512, 2048, 8192, 32768, 131072)
+_FREEDOM = 7  # of Student's t. On sparse factors, errors are level from 4 to 7, and four times as large at 16.
 
 
 @lru_cache(maxsize=64)
@@ -30,7 +31,8 @@ def integration_rule(dimensions: int, level: int) -> tuple[Array, Array] | None:
     from scipy.special import stdtrit  # slow to import, and seldom needed
 
     # Student's t, because a separated covariate leaves tails as wide as its prior; mirrored, to cancel the skew.
-    freedom = 6 + dimensions
-    half = stdtrit(freedom, sobol_points(dimensions, counts[level - len(orders)] // 2, 0).T)
+    half = stdtrit(_FREEDOM, sobol_points(dimensions, counts[level - len(orders)] // 2, 0).T)
     nodes = np.concatenate((half, -half))
-    return floats(nodes), floats((freedom + 1) / 2 * np.log1p(nodes**2 / freedom).sum(axis=1))
+    # The nearest normal is narrower than the posterior. In many dimensions, widening every one wastes most nodes.
+    widening = 1 + 2 / (dimensions + 1)
+    return floats(widening * nodes), floats((_FREEDOM + 1) / 2 * np.log1p(nodes**2 / _FREEDOM).sum(axis=1))

@@ -6,7 +6,7 @@
 import numpy as np
 
 from monitor.model.arrays import Array
-from monitor.model.numerics.compiled import kernel
+from monitor.model.numerics.compiled import exp_or_zero, in_whole_blocks, inlined, kernel
 
 _PATH_DEPTH = 50.0  # nats below the peak at which the path ends
 _MOST_STEPS = 400  # on each side of the mode
@@ -14,6 +14,9 @@ _MOST_NEWTON_STEPS = 200
 _LEAST_GAIN = 1e-12  # relative to the height; with less to gain, the mode is reached
 _SHORTEST_STEP = 1e-12  # as a share of Newton's
 _LARGEST_PRODUCT = 1e290
+_BATCH = 256  # nodes that are worked on side by side: few enough to stay in the processor's nearest cache
+_MOST_FACTORS = 900  # in a product of factors of at most two, which then cannot overflow
+_LARGEST_POWER = 16  # Up to here, multiplying is cheaper than a logarithm.
 
 
 @kernel
@@ -144,6 +147,64 @@ def laplace_path(groups: Array, coefficient_sd: float, effect_sd: float) -> tupl
     )
 
 
+@inlined
+def _fill_points(points: Array, count: int, nodes: Array, mode: Array, root: Array) -> None:
+    """`points[:q] = mode[:, None] + solve(root.T, nodes.T)`, in the first `count` columns. Spare ones get the mode."""
+    q = mode.size
+    for j in range(q - 1, -1, -1):  # Substitute backwards.
+        for n in range(count):
+            points[j, n] = nodes[n, j] if n < nodes.shape[0] else 0.0
+        for later in range(j + 1, q):
+            factor = root[later, j]
+            for n in range(count):
+                points[j, n] -= factor * points[later, n]
+        inverse = 1 / root[j, j]
+        for n in range(count):
+            points[j, n] *= inverse
+    for j in range(q):
+        centre = mode[j]
+        for n in range(count):
+            points[j, n] += centre
+
+
+@inlined
+def _add_log_likelihoods(totals: Array, count: int, groups: Array, points: Array) -> None:
+    """Add `sum(events * log_odds - patients * logaddexp(0, log_odds))` at the first `count` columns of `points`.
+
+    logaddexp(0, x) = max(0, x) + log(1 + exp(-|x|)), and one logarithm serves the product of many such factors.
+    """
+    size = points.shape[0]
+    log_odds = np.empty(count)
+    factor = np.empty(count)
+    product = np.ones(count)
+    factors = 0.0
+    for i in range(groups.shape[1]):
+        for n in range(count):
+            log_odds[n] = 0.0
+        for j in range(size):
+            predictor = groups[j, i]
+            for n in range(count):
+                log_odds[n] += predictor * points[j, n]
+        patients = groups[size, i]
+        events = groups[size + 1, i]
+        for n in range(count):
+            totals[n] += events * log_odds[n] - patients * max(0.0, log_odds[n])
+            factor[n] = 1 + exp_or_zero(-abs(log_odds[n]))
+        if patients > _LARGEST_POWER:
+            for n in range(count):
+                totals[n] -= patients * np.log(factor[n])
+        else:
+            factors += patients
+            for _ in range(int(patients)):
+                for n in range(count):
+                    product[n] *= factor[n]
+        if factors > _MOST_FACTORS or i == groups.shape[1] - 1:
+            factors = 0.0
+            for n in range(count):
+                totals[n] -= np.log(product[n])
+                product[n] = 1.0
+
+
 @kernel
 def integrate_coefficients(
     groups: Array,
@@ -158,25 +219,34 @@ def integrate_coefficients(
     """At each effect, the log of the posterior's integral over the other coefficients:
 
     logsumexp(log_weights + _log_joint(mode + solve(root.T, node))) - log(det(root))
+
+    Every innermost loop runs over a batch of nodes, so that it vectorises.
     """
     q = modes.shape[1]
     log_density = np.empty(effects.size)
-    point = np.empty(q + 1)
-    terms = np.empty(log_weights.size)
+    points = np.empty((q + 1, _BATCH))
+    terms = np.empty(_BATCH)
     for e in range(effects.size):
-        point[q] = effects[e]
+        points[q] = effects[e]
         top = -np.inf
-        total = 0.0
-        for n in range(terms.size):
-            for j in range(q - 1, -1, -1):
-                offset = nodes[n, j]
-                for later in range(j + 1, q):
-                    offset -= roots[e, later, j] * (point[later] - modes[e, later])
-                point[j] = modes[e, j] + offset / roots[e, j, j]
-            terms[n] = log_weights[n] + _log_joint(groups, point, coefficient_sd, effect_sd)
-            top = max(top, terms[n])
-        for term in terms:
-            total += np.exp(term - top)
+        total = 0.0  # of exp(term - top), over the batches so far
+        for first in range(0, log_weights.size, _BATCH):
+            batch = log_weights[first : first + _BATCH]
+            count = in_whole_blocks(batch.size)
+            _fill_points(points, count, nodes[first : first + _BATCH], modes[e], roots[e])
+            for n in range(count):
+                terms[n] = batch[n] if n < batch.size else -np.inf
+            for j in range(q + 1):
+                half_precision = 0.5 / (effect_sd if j == q else coefficient_sd) ** 2
+                for n in range(count):
+                    terms[n] -= half_precision * points[j, n] ** 2
+            _add_log_likelihoods(terms, count, groups, points)
+            earlier_top = top
+            for n in range(count):
+                top = max(top, terms[n])
+            total *= np.exp(earlier_top - top)
+            for n in range(count):
+                total += exp_or_zero(terms[n] - top)
         log_density[e] = top + np.log(total)
         for j in range(q):
             log_density[e] -= np.log(roots[e, j, j])

@@ -33,9 +33,9 @@ def normals(means, sds):
 
 
 def test_the_vectorised_exponential_is_accurate():
-    at = np.linspace(-100, 100, 401)
-    assert_allclose([fast_exp(x) for x in at], np.exp(at), rtol=1e-12)
-    assert_allclose(fast_exp(-700.0), np.exp(-700), rtol=1e-5)
+    at = np.linspace(-700, 700, 2801)
+    assert_allclose([fast_exp(x) for x in at], np.exp(at), rtol=2e-13)
+    assert fast_exp(-800.0) == fast_exp(-1e9) == 0
 
 
 def test_the_exponential_for_any_argument_underflows_to_zero_and_keeps_nan():

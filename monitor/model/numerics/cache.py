@@ -18,6 +18,8 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Any kernel may have this file's functions compiled into it, so a change there makes every one stale.
+_SHARED_SOURCE = Path(__file__).with_name("compiled.py")
 
 
 class _KernelFiles:
@@ -26,7 +28,7 @@ class _KernelFiles:
     def __init__(self, folder: Path, name: str, source_stamp: object) -> None:
         self._folder = folder
         self._name = name
-        self._origin = repr((numba.__version__, source_stamp)).encode()
+        self._origin = repr((numba.__version__, source_stamp)).encode() + _SHARED_SOURCE.read_bytes()
 
     def load(self, key: object) -> Any:
         content = self._path(key).read_bytes()

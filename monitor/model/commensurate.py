@@ -7,6 +7,7 @@ independent. Equation (9) writes this as a normal, but a normal with the same mo
 and borrow nothing. So the true density is used: characteristic functions are multiplied, and inverted once.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,7 @@ def prior_characteristic(
     where phi_k is that of its operational posterior. The weighted sum of equation (8) has prod_k psi_ks(p_ks * t).
     """
     edges = geometric_edges(lenders.log_weight, lenders.variance, model.slab_lower, 2 ** (1 / panels_per_octave))
-    t, node_weights = panel_nodes(edges)
-    spike = spike_characteristic(t, model.spike)
-    slab = slab_characteristic(t, model.slab_lower, model.slab_upper)
+    t, node_weights, spike, slab = _noise_at_nodes(edges.tobytes(), model.spike, model.slab_lower, model.slab_upper)
     # About its own centre, a lender's function hardly oscillates.
     offsets = lenders.mean - lenders.outline.centre[:, None]
     tables, table_panels = lender_tables(
@@ -52,6 +51,13 @@ def prior_characteristic(
     )
     values, panels = weighted_products(edges, t, tables, table_panels, distances, weights)
     return Characteristic(edges, t, node_weights, values, panels)
+
+
+@lru_cache(maxsize=64)
+def _noise_at_nodes(edges: bytes, spike: float, lower: float, upper: float) -> tuple[Array, Array, Array, Array]:
+    """The nodes t, their weights, spike(t) and slab(t). A design's fits share a few grids, so do not modify them."""
+    t, node_weights = panel_nodes(np.frombuffer(edges).copy())
+    return t, node_weights, spike_characteristic(t, spike), slab_characteristic(t, lower, upper)
 
 
 class CommensuratePriors:

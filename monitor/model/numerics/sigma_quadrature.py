@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.model.arrays import Array
-from monitor.model.numerics.compiled import kernel
+from monitor.model.numerics.compiled import inlined, kernel
 
 _DEEPEST = 700.0  # nats: as far below the peak as a double reaches
 _MOST_NODES = 200_000
@@ -11,9 +11,10 @@ _STEPS_BELOW = 8  # before the lowest possible mode; the density falls doubly ex
 # A component this many times the narrowest's variance, and this many nats down, is too flat and faint to matter.
 _FLAT_VARIANCE = 1e7
 _FLAT_DEPTH = 30
+_SAFE_PRODUCT = 1e100  # Between this and its inverse, a product has room for another factor.
 
 
-@kernel
+@inlined
 def _given_sigma(
     log_sigma: float, factor: Array, rotated: Array, prior_variance: Array, exponent: float, rate: float
 ) -> tuple[float, float, float]:
@@ -29,15 +30,19 @@ def _given_sigma(
     precision = treatment**2 / noise
     pull = treatment * outcome / noise
     log_determinant = 0.0
+    product = 1.0  # One logarithm serves many factors.
     for j in range(prior_variance.size):
         precision += rotated[j, 0] ** 2 / (noise + prior_variance[j])
         pull += rotated[j, 0] * rotated[j, 1] / (noise + prior_variance[j])
-        log_determinant += np.log(noise + prior_variance[j])
+        product *= noise + prior_variance[j]
+        if not 1 / _SAFE_PRODUCT < product < _SAFE_PRODUCT:
+            log_determinant += np.log(product)
+            product = 1.0
     mean = pull / precision
     squares = (factor[last, last] ** 2 + (outcome - mean * treatment) ** 2 + 2 * rate) / noise
     for j in range(prior_variance.size):
         squares += (rotated[j, 1] - mean * rotated[j, 0]) ** 2 / (noise + prior_variance[j])
-    return -exponent * log_sigma - 0.5 * (log_determinant + np.log(precision) + squares), mean, 1 / precision
+    return -exponent * log_sigma - 0.5 * (log_determinant + np.log(product * precision) + squares), mean, 1 / precision
 
 
 @kernel
@@ -65,8 +70,11 @@ def likelihood_components(
         past_every_mode = 0.5 * np.log(total / max(1.0, exponent - 1))
         peak = posterior_peak = -np.inf
         narrowest = np.inf
+        factor = factors[k]
+        own_rotated = rotated[k]
+        own_variance = prior_variance[k]
         for _ in range(_MOST_NODES):
-            weight, mean, variance = _given_sigma(log_sigma, factors[k], rotated[k], prior_variance[k], exponent, rate)
+            weight, mean, variance = _given_sigma(log_sigma, factor, own_rotated, own_variance, exponent, rate)
             posterior_weight = weight - 0.5 * mean**2 / (variance + effect_sd**2)
             peak = max(peak, weight)
             posterior_peak = max(posterior_peak, posterior_weight)

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import monitor
-from benchmarks.measure import announce_unit, verdict
+from benchmarks.measure import announce_unit, seconds, verdict
 from benchmarks.paper_design import SCENARIOS, paper_protocol
 
 TRIALS, SHARED_TRIALS = 10_000, 1_000
@@ -23,14 +23,19 @@ PAPER = {
 }
 
 
-def study(scenarios, methods, trials=TRIALS, **design):
+def study(scenarios, methods, trials=TRIALS, workers=None, **design):
     """Runs by scenario number and method."""
     with TemporaryDirectory() as scratch:
         (protocol := Path(scratch) / "protocol.toml").write_text(paper_protocol(**design))
-        runs = iter(
-            monitor.simulate(protocol, [SCENARIOS[n - 1] for n in scenarios], methods=methods, trials=trials).runs
-        )
+        effects = [SCENARIOS[n - 1] for n in scenarios]
+        runs = iter(monitor.simulate(protocol, effects, methods=methods, trials=trials, workers=workers).runs)
     return {(number, method): next(runs) for number in scenarios for method in methods}
+
+
+def trial_seconds(trials=200):
+    """The CPU time of one trial in a warm process, from drawing its patients to its part in the summary."""
+    scenarios = range(1, len(SCENARIOS) + 1)
+    return seconds(lambda: study(scenarios, ("discrepancy",), trials, workers=1), repeats=3) / (trials * len(scenarios))
 
 
 def beside_the_paper(table, margin, runs):
@@ -66,6 +71,8 @@ def beside_the_reference(file, runs_by_coefficients):
 
 def main(reference=None):
     unit, everything = announce_unit(), range(1, 10)
+    one = trial_seconds()
+    verdict("One trial: times faster than the unit", unit / one, at_least=20_000, note=f"{1000 * one:.2f} ms")
     for methods, target in ((("discrepancy",), 8), (METHODS, 20)):
         began = time.perf_counter()
         runs = study(everything, methods)

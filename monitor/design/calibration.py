@@ -82,7 +82,7 @@ def with_evidence(workers: Workers, protocol: Protocol, goal: Goal, search: Sear
         power=powers[-1].power,
         power_by_working=powers,
         go_without_borrowing=go_alone,
-        warnings=tuple(_doubts(design, goal, dict(zip(looks, go, strict=True)))),
+        warnings=(*_doubts(design, goal, dict(zip(looks, go, strict=True))), *_unsimulated(protocol, search)),
     )
 
 
@@ -166,4 +166,14 @@ def _doubts(design: Protocol, goal: Goal, go_by_look: dict[int, float]) -> Itera
             yield (
                 f"Every repeat of looks[{index + 1}] has the strict threshold of its first date. For thresholds that "
                 "ease, set decision.spending."
+            )
+
+
+def _unsimulated(protocol: Protocol, search: Search) -> Iterator[str]:
+    """Spending allows for a look whenever it comes; a fixed threshold does not."""
+    for index, held in zip(looks_with_go(protocol)[:-1], search.boundary.held, strict=False):
+        if not held and not protocol.decision.spending:
+            yield (
+                f"looks[{index + 1}] never came in simulation, so it was given the final look's threshold. If it does "
+                "come, a wrong Go is likelier than stated. Remove its go, or set decision.spending."
             )

@@ -75,6 +75,10 @@ class Sizer:
         effect = min(goal.targets) - goal.null
         standard_error = kind_of(protocol).statistics().standard_error(1)
         self._first_guess = (self._z_sum(power) * standard_error / effect) ** 2 / self._step
+        # Even pooled with all the others it would be too large, and simulating such sizes takes hours.
+        if self._first_guess * min(protocol.sizes) / sum(protocol.sizes) > self._largest_allowed(protocol):
+            message = f"is so near the null that it needs over {SUBTRIAL_SIZE:,} patients in a subtrial. Raise it."
+            raise refusal(option("target"), message)
         self._most = int(min(_TOO_MANY * max(self._first_guess, 10), self._largest_allowed(protocol)))
         self._least = self._valid(1, self._most) or self._give_up()
 

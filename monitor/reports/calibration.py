@@ -61,9 +61,12 @@ def cautions(protocol: Protocol, evidence: Evidence, *, advise: bool = False) ->
         at_margin = evidence.go_at_margin
         often = "more often; how often was not measured" if at_margin is None else f"up to {at_margin:.0%} of the time"
         advice = f" To guard the margin, set decision.null, or give {option('null')} {margin:g}." if advise else ""
+        who = "A subtrial just at the margin"
+        if evidence.error is ErrorRate.FAMILY and len(protocol.ids) > 1:
+            who = "Of subtrials just at the margin, at least one"
         yield (
             f"The {alpha} risk of a wrong Go is for a true {noun} of {_everywhere(protocol, evidence.null)}, which is "
-            f"short of the margin. A subtrial just at the margin gets a Go {often}.{advice}"
+            f"short of the margin. {who} gets a Go {often}.{advice}"
         )
     if evidence.max_benefit is None:
         return
@@ -78,6 +81,36 @@ def cautions(protocol: Protocol, evidence: Evidence, *, advise: bool = False) ->
         yield (
             f"The risk of a wrong Go was still rising at the calibration's limit. It is higher than stated if another "
             f"subtrial's true {noun} is better than {limit}.{advice}"
+        )
+    if _borrows(protocol) and max(evidence.targets or [evidence.target]) > evidence.max_benefit:
+        advice = f" To cover it, raise {option('max_benefit')}." if advise else ""
+        yield (
+            f"The {noun} that the trial hopes for is better than the calibration's limit, {limit}. The risk of a wrong "
+            f"Go was not searched for where other subtrials work that well.{advice}"
+        )
+
+
+def no_longer_held(protocol: Protocol, evidence: Evidence) -> Iterator[str]:
+    """What the protocol's stored calibration held and this one does not: options are not carried over."""
+    earlier = protocol.calibration
+    if earlier is None:
+        return
+    options = []
+    if earlier.error is ErrorRate.FAMILY and evidence.error is not ErrorRate.FAMILY:
+        options.append(f"{option('error')} family")
+    if _borrows(protocol) and earlier.null == evidence.null:
+        before = earlier.max_benefit
+        now = evidence.max_benefit
+        if before is not None and now is not None and before > now:
+            options.append(f"{option('max_benefit')} {before:g}")
+    if assumption := kind_of(protocol).assumption():
+        # The first was the planned one, which the user may have changed on purpose.
+        dropped = [value for value in earlier.covered[1:] if value not in evidence.covered]
+        options += [f"{option(assumption.key)} {value:g}" for value in dropped]
+    if options:
+        yield (
+            f"The protocol's earlier calibration had {wording.listed(options)}, and this one does not. "
+            "Options are not carried over, so give them again to hold as much."
         )
 
 
@@ -144,7 +177,11 @@ def worth_of_borrowing(protocol: Protocol, evidence: Evidence) -> str:
         gain = fmean(own) - fmean(alone)
         # Nor is a difference claimed that is within twice its Monte Carlo error, which is at most this.
         noticeable = max(_NOTICEABLE, math.sqrt(2 / (evidence.side_trials or evidence.trials) / len(own)))
-        verdict = "changes little" if abs(gain) < noticeable else "helps" if gain > 0 else "costs"
+        verdict = "helps" if gain > 0 else "costs"
+        if abs(gain) < _NOTICEABLE:
+            verdict = "changes little"
+        elif abs(gain) < noticeable:
+            verdict = "makes no difference beyond simulation error"
         figures = f"mean power {fmean(own):.0%}, against {fmean(alone):.0%}"
         sentences.append(f"When {_working(protocol, working)}, borrowing {verdict}: {figures}.")
     return " ".join([*sentences, "Each is against a design without borrowing, calibrated in the same way."])

@@ -13,7 +13,7 @@ from monitor.design.evidence import calibrated_text
 from monitor.design.request import Request, goal_for, with_shape
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Evidence, Protocol
-from monitor.reports.calibration import cautions
+from monitor.reports.calibration import cautions, no_longer_held
 from monitor.result_types.characteristics import Calibration
 from monitor.result_types.evidence import evidence_of
 
@@ -73,7 +73,8 @@ def calibrate(
 def finish(plan: Protocol, text: str, found: Calibration, out: PathLike | None) -> Calibration:
     """Add the warnings that reports will give, and write the protocol if there is a place for it and it is sound."""
     evidence = Evidence(**evidence_of(found, plan.fingerprint))
-    found = replace(found, warnings=(*cautions(plan, evidence, advise=True), *found.warnings))
+    warnings = (*cautions(plan, evidence, advise=True), *found.warnings, *no_longer_held(plan, evidence))
+    found = replace(found, warnings=warnings)
     if out is not None and found.confirmed:
         try:
             write_whole(Path(out), calibrated_text(text, found))

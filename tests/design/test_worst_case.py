@@ -2,6 +2,7 @@
 
 import json
 import math
+from datetime import date
 
 import pytest
 from scipy import stats
@@ -67,6 +68,28 @@ def test_a_low_limit_is_warned_of_and_a_given_scenario_and_sd_are_held(bench):
     assert max(held[(0, 0.6), 0.4], held[(0, 0.6), 0.6]) == pytest.approx(ALPHA, abs=NOISE)
     assert found.still_rising
     assert "still rising" in found.warnings[0]
+
+
+def test_a_target_beyond_the_limit_and_options_dropped_in_recalibrating_are_warned_of(bench):
+    out = bench.folder / "out.toml"
+    settings = SETTINGS | {"trials": 100}
+    protocol = bench.protocol((12, 12), model={"method": "hierarchical"})
+    first = " ".join(monitor.calibrate(protocol, target=2, sds=[0.5], error="family", out=out, **settings).warnings)
+    assert "hopes for is better than the calibration's limit" in first
+    assert "at least one gets a Go" in first
+    again = " ".join(monitor.calibrate(out, target=0.7, **settings).warnings)
+    assert "earlier calibration had --error family, --max-benefit 1 and --sd 0.5" in again
+    assert "hopes for" not in again
+
+
+def test_a_fixed_threshold_that_no_simulation_met_is_warned_of(bench):
+    protocol = bench.protocol(
+        trial={"start": date(2027, 1, 4)},
+        subtrials=[{"id": "A", "size": 12, "per_month": 6}],
+        decision={"margin": 0},
+        looks=[{"on": date(2037, 1, 4), "go": 0.999}],
+    )
+    assert "looks[1] never came in simulation" in monitor.calibrate(protocol, **SETTINGS).warnings[0]
 
 
 def test_the_null_is_the_protocols_then_the_calibrations_then_zero(bench):
@@ -141,6 +164,7 @@ def test_size_keeps_proportions_scales_looks_and_has_its_power_on_fresh_seeds(be
 def test_what_cannot_be_sized_is_refused(bench):
     for options, expected in (
         ({"power": 0.8}, "--target: is missing"),
+        ({"power": 0.8, "target": 1e-4}, "--target: is so near the null"),
         ({"power": 80, "target": 1}, "--power: found 80"),
         ({"power": 0.8, "target": 1, "working": 3}, "--working: found 3"),
     ):

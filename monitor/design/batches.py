@@ -59,11 +59,12 @@ class Workers:
         self._exits.__exit__(*exception)
 
     def run(self, task: str, jobs: Sequence[Job]) -> Iterator[tuple[int, list[Course]]]:
-        """Batches in order, each with its job's index."""
+        """Each job's batches in order, with its index. Jobs take turns, since the same trials share their calendars."""
         indexed = [
             (index, replace(job, trials=job.trials[first : first + BATCH_TRIALS]))
+            for first in range(0, max(len(job.trials) for job in jobs), BATCH_TRIALS)
             for index, job in enumerate(jobs)
-            for first in range(0, len(job.trials), BATCH_TRIALS)
+            if first < len(job.trials)
         ]
         total = sum(len(job.trials) for job in jobs)
         done = 0

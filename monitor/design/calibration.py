@@ -127,19 +127,23 @@ class _FreshSeeds:
         margins = [one.margin for one in comparisons_of(self._design)]
         if all(margin == self._goal.null for margin in margins):
             return None
-        return self._worst_like(worst, margins, worst.assumed)
+        return self._worst_at(margins, worst.assumed)
 
     def stressed(self, worst: Scenario) -> tuple[NullScenario, ...]:
         assumption = kind_of(self._design).assumption()
         floors = [self._goal.null] * len(self._design.ids)
         values = (assumption.halved, assumption.doubled) if assumption else ()
-        return tuple(self._worst_like(worst, floors, value) for value in values)
+        # To save time the same subtrials stay null, unless that would leave no mixed scenario to try.
+        nulls = None if all(worst.nulls) and self._search.space.borrows else worst.nulls
+        return tuple(self._worst_at(floors, value, nulls) for value in values)
 
-    def _worst_like(self, worst: Scenario, floors: Sequence[float], assumed: float | None) -> NullScenario:
-        """The same subtrials stay null. Where the others do most harm has to be looked for again."""
+    def _worst_at(
+        self, floors: Sequence[float], assumed: float | None, nulls: tuple[bool, ...] | None = None
+    ) -> NullScenario:
+        """Where the other subtrials do most harm has to be looked for again."""
         goal = self._goal
         space = NullScenarios(self._design, floors, goal.max_benefit - goal.null, [assumed] if assumed else [])
-        scenario = self._search.worst_of(space.grid(worst.nulls))
+        scenario = self._search.worst_of(space.grid(nulls))
         return self.wrong_gos([scenario], goal.side_trials, floors)[0]
 
     def power(self, working: int, alone: Protocol) -> WorkingPower:

@@ -12,6 +12,7 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method
 
 _MOST_LOOKS_KEPT = 200  # between jobs; about as many as one job can add
+_MOST_PATIENTS_KEPT = 500  # in a trial; larger calendars would take too much memory for a whole batch
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,11 @@ def _fitter_for(protocol: Protocol) -> Fitter:
 
 
 @lru_cache(maxsize=2)
-def _kept_look_for(protocol: Protocol) -> dict[str, SimulatedLook]:
-    """A place for the first look between a process's jobs, where every trial's patients arrive alike."""
+def _first_looks_for(protocol: Protocol, batch: tuple[int, int, range] | None) -> dict[int, SimulatedLook]:
+    """A place for each trial's first look between a process's jobs: its calendar is the same in every scenario.
+
+    Where they also arrive alike in every trial, there is no `batch`, and one look serves them all.
+    """
     return {}
 
 
@@ -52,16 +56,20 @@ def run_job(job: Job) -> list[Course]:
     population = Population(assuming(job.protocol, job.assumed))
     benefits = np.array(job.benefits)
     fitter = _fitter_for(job.protocol)
-    kept = _kept_look_for(job.protocol)
-    first = kept.pop("first", None)  # Taken out, since another thread's job must not add to it meanwhile.
+    alike = population.arrives_alike
+    kept = _first_looks_for(job.protocol, None if alike else (job.seed, job.stream, job.trials))
+    first_looks: dict[int, SimulatedLook] = {}
     by_method = [Course.blank(job.protocol, len(job.trials)) for _ in job.methods]
     for row, trial in enumerate(job.trials):
         cohort = population.draw(benefits, trial_rng(job.seed, job.stream, trial))
-        if first is None or not population.arrives_alike:
-            first = first_look(job.protocol, cohort)
+        place = 0 if alike else row
+        # Taken out, since another thread's job must not add to it meanwhile.
+        first = first_looks.get(place) or kept.pop(place, None) or first_look(job.protocol, cohort)
+        if alike or cohort.lost.size <= _MOST_PATIENTS_KEPT:
+            first_looks[place] = first
         run = TrialRun(job.protocol, cohort, first, fitter)
         for method, courses in zip(job.methods, by_method, strict=True):
             run.monitor(method, job.followed, courses.of_trial(row))
-    if first and population.arrives_alike and first.looks_held() <= _MOST_LOOKS_KEPT:
-        kept["first"] = first
+    most_looks = _MOST_LOOKS_KEPT if alike else _MOST_LOOKS_KEPT // 5
+    kept.update({place: first for place, first in first_looks.items() if first.looks_held() <= most_looks})
     return by_method

@@ -40,7 +40,7 @@ def print_sizing(plan: Protocol, found: Sizing) -> None:
 
     table(("Subtrial", "Size"), list(found.sizes.items()), numbers_from=1)
     power = wording.rate(found.power, found.power_error, found.calibration.trials)
-    say(f"{sum(found.sizes.values()):,} patients in all. Looks at counts are scaled with the sizes.")
+    say(f"{sum(found.sizes.values()):,} patients in all. Looks at counts of outcomes or enrolment are scaled too.")
     say(f"With {found.working} of {len(found.sizes)} working, the weakest has a power of {power} on fresh seeds.")
     say()
     print_calibration(plan, found.calibration)

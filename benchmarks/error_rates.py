@@ -1,4 +1,4 @@
-"""What looks and borrowing do to the wrong-Go rate, and what calibration gives back."""
+"""What looks and borrowing do to the wrong-Go rate, and whether calibration finds the classical boundaries."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,9 +33,6 @@ def main(folder):
         protocol = design(folder, (40,) * 3, looks, 0.25, method)
         found = monitor.simulate(protocol, [[0.25, 0.6, 0.6]], null=0.25, trials=TRIALS)
         show(f"  {name}, {len(looks) + 1} look(s), Go at 0.975", found.any_wrong_go, found.any_wrong_go_error)
-    found = monitor.calibrate(protocol, alpha=0.025, null=0.25, target=0.6, trials=TRIALS)
-    show("  calibrated: worst scenario, fresh seeds", found.worst_wrong_go, found.worst_wrong_go_error)
-    print(f"  thresholds {found.go}; power {found.power[0].power:.3f}, alone {found.power[0].without_borrowing:.3f}")
 
     for shape, classical in (("pocock", "2.289 2.289 2.289"), ("obrien-fleming", "3.471 2.454 2.004")):
         found = monitor.calibrate(
@@ -45,11 +42,6 @@ def main(folder):
             f"One subtrial of 600, {shape}: z = {' '.join(f'{z:.3f}' for z in found.z)}; classical {classical}",
             flush=True,
         )
-
-    found = monitor.calibrate(
-        design(folder, (60, 60), (30,), 0, endpoint=BINARY), alpha=0.025, target=1.2, trials=TRIALS // 2
-    )
-    show("Binary, two subtrials of 60, two looks: worst, fresh seeds", found.worst_wrong_go, found.worst_wrong_go_error)
 
 
 if __name__ == "__main__":

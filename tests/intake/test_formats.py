@@ -134,7 +134,9 @@ def test_fuzzed_files_succeed_or_are_refused(bench, kind):
 
 
 def test_fuzzed_protocols_succeed_or_are_refused(bench):
-    text = monitor.template().replace("# [", "[").replace("# outcome =", "outcome =").replace("# term", "term")
+    text = monitor.template()
+    for optional in ("[", "outcome =", "term", "serious =", "died_on", "events =", "limit =", "probability ="):
+        text = text.replace(f"# {optional}", optional)
     plain = "\n".join(line.partition("#")[0].strip() for line in text.splitlines() if not line.startswith("#"))
     assert (
         0 < refusals(lambda content: monitor.read_protocol(bench.file(content)), mutations(plain.encode(), 1500)) < 1500

@@ -44,3 +44,8 @@ def risk_difference(treated: Counts, controls: Counts) -> tuple[float, float, fl
 def describe_difference(treated: Counts, controls: Counts) -> str:
     interval = risk_difference(treated, controls)
     return "{} ({} to {})".format(*(number(value, 1) for value in interval)) if interval else NOTHING
+
+
+def rate_error(rate: float, trials: int) -> float:
+    """The binomial standard error of a simulated rate: sqrt(p (1 - p) / n)."""
+    return math.sqrt(rate * (1 - rate) / trials)

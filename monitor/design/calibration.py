@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 from monitor.common.phrasing import option
+from monitor.common.proportions import rate_error
 from monitor.design.batches import Workers
 from monitor.design.boundaries import looks_with_go, with_limits, without_no_go
 from monitor.design.goal import Goal, Stream
 from monitor.design.power import one_half_and_all, when_working
 from monitor.design.scenarios import NullScenarios, Scenario
 from monitor.design.search import Search, Tuned
-from monitor.design.simulation import characterise, look_names, rate_error
+from monitor.design.simulation import characterise, look_names
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol

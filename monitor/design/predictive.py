@@ -8,9 +8,9 @@ import numpy as np
 from monitor.analysis.fitting import fit_model
 from monitor.analysis.repeated_fits import Fitter
 from monitor.common.errors import NotComputable
+from monitor.common.proportions import rate_error
 from monitor.design.batches import trial_rng
 from monitor.design.foresight import FinalThresholds
-from monitor.design.simulation import rate_error
 from monitor.endpoints.kinds import kind_of
 from monitor.model.arrays import Array
 from monitor.model.sample import Sample, sample_of

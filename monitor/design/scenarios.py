@@ -7,9 +7,8 @@ from statistics import median_high
 from typing import NamedTuple
 
 from monitor.endpoints.kinds import kind_of
-from monitor.protocol.comparisons import comparisons_of
+from monitor.protocol.comparisons import borrows, comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Method
 
 _RUNG_RATIO = 1.45
 _FEWEST_RUNGS = 3
@@ -33,7 +32,7 @@ class NullScenarios:
     """
 
     def __init__(self, protocol: Protocol, floors: Sequence[float], span: float, assumed: Sequence[float]) -> None:
-        self.borrows = protocol.model.method is not Method.NONE and len(protocol.ids) > 1
+        self.borrows = borrows(protocol)
         self._assumed: Sequence[float | None] = assumed or [None]
         standard_error = kind_of(protocol).statistics().standard_error(max(protocol.sizes))
         # Without borrowing the others matter only by stopping early, which moves the looks.

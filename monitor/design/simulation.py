@@ -20,11 +20,6 @@ from monitor.result_types.characteristics import Characteristics, LookRates, Sub
 _MEASURES = ("go", "no_go", "undecided", "mean_size", "bias", "mse", "interval_width", "coverage")
 
 
-def rate_error(rate: float, trials: int) -> float:
-    """The binomial standard error of a simulated rate: sqrt(p (1 - p) / n)."""
-    return math.sqrt(rate * (1 - rate) / trials)
-
-
 def look_names(protocol: Protocol) -> list[str]:
     return [*(f"look {number}" for number in range(1, len(protocol.looks) + 1)), "final"]
 

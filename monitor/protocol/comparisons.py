@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Arm
+from monitor.protocol.vocabulary import Arm, Method
 
 
 @dataclass(frozen=True)
@@ -55,3 +55,8 @@ def comparisons_of(protocol: Protocol) -> tuple[Comparison, ...]:
 def compared_arms(protocol: Protocol) -> tuple[Arm, ...]:
     """Every arm that some comparison has."""
     return tuple(dict.fromkeys(arm for comparison in comparisons_of(protocol) for arm in comparison.arms))
+
+
+def borrows(protocol: Protocol) -> bool:
+    """Whether the deciding method lets one subtrial's patients inform another's result."""
+    return protocol.model.method is not Method.NONE and len(protocol.ids) > 1

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from monitor.common.phrasing import option
+from monitor.common.proportions import rate_error
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import kind_of, wording_of
-from monitor.protocol.comparisons import comparisons_of
+from monitor.protocol.comparisons import borrows, comparisons_of
 from monitor.protocol.plan import Evidence, Protocol
-from monitor.protocol.vocabulary import Control, ErrorRate, Method
+from monitor.protocol.vocabulary import Control, ErrorRate
 from monitor.reports import wording
 from monitor.reports.characteristics import true_everywhere, true_values
 from monitor.result_types.characteristics import Calibration
@@ -18,15 +19,11 @@ _NOTICEABLE = 0.02  # a difference in power
 
 
 def _rate(value: float, trials: int) -> str:
-    return wording.rate(value, math.sqrt(value * (1 - value) / trials), trials)
+    return wording.rate(value, rate_error(value, trials), trials)
 
 
 def _everywhere(protocol: Protocol, benefit: float) -> str:
     return true_everywhere(protocol, [benefit] * len(protocol.ids))
-
-
-def _borrows(protocol: Protocol) -> bool:
-    return protocol.model.method is not Method.NONE and len(protocol.ids) > 1
 
 
 def promise(protocol: Protocol, evidence: Evidence) -> str:
@@ -82,7 +79,7 @@ def cautions(protocol: Protocol, evidence: Evidence, *, advise: bool = False) ->
             f"The risk of a wrong Go was still rising at the calibration's limit. It is higher than stated if another "
             f"subtrial's true {noun} is better than {limit}.{advice}"
         )
-    if _borrows(protocol) and max(evidence.targets or [evidence.target]) > evidence.max_benefit:
+    if borrows(protocol) and max(evidence.targets or [evidence.target]) > evidence.max_benefit:
         advice = f" To cover it, raise {option('max_benefit')}." if advise else ""
         yield (
             f"The {noun} that the trial hopes for is better than the calibration's limit, {limit}. The risk of a wrong "
@@ -98,7 +95,7 @@ def no_longer_held(protocol: Protocol, evidence: Evidence) -> Iterator[str]:
     options = []
     if earlier.error is ErrorRate.FAMILY and evidence.error is not ErrorRate.FAMILY:
         options.append(f"{option('error')} family")
-    if _borrows(protocol) and earlier.null == evidence.null:
+    if borrows(protocol) and earlier.null == evidence.null:
         before = earlier.max_benefit
         now = evidence.max_benefit
         if before is not None and now is not None and before > now:
@@ -158,19 +155,19 @@ def power_table(protocol: Protocol, evidence: Evidence) -> Table:
         trials = evidence.trials if working == len(protocol.ids) else evidence.side_trials or evidence.trials
         for name, *powers in zip(protocol.ids, own, alone, strict=False):
             label = f"{name}, when {_working(protocol, working)}" if len(protocol.ids) > 1 else name
-            rows.append([label, *(_rate(power, trials) for power in powers[: 1 + _borrows(protocol)])])
+            rows.append([label, *(_rate(power, trials) for power in powers[: 1 + borrows(protocol)])])
     target = true_everywhere(protocol, evidence.targets or [evidence.target] * len(protocol.ids))
     caption = f"Simulated power of the whole trial as planned, at a true {wording_of(protocol).benefits} of {target}"
-    head = ["Subtrial", "This design", *(["Calibrated without borrowing"] if _borrows(protocol) else [])]
+    head = ["Subtrial", "This design", *(["Calibrated without borrowing"] if borrows(protocol) else [])]
     note = "Subtrials that do not work are at the null." if len(evidence.working) > 1 else ""
-    if _borrows(protocol) and not evidence.working:
+    if borrows(protocol) and not evidence.working:
         note = "Only the case in which all work was simulated, and it is the one that favours borrowing."
     return Table(caption, head, rows, note)
 
 
 def worth_of_borrowing(protocol: Protocol, evidence: Evidence) -> str:
     """When borrowing helps this design and when it costs, at one error rate; nothing where it does not borrow."""
-    if not _borrows(protocol):
+    if not borrows(protocol):
         return ""
     sentences = []
     for working, own, alone in _powers(evidence):
@@ -202,6 +199,6 @@ def threshold_table(protocol: Protocol, found: Calibration) -> Table:
             f" The spending function's nominal_alpha is {found.nominal_alpha:g}. These are its thresholds at the mean "
             "information; each subtrial's will follow its own."
         )
-    columns = 4 if _borrows(protocol) else 3
+    columns = 4 if borrows(protocol) else 3
     head = ["Look", "Go above", "z", "Without borrowing"]
     return Table(f"Go thresholds ({found.shape})", head[:columns], [row[:columns] for row in rows], note)

@@ -108,7 +108,7 @@ class Wording(ABC):
 
     @property
     def outcome(self) -> str:
-        column = self.protocol.column_of("outcome").column[0]
+        column = self.protocol.column_of("outcome").name
         described = self.unnamed if column == "outcome" else f"{self.unnamed} ({column})"
         return self.protocol.endpoint.name or described
 

@@ -126,7 +126,7 @@ def _statements(
             usable = [row not in nameless and value is not UNREAD for row, value in zip(rows, values, strict=True)]
             rows, values = _where(usable, rows, values)
         if not (adverse and field == "id"):  # An event's id is already in its key.
-            column = reader.mapping[field].column[0]
+            column = reader.mapping[field].name
             own_keys = list(map(keys.__getitem__, rows))
             statements.append(Statements(reader.table, column, field, adverse, own_keys, rows, values))
     return statements, stated
@@ -163,10 +163,10 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
     """
     events = adverse_event_columns(protocol)
     patients = patient_columns(protocol)
-    lists_events = bool(events) and events["term"].column[0] in table.columns
+    lists_events = bool(events) and events["term"].name in table.columns
     mappings = [(events, True)] if lists_events else []
-    has_outcome = patients["outcome"].column[0] in table.columns
-    has_subtrial = patients["subtrial"].column[0] in table.columns
+    has_outcome = patients["outcome"].name in table.columns
+    has_subtrial = patients["subtrial"].name in table.columns
     if not lists_events or (has_outcome and (has_subtrial or patients["outcome"].where)):
         mappings.append((patients, False))
     readers = []
@@ -189,7 +189,7 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
 
 
 def _unread_patient_columns(table: Table, protocol: Protocol) -> list[str]:
-    names = (name for field in protocol.fields if (name := protocol.column_of(field).column[0]) in table.columns)
+    names = (name for field in protocol.fields if (name := protocol.column_of(field).name) in table.columns)
     unread = ", ".join(dict.fromkeys(map(table.titles.__getitem__, names)))
     return [f"{table.header.source}: read for adverse events alone. Not read: {unread}."] if unread else []
 

@@ -15,7 +15,8 @@ from monitor.intake.dates import DateReader
 from monitor.intake.formats.sheet import Cell, Unreadable
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.table import Table
-from monitor.protocol.plan import Column, Protocol
+from monitor.protocol.plan import Protocol
+from monitor.protocol.sources import Column
 from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
@@ -34,7 +35,7 @@ class FieldReader:
         self.table = table
         self._protocol = protocol
         self._adverse = adverse
-        self.mapping = {field: column for field, column in mapping.items() if column.column[0] in table.columns}
+        self.mapping = {field: column for field, column in mapping.items() if column.name in table.columns}
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self._numbers: dict[str, NumberReader] = {}
@@ -44,7 +45,7 @@ class FieldReader:
         conduct_dates = tuple(field for field in self._conduct if field in (DIED_ON, TREATMENT_ENDED_ON))
         self._date_fields = ("onset_on", "ended_on") if adverse else DATE_FIELDS + conduct_dates
         self.doubtful: set[str] = set()  # fields whose `where` picks no row, and looks misspelled
-        dated = [table.columns[self.mapping[field].column[0]] for field in self._date_fields if field in self.mapping]
+        dated = [table.columns[self.mapping[field].name] for field in self._date_fields if field in self.mapping]
         self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
 
     def ids(self) -> list[Any]:
@@ -63,7 +64,7 @@ class FieldReader:
 
     def values(self, field: str) -> tuple[Sequence[int], list[Any]]:
         """The rows that the field's `where` picks, and its value in each; None where it is missing."""
-        name = self.mapping[field].column[0]
+        name = self.mapping[field].name
         rows = self._picked(field)
         values = self._convert(name, rows, self._reader(field, name, rows), field)
         self._note_assumptions(field, name)
@@ -190,7 +191,7 @@ class FieldReader:
     ) -> Problem | None:
         """What a blinded person is told where a column's refused rows may be one arm's, or the responders'."""
         closed = closed_field(self._protocol)
-        if closed == "arm" and name == self._protocol.column_of("arm").column[0]:
+        if closed == "arm" and name == self._protocol.column_of("arm").name:
             found = "holds what cannot be read as a code under [arms]. Correct it, or list it there."
         elif field == closed and not self._adverse:
             found = (

@@ -1,6 +1,7 @@
 """Which columns the protocol asks for."""
 
-from monitor.protocol.plan import Column, Protocol
+from monitor.protocol.plan import Protocol
+from monitor.protocol.sources import Column
 
 HEADER_SEARCH_ROWS = 100
 _ADVERSE_EVENT_FIELDS = (
@@ -35,4 +36,5 @@ def adverse_event_columns(protocol: Protocol) -> dict[str, Column]:
 def wanted_columns(protocol: Protocol) -> list[str]:
     """No other column is kept beyond the reading of its row."""
     mapped = (*patient_columns(protocol).values(), *adverse_event_columns(protocol).values())
-    return list(dict.fromkeys(name for column in mapped for name in (*column.column, *column.where)))
+    names = (name for column in mapped for name in column.columns_read)
+    return list(dict.fromkeys((*names, *protocol.files.where)))

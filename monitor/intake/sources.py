@@ -12,11 +12,15 @@ from monitor.common.labels import printable
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is kept in the trail, and `place` starts each message. `fetch` raises `Refused` if it has no bytes."""
+    """`name` is kept in the trail, and `place` starts each message. `fetch` raises `Refused` if it has no bytes.
+
+    A `whole` source always lists every patient that it has, so one who is absent from it has vanished.
+    """
 
     name: str
     place: str
     fetch: Callable[[], bytes]
+    whole: bool = False
 
 
 def file_source(path: Path) -> Source:

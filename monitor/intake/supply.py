@@ -14,7 +14,7 @@ def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
     lacking += [name for name in protocol.conduct.by_field if not facts.was_supplied(name)]
     problems = []
     for name in lacking:
-        column = quoted(protocol.column_of(name).column[0])
+        column = quoted(protocol.column_of(name).name)
         table = "conduct" if name in protocol.conduct.by_field else "columns"
         advice = f"Check that the column {column} is exported, and its mapping under [{table}]."
         problems.append(Problem(name, f"no file has supplied it. {advice}"))

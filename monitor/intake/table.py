@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from operator import itemgetter
 
@@ -12,7 +12,9 @@ from monitor.common.errors import Problem, refusal
 from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
 from monitor.common.progress import Progress
 from monitor.intake.cells import MissingCodes, text_of
+from monitor.intake.checkboxes import form_status_positions
 from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
+from monitor.intake.doubts import Doubt
 from monitor.intake.formats.sheet import Cell, Row, Sheet
 from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
 from monitor.protocol.plan import Protocol
@@ -45,6 +47,7 @@ class Table:
     ignored: Counter[str]
     problems: list[Problem]
     notices: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
 
     def place(self, index: int, *columns: str) -> str:
         titles = " + ".join(self.titles[column] for column in columns)
@@ -103,13 +106,14 @@ def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Prob
 
 def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     positions = {name: at for name in wanted_columns(protocol) if (at := _position(header, name)) is not None}
+    positions |= form_status_positions(header.names, positions)
     pick = itemgetter(*positions.values())
     width = len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
     numbers = []
     picked = []
     problems = []
-    closed_at = positions.get(protocol.column_of(closed_field(protocol)).column[0])
+    closed_at = positions.get(protocol.column_of(closed_field(protocol)).name)
     codes_of_shifted_rows = set[Cell]()
     unread_arm_at = _unread_arm_position(header, protocol)
     unread_arms = set[Cell]()

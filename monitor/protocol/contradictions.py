@@ -13,19 +13,9 @@ from monitor.common.labels import label_key, quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds, kind_name
-from monitor.protocol.plan import (
-    Arms,
-    Column,
-    DecisionRule,
-    Endpoint,
-    Files,
-    Model,
-    PlannedLook,
-    Simulation,
-    Subtrial,
-    TrialSection,
-)
+from monitor.protocol.plan import Arms, DecisionRule, Endpoint, Model, PlannedLook, Simulation, Subtrial, TrialSection
 from monitor.protocol.safety_contradictions import SAFETY_CHECKS
+from monitor.protocol.sources import Column, Files
 from monitor.protocol.vocabulary import FIXED_FIELDS, SAFETY_TRIGGERS, Arm
 
 _ONLY_SINGLE_ARM = 'applies only to a single-arm design. Set trial.design = "single-arm", or remove it.'
@@ -236,7 +226,7 @@ def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Prob
     def overlap(*pair: str) -> bool:
         one, other = (columns.get(field) or Column(column=(field,)) for field in pair)
         nested = one.where.items() <= other.where.items() or other.where.items() <= one.where.items()
-        return nested and label_key(one.column[0]) == label_key(other.column[0])
+        return nested and label_key(one.name) == label_key(other.name)
 
     # Baseline tables and `history` are open, so a field that is the arm would unblind, besides ruining the fit.
     pairs = [*product(endpoint.adjusted_for, ("arm", "outcome")), ("outcome", "arm")]

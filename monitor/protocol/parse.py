@@ -16,7 +16,8 @@ from monitor.common.labels import quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.contradictions import contradictions
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
-from monitor.protocol.plan import Protocol, Section
+from monitor.protocol.plan import Protocol
+from monitor.protocol.section import Section
 
 _Location = tuple[int | str, ...]
 _ADVICE = {

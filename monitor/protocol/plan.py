@@ -6,19 +6,17 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from monitor.common import limits
 from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
+from monitor.protocol.section import Section
+from monitor.protocol.sources import Column, Files, Mapped, Redcap
 from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, Control, ErrorRate, Method, Shape
 
 _GO = "write a probability above 0 and below 1; or false, for a look that gives no Go"
 _WHICH_EVENTS = 'write "serious", "fatal", "any", or a table such as { terms = ["Rash"], min_severity = "SEVERE" }'
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
 class TrialSection(Section):
@@ -35,6 +33,7 @@ class Subtrial(Section):
     per_month: v.PriorConstant | None = None
     reference_rate: v.Probability | None = None
     margin: v.Number | None = None
+    codes: v.Labels = ()
 
 
 class Arms(Section):
@@ -65,6 +64,7 @@ class Endpoint(Section):
     reference_rate: v.Probability | None = None
     covariates: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
     factors: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
+    change_from: v.Label | None = None
 
     @property
     def binary(self) -> bool:
@@ -150,18 +150,6 @@ class PlannedLook(Section):
         return self.per_subtrial
 
 
-class Column(Section):
-    column: v.SomeLabels
-    where: v.Where = Field(default_factory=v.FrozenDict)
-
-
-def _column_table(value: object) -> object:
-    return value if isinstance(value, dict | Column) else {"column": value}
-
-
-Mapped = Annotated[Column, BeforeValidator(_column_table)]
-
-
 class ConductColumns(Section):
     site: Mapped | None = None
     died_on: Mapped | None = None
@@ -201,15 +189,6 @@ class SafetyRule(Section):
     limit: v.Probability | None = None
     excess: Annotated[v.Rate, Field(lt=1)] | None = None
     probability: v.Probability
-
-
-class Files(Section):
-    missing: v.Cells = ()
-    encoding: v.Encoding | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(lambda x: str(x).lower())] | None = None
-    date_origin: Literal["excel", "sas"] | None = None
-    sheet: v.Labels = ()
 
 
 class SimulatedCovariate(Section):
@@ -287,6 +266,7 @@ class Protocol(Section):
     notices: Notices | None = None
     conduct: ConductColumns = Field(default_factory=ConductColumns)
     safety_rules: Annotated[tuple[SafetyRule, ...], Field(max_length=limits.SAFETY_RULES)] = ()
+    redcap: Redcap | None = None
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -348,7 +328,7 @@ class Protocol(Section):
             include={"trial", "subtrials", "endpoint", "model", "decision", "looks", "safety_rules"},
             exclude={
                 "trial": {"title", "timezone", "start", "treatment"},
-                "subtrials": {"__all__": {"per_month"}},
+                "subtrials": {"__all__": {"per_month", "codes"}},
                 "endpoint": {"name", "units", "range", "control_rate"},
                 "decision": {"null"},
                 "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},

@@ -6,7 +6,6 @@ from monitor.common.errors import Problem
 from monitor.common.labels import label_key, quoted, suggestion
 from monitor.protocol.plan import (
     AdverseEventColumns,
-    Column,
     ConductColumns,
     Endpoint,
     EventFilter,
@@ -14,6 +13,7 @@ from monitor.protocol.plan import (
     SafetyRule,
     TrialSection,
 )
+from monitor.protocol.sources import Column
 
 
 def _lacks(events: str, adverse_events: AdverseEventColumns | None, conduct: ConductColumns) -> str | None:
@@ -81,7 +81,7 @@ def _conduct_columns(conduct: ConductColumns, columns: Mapping[str, Column], end
     for field, source in conduct.by_field.items():
         if len(source.column) > 1:
             yield Problem(field, "lists several columns. Name one.")
-        elif label_key(source.column[0]) == label_key(arm.column[0]):
+        elif label_key(source.name) == label_key(arm.name):
             yield Problem(field, "reads the arm's column, which `history` would then show. Map it to its own.")
         if field in endpoint.adjusted_for:
             yield Problem(field, "is also the name of a covariate or factor. Give that another name.")

@@ -44,11 +44,15 @@ class Reconciliation:
 
 @dataclass(frozen=True)
 class Request:
-    """How files are to be loaded. Only with `closed` may the reply say where the closed field is at fault."""
+    """How files are to be loaded. Only with `closed` may the reply say where the closed field is at fault.
+
+    `by_rule` says that `files.corrections` applies, as it does to the inbox and to pulls.
+    """
 
     reason: str = ""
     dry_run: bool = False
     closed: bool = False
+    by_rule: bool = False
 
 
 @collector_paused()

@@ -5,9 +5,7 @@ from itertools import chain
 from typing import Any
 
 from monitor.common.errors import refusal
-from monitor.intake.formats.sheet import Cell, Sheet, Unreadable
-
-_NESTED = Unreadable("a list or object")
+from monitor.intake.formats.sheet import Sheet, plain_cells
 
 
 def read_dataset_json(text: str, source: str) -> Sheet:
@@ -31,7 +29,7 @@ def read_dataset_json(text: str, source: str) -> Sheet:
         raise refusal(f"{source}, row {misshapen}", f"is not a list of {len(header)} values. Export the file again.")
     if declared != len(rows):
         raise refusal(source, f"holds {len(rows)} records, which is not the number it declares. Export it again.")
-    return Sheet(chain([(0, header)], enumerate(map(_cells, rows), 1)), len(rows))
+    return Sheet(chain([(0, header)], enumerate(map(plain_cells, rows), 1)), len(rows))
 
 
 def _document(text: str) -> Any:
@@ -39,7 +37,3 @@ def _document(text: str) -> Any:
     if lines := [line for line in text[end:].split("\n") if line.strip()]:
         dataset["rows"] = dataset.get("rows", []) + [json.loads(line) for line in lines]
     return dataset
-
-
-def _cells(row: list[Any]) -> list[Cell]:
-    return [_NESTED if isinstance(value, list | dict) else value for value in row]

@@ -30,3 +30,15 @@ class Sheet:
     encoding_guessed: bool = False
     serial_origin: date | None = None
     value_labels: Mapping[str, Mapping[Cell, str]] = field(default_factory=dict)
+
+
+class Percent(float):
+    """A number as it is stored, 0.564, in a cell that shows it as a percentage, 56.4%."""
+
+
+_NESTED = Unreadable("a list or object")
+
+
+def plain_cells(values: Iterable[Any]) -> list[Cell]:
+    """A row of JSON values."""
+    return [_NESTED if isinstance(value, list | dict) else value for value in values]

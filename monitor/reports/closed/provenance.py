@@ -19,7 +19,7 @@ def provenance(unblinded: UnblindedLook) -> Section:
     dated = f", less whatever is dated after {wording.day(look.day)}" if look.day else ""
     adjusted = f"adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else "unadjusted"
     codes = [f"{arm}: {', '.join(getattr(protocol.arms, arm))}" for arm in Arm if getattr(protocol.arms, arm)]
-    outcome = [f"column {protocol.column_of('outcome').column[0]}", f"{endpoint.better} is better"]
+    outcome = [f"column {protocol.column_of('outcome').name}", f"{endpoint.better} is better"]
     outcome += unblinded.endpoint.codes()
     facts = {
         "Trigger": look.trigger if look.planned else f"{look.trigger}: {look.reason}",

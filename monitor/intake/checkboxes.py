@@ -1,0 +1,26 @@
+"""REDCap's checkboxes, which are exported as 0 even on a form that nobody has opened."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+_CHECKBOX = re.compile(r"\w+___\w+")
+
+
+def is_checkbox(name: str) -> bool:
+    return bool(_CHECKBOX.fullmatch(name))
+
+
+def form_status_key(checkbox: str) -> str:
+    """Under which a table keeps the status of a checkbox's form."""
+    return f"(the form of {checkbox})"
+
+
+def form_status_positions(titles: Sequence[str], positions: Mapping[str, int]) -> dict[str, int]:
+    """A form's `_complete` column follows its fields. In a file that was rearranged, a lone one will do."""
+    statuses = [index for index, title in enumerate(titles) if title.lower().endswith("_complete")]
+    found = {}
+    for name in filter(is_checkbox, positions):
+        following = [index for index in statuses if index > positions[name]]
+        if following or len(statuses) == 1:
+            found[form_status_key(name)] = (following or statuses)[0]
+    return found

@@ -1,0 +1,67 @@
+"""The tables of a protocol that say where its data come from, and how they are to be read."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from monitor.protocol import values as v
+from monitor.protocol.section import Section
+
+
+class Window(Section):
+    """The visits that may give a value: those whose day, in `column`, is from `first` to `last`."""
+
+    column: v.Label
+    first: v.Number = Field(alias="from")
+    last: v.Number = Field(alias="to")
+    target: v.Number
+
+
+class Column(Section):
+    """Where a field comes from: a column, or else the name of the sheet, or a constant."""
+
+    column: v.Labels = ()
+    where: v.Where = Field(default_factory=v.FrozenDict)
+    missing: v.Cells | None = None
+    window: Window | None = None
+    sheet_name: v.Switch = False
+    constant: v.Label | None = None
+
+    @property
+    def name(self) -> str:
+        """Of its first column. A field that has none gets a name that no header could have."""
+        if self.column:
+            return self.column[0]
+        return "(the sheet's name)" if self.sheet_name else f"(the constant {self.constant})"
+
+    @property
+    def columns_read(self) -> tuple[str, ...]:
+        """Every column that a file needs in order to supply the field."""
+        return (*self.column, *self.where, *([self.window.column] if self.window else []))
+
+
+def _column_table(value: object) -> object:
+    return value if isinstance(value, dict | Column) else {"column": value}
+
+
+Mapped = Annotated[Column, BeforeValidator(_column_table)]
+
+
+class Files(Section):
+    missing: v.Cells = ()
+    encoding: v.Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(lambda x: str(x).lower())] | None = None
+    date_origin: Literal["excel", "sas"] | None = None
+    sheet: v.Labels = ()
+    not_missing: v.Labels = ()
+    percent: Literal["points", "fraction"] | None = None
+    header_rows: Annotated[v.Count, Field(le=10)] = 1
+    where: v.Where = Field(default_factory=v.FrozenDict)
+    corrections: Literal["refuse", "accept"] = "refuse"
+
+
+class Redcap(Section):
+    url: v.Label
+    project_id: v.Count
+    every: v.Interval | None = None

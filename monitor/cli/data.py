@@ -4,6 +4,7 @@ Here: load, status, history, retract and withdraw.
 """
 
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -42,12 +43,21 @@ def load(
     with_work(done, done.work, as_json, print_reconciliation)
 
 
-def status(trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+def status(
+    queries: Annotated[
+        Path | None, Option("--queries", metavar="FILE", help="Also write every open query to this CSV file.")
+    ] = None,
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
     """Show accrual, data queries, past looks and the next ones.
 
     Example: basket-monitor status --trial my-trial
     """
-    show(monitor.status(monitor.Trial(trial, database=database)), as_json, print_status)
+    show(monitor.status(monitor.Trial(trial, database=database), queries=queries), as_json, print_status)
+    if queries:
+        warn(f"Wrote the open queries to {queries}.")
 
 
 def history(

@@ -46,6 +46,18 @@ def read_bytes(path: Path, limit: int) -> bytes:
     raise refusal(path, f"is larger than the limit of {limit // MEGABYTE} MB. Split it, or leave out what is unused.")
 
 
+def typed_text(path: Path, limit: int) -> str:
+    """A file from a text editor. Older Notepads write the Windows code page."""
+    content = read_bytes(path, limit)
+    encoding = marked_encoding(content) or ("utf-8" if is_mostly_utf8(content) else "cp1252")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise refusal(f"{path}, line {line}", f"is not valid {encoding} text. Retype it, and save as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, leave no doubt about."""
     for mark, encoding in _MARKS:

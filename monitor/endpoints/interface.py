@@ -110,7 +110,10 @@ class Wording(ABC):
     def outcome(self) -> str:
         column = self.protocol.column_of("outcome").name
         described = self.unnamed if column == "outcome" else f"{self.unnamed} ({column})"
-        return self.protocol.endpoint.name or described
+        name = self.protocol.endpoint.name or described
+        if self.protocol.endpoint.change_from and "change" not in name.casefold():
+            return f"change in {name}"
+        return name
 
     def comparison(self, subtrial: str) -> Comparison:
         return next(one for one in comparisons_of(self.protocol) if one.subtrial == subtrial)

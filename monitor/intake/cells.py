@@ -35,9 +35,10 @@ def text_of(cell: Cell) -> str:
 
 
 class MissingCodes:
-    def __init__(self, declared: Iterable[str]) -> None:
+    def __init__(self, declared: Iterable[str], not_missing: Iterable[str] = ()) -> None:
         self.spelled = set(map(tidy, declared))
-        self._keys = {*_ALWAYS_MISSING, *map(label_key, self.spelled)}
+        self._keys = set(_ALWAYS_MISSING).difference(map(label_key, not_missing))
+        self._keys.update(map(label_key, self.spelled))
         self.numbers = set()
         for key in self._keys:
             with suppress(ValueError):

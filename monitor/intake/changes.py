@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
 from monitor.common.errors import Problem
-from monitor.common.labels import label_key, loose_key, quoted
-from monitor.common.limits import FACTOR_LEVELS
+from monitor.common.labels import counted, label_key, loose_key, quoted, some_of
 from monitor.intake.closed import ClosedProblem, closed_field, who_may_see
 from monitor.intake.export import Export, Statements
+from monitor.intake.levels import levels_of, new_levels, too_many_levels
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON, TREATMENT_ENDED_ON
-from monitor.records.facts import Facts, Record, Values
+from monitor.records.facts import Facts, Place, Record, Values, place_of
+from monitor.records.visits import field_of
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
 
@@ -23,8 +24,9 @@ _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
 class Changes:
     """`corrected` holds the records that replace a known value; `corrections` says where each came from.
 
-    `replaced_closed` are the stored arms (in a single-arm trial, outcomes) that the load contradicts, by patient. They
-    are closed, and so is their number: the counts of patients take no notice of them.
+    `replaced_closed` are the stored arms (in a single-arm trial, outcomes) that the load contradicts, by patient and
+    stored name. They are closed, and so is their number: the counts of patients take no notice of them.
+    `still_retracted` are the values that the load repeats, but that were left as they are.
     """
 
     added: list[Record] = field(default_factory=list)
@@ -36,21 +38,29 @@ class Changes:
     corrections: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    replaced_closed: dict[str, str] = field(default_factory=dict)
+    replaced_closed: dict[tuple[str, str], str] = field(default_factory=dict)
+    still_retracted: list[Place] = field(default_factory=list)
 
 
-def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Changes:
-    """Bring `facts` up to date in place, and return the records that say how."""
+def merge(
+    protocol: Protocol, facts: Facts, exports: Sequence[Export], retracted: Mapping[Place, Any] | None = None
+) -> Changes:
+    """Bring `facts` up to date in place, and return the records that say how.
+
+    The values in `retracted` stay so, though a file repeats them.
+    """
     changes = Changes()
     before = set(facts.patients)
-    levels_before = _levels(protocol, facts)
-    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes))
+    levels_before = levels_of(protocol, facts)
+    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(
+        lambda: _FieldMerger(protocol, changes, retracted or {})
+    )
     for export in exports:
         added: _ByKey = defaultdict(dict)
         corrected: _ByKey = defaultdict(dict)
         for column in export.statements:
             known: _ByKey = facts.adverse_events if column.adverse else facts.patients
-            mergers[column.adverse, column.field].merge(column, known, added, corrected)
+            mergers[column.adverse, column.name].merge(column, known, added, corrected)
         changes.added += _records(added, export.name)
         changes.corrected += _records(corrected, export.name)
     records = changes.added + changes.corrected
@@ -58,14 +68,17 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Change
     for export in exports:
         facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
-    changed = {record.patient for record in records if _changes_openly(record, changes, closed_field(protocol))}
+    changed = {record.patient for record in records if _changes_openly(record, changes)}
     changes.new = len(changed - before)
     changes.updated = len(changed & before)
     changes.unchanged = len(named - changed)
     changes.adverse_events = len({(record.patient, record.item) for record in records if record.item})
     changes.problems += _dates_out_of_order(protocol, facts, exports)
     changes.problems += _look_alike_ids(before, exports)
-    _check_levels(levels_before, _levels(protocol, facts), changes)
+    levels = levels_of(protocol, facts)
+    changes.problems += too_many_levels(levels)
+    changes.notices += new_levels(levels_before, levels, exports)
+    changes.notices += _left_out_yet_loaded(exports)
     return changes
 
 
@@ -74,9 +87,10 @@ def _stand_in(name: str, found: str) -> Problem:
     return Problem(name, f"{found} {who_may_see()}")
 
 
-def _changes_openly(record: Record, changes: Changes, closed: str) -> bool:
+def _changes_openly(record: Record, changes: Changes) -> bool:
     """Whether a blinded person may learn that this record changes a patient."""
-    only_closed = record.patient in changes.replaced_closed and list(record.values) == [closed]
+    closed = changes.replaced_closed
+    only_closed = closed and all((record.patient, name) in closed for name in record.values)
     return not (record.item or only_closed)
 
 
@@ -88,15 +102,16 @@ def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
 class _FieldMerger:
     """One field through all the files of a load. `said` is the first value that the load gives for each key."""
 
-    def __init__(self, protocol: Protocol, changes: Changes) -> None:
+    def __init__(self, protocol: Protocol, changes: Changes, retracted: Mapping[Place, Any]) -> None:
         self._protocol = protocol
+        self._retracted = retracted
         self._changes = changes
         self._columns: list[Statements] = []
         self._first_places: dict[Any, tuple[Statements, int]] = {}
         self.said: dict[Any, Any] = {}
 
     def merge(self, column: Statements, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
-        name = column.field
+        name = column.name
         nothing = Values()
         statements = self._first_statements(column)
         if not known:
@@ -108,19 +123,23 @@ class _FieldMerger:
             if name not in stored:
                 added[key][name] = value
             elif stored[name] != value and not _same(self._protocol, column, stored[name], value):
+                place = place_of(key, name)
+                if stored[name] is None and _same(self._protocol, column, self._retracted.get(place), value):
+                    self._changes.still_retracted.append(place)
+                    continue
                 corrected[key][name] = value
                 self._note_correction(column.place(index), name, key, stored[name], value)
 
     def _is_closed(self, name: str, key: Any) -> bool:
         """An adverse event has an outcome too, which is open."""
-        return name == closed_field(self._protocol) and type(key) is str
+        return field_of(name) == closed_field(self._protocol) and type(key) is str
 
     def _note_correction(self, place: str, name: str, key: Any, old: Any, new: Any) -> None:
         what = "restores the retracted" if old is None else "corrects the"
         message = f"{what} {name} of {_whose(key)}{_contrast(name, old, new)}."
         if self._is_closed(name, key) and old is not None:
-            self._changes.replaced_closed[key] = old
-            stand_in = _stand_in(name, "differs from what is on record, for at least one patient.")
+            self._changes.replaced_closed[key, name] = old
+            stand_in = _stand_in(field_of(name), "differs from what is on record, for at least one patient.")
             self._changes.corrections.append(ClosedProblem(place, message, stand_in))
         else:
             self._changes.corrections.append(Problem(place, message))
@@ -140,7 +159,7 @@ class _FieldMerger:
                 self.said[key] = value
                 firsts.append((index, key, value))
             elif not _same(self._protocol, column, self.said[key], value):
-                problem = Problem(column.place(index), self._conflict(column.field, key, value))
+                problem = Problem(column.place(index), self._conflict(column.name, key, value))
                 if self._is_closed(column.field, key):
                     stand_in = _stand_in(column.field, "is given two ways for at least one patient. Keep one.")
                     problem = ClosedProblem(problem.where, problem.message, stand_in)
@@ -183,7 +202,8 @@ def _contrast(name: str, old: Any, new: Any) -> str:
 
 def _dates_out_of_order(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Iterator[Problem]:
     dates_of_conduct = [field for field in (DIED_ON, TREATMENT_ENDED_ON) if field in protocol.conduct.by_field]
-    for later in ("outcome_on", "withdrawn_on", *dates_of_conduct):
+    visits = sorted({one.name for export in exports for one in export.statements if one.field == "outcome_on"})
+    for later in dict.fromkeys(("outcome_on", *visits, "withdrawn_on", *dates_of_conduct)):
         wrong = {
             patient: values
             for patient, values in facts.patients.items()
@@ -193,7 +213,7 @@ def _dates_out_of_order(protocol: Protocol, facts: Facts, exports: Sequence[Expo
             continue
         # Each patient is named once: at the later date if this load gave it, and otherwise at the enrolment.
         for name in (later, "enrolled_on"):
-            for column in (c for export in exports for c in export.statements if c.field == name):
+            for column in (c for export in exports for c in export.statements if c.name == name):
                 for index, patient in enumerate(column.keys):
                     if values := wrong.pop(patient, None):
                         message = f"{later}, {values[later]}, is before enrolled_on, {values['enrolled_on']}."
@@ -229,18 +249,9 @@ def _loose_id(patient: str) -> str:
     return "/".join(map(loose_key, patient.split("/")))
 
 
-def _levels(protocol: Protocol, facts: Facts) -> dict[str, int]:
-    return {name: len(facts.distinct(name)) for name in protocol.endpoint.factors}
-
-
-def _check_levels(before: dict[str, int], after: dict[str, int], changes: Changes) -> None:
-    for name, levels in after.items():
-        if levels > FACTOR_LEVELS:
-            message = f"has {levels} levels; the limit is {FACTOR_LEVELS}. Group them, or make it a covariate."
-            changes.problems.append(Problem(f"factor {name}", message))
-        # A second level is to be expected, so only growth past two is remarked on.
-        elif before[name] and levels > max(2, before[name]):
-            changes.notices.append(
-                f"The factor {name} now has {levels} levels, where it had {before[name]}. Check that none is an old "
-                "level spelled or coded another way."
-            )
+def _left_out_yet_loaded(exports: Sequence[Export]) -> Iterator[str]:
+    for export in exports:
+        for other in exports:
+            if both := sorted(export.left_out & other.listed) if other.name != export.name else None:
+                found = f"{other.name} has {counted(len(both), 'patient')} whom files.where leaves out of {export.name}"
+                yield f"{found}. They are loaded, since it lacks that filter's columns: {some_of(both)}"

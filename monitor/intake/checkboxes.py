@@ -24,3 +24,8 @@ def form_status_positions(titles: Sequence[str], positions: Mapping[str, int]) -
         if following or len(statuses) == 1:
             found[form_status_key(name)] = (following or statuses)[0]
     return found
+
+
+def unfinished(status: str) -> bool:
+    """REDCap writes 0, or a blank, for a form that is incomplete or was never opened."""
+    return status.lower() in ("", "0", "incomplete")

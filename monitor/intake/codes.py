@@ -85,11 +85,23 @@ def read_label(cell: Cell, missing: MissingCodes, encoding_guessed: bool) -> str
     return without_zero_decimals(text)
 
 
-def read_id(cell: Cell, encoding_guessed: bool, *, whole: bool, thousands_mark: str) -> str | None:
+def missing_ids(cells: Iterable[Cell], not_missing: Iterable[str], *, whole: bool) -> MissingCodes:
+    """In a part of an id, NA among other words is a site or a region. Among numbers it is a missing one."""
+    if whole:
+        return _NO_ID
+    others = (text for text in map(text_of, set(cells)) if text not in _NO_ID)
+    numbered = [any(map(str.isdigit, text)) for text in others]
+    words = () if numbered and all(numbered) else ("NA",)
+    return MissingCodes(_NO_ID.spelled, (*words, *not_missing))
+
+
+def read_id(
+    cell: Cell, missing: MissingCodes, encoding_guessed: bool, *, whole: bool, thousands_mark: str
+) -> str | None:
     """A part of an id is not `whole`. It may be a site called SD, and a row of totals lacks its other parts."""
     if type(cell) is str and _PLAIN_ID.fullmatch(cell):  # Nearly all are, and need none of the checks below.
         return cell
-    text = read_label(cell, _NO_ID, encoding_guessed)
+    text = read_label(cell, missing, encoding_guessed)
     if text is None:
         return None
     if isinstance(cell, date | time) or _ROUNDED_ID.fullmatch(text):

@@ -1,9 +1,10 @@
 """Dates. The order of day and month is settled by the whole file, or not at all."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import MAXYEAR, MINYEAR, UTC, date, datetime, time, timedelta, timezone
+from functools import partial
 
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.formats.sheet import Cell
@@ -14,6 +15,11 @@ _MONTH_NAMES = "january february march april may june july august september octo
 _MONTHS = {name[:length]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)}
 # A time of day after the date: " 14:30", "t14:30:05.2", ", 2:30 pm", or SAS's ":14:30:05".
 _CLOCK = re.compile(r"(?:,? |t|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:am|pm)?$")
+# A time of day and its zone: " 14:30 +01:00", "t14:30:05z", " 2:30 pm gmt-5" or " 14:30 cet".
+_ZONED = re.compile(
+    r"(?:,? |t|:)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,][0-9]+)?)? ?(?P<half>[ap]m)? ?"
+    r"(?:(?:utc|gmt)?(?P<sign>[+-])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?|(?P<zone>z|(?![ap]m)[a-z]{3,4}))$"
+)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 # Three numbers with the same separator twice: 31/01/2026, 2026-1-31 or "31. 1. 26."
 _NUMERIC = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
@@ -66,7 +72,20 @@ def _by_order(text: str) -> dict[str, date]:
 
 
 def _day_part(text: str) -> str:
-    return _WEEKDAY.sub("", _CLOCK.sub("", text.casefold()))
+    return _WEEKDAY.sub("", _CLOCK.sub("", _ZONED.sub("", text.casefold())))
+
+
+def half_swapped(cells: Collection[Cell]) -> bool:
+    """Whether Excel, expecting the other order of day and month, made dates of the text that it could.
+
+    It leaves as text every date with a day above 12, and no other; so none of its own dates has such a day.
+    """
+    made = [cell for cell in cells if isinstance(cell, date)]
+    if not any(day.day != day.month for day in made) or any(day.day > 12 for day in made):
+        return False
+    typed = (_NUMERIC.fullmatch(_day_part(text_of(cell))) for cell in cells if type(cell) is str)
+    larger_parts = [max(int(found[1]), int(found[3])) for found in typed if found and len(found[1]) <= 2]
+    return bool(larger_parts) and all(12 < part <= 31 for part in larger_parts)
 
 
 class DateReader:
@@ -91,26 +110,63 @@ class DateReader:
             if readings := _by_order(_day_part(text)):
                 self._orders &= set(readings)
 
-    def __call__(self, cell: Cell) -> str | None:
+    def of_column(self, cells: Collection[Cell], missing: MissingCodes) -> tuple[Callable[[Cell], str | None], bool]:
+        """A reader for one column, and whether it takes midnight UTC for a plain date where that makes a difference."""
+        moments = []
+        for text in map(text_of, cells):
+            with suppress(BadCell):
+                if ":" in text and (moment := self._moment(text)) and moment.tzinfo:
+                    moments.append(moment)
+        # Many systems keep a date as a timestamp. West of Greenwich, converting it would give the day before.
+        plain = all(moment.time() == time() and not moment.utcoffset() for moment in moments)
+        differs = plain and any(moment.astimezone(self._zone).date() != moment.date() for moment in moments)
+        return partial(self._read, missing=missing, convert=not plain), differs
+
+    def _read(self, cell: Cell, missing: MissingCodes, convert: bool) -> str | None:
         text = text_of(cell)
-        if text in self._missing:
+        if text in missing:
             return None
-        day = self._timestamp(text) or self._written(_day_part(text))
+        day: date | None
+        if moment := self._moment(text):
+            day = (moment.astimezone(self._zone) if convert and moment.tzinfo else moment).date()
+        else:
+            day = None if _ZONED.search(text.casefold()) else self._written(_day_part(text))
         if day is None:
             raise BadCell("Write a whole, real date such as 2026-01-31; or list it in files.missing if it is unknown.")
-        if day.isoformat() in self._missing:
+        if day.isoformat() in missing:
             return None
         if day.year not in _YEARS:
             raise BadCell("Its year is not plausible. If it stands for an unknown date, list it in files.missing.")
         return day.isoformat()
 
-    def _timestamp(self, text: str) -> date | None:
-        with suppress(ValueError, OverflowError):
+    def _moment(self, text: str) -> datetime | None:
+        """Of an ISO date, or of any date with a time and a zone."""
+        moment = None
+        with suppress(ValueError):
             # Only YYYY-MM-DD: fromisoformat would also take week dates and bare digits.
             if text[4:5] == text[7:8] == "-" and text[10:11] in ("", "T", " "):
                 moment = datetime.fromisoformat(text.replace(" UTC", "Z"))
-                return (moment.astimezone(self._zone) if moment.tzinfo else moment).date()
-        return None
+        clock = None if moment else _ZONED.search(text.casefold())
+        if clock and (day := self._written(_day_part(text))):
+            with suppress(ValueError):
+                moment = self._with_clock(day, clock)
+        # At the calendar's very ends a change of zone would overflow, and such a date is only ever a stand-in.
+        return moment.replace(tzinfo=None) if moment and moment.year in (MINYEAR, MAXYEAR) else moment
+
+    def _with_clock(self, day: date, clock: re.Match[str]) -> datetime:
+        hour = int(clock["hour"])
+        if clock["half"]:
+            hour = hour % 12 + (12 if clock["half"] == "pm" else 0)
+        local = datetime.combine(day, time(hour, int(clock["minute"]), int(clock["second"] or 0)), self._zone)
+        if clock["sign"]:
+            offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
+            return local.replace(tzinfo=timezone(offset if clock["sign"] == "+" else -offset))
+        if clock["zone"] in ("z", "utc", "gmt"):
+            return local.replace(tzinfo=UTC)
+        if clock["zone"] == str(local.tzname()).lower():
+            return local
+        # CST is in America, China and Cuba.
+        raise BadCell("Its zone is not the trial's, and such names are ambiguous. Export an offset, or the date alone.")
 
     def _written(self, text: str) -> date | None:
         if found := _COMPACT.fullmatch(text):

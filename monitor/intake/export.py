@@ -1,7 +1,7 @@
 """One export, read: what each of its sheets says about patients and adverse events."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -10,14 +10,21 @@ from typing import Any
 from monitor.common.errors import Problem, Refused
 from monitor.common.labels import label_key, loose_key, quoted
 from monitor.common.progress import Progress, no_progress
-from monitor.intake.fields import UNREAD, FieldReader
+from monitor.intake.cells import MissingCodes, text_of
+from monitor.intake.doubts import Doubt
+from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
 from monitor.intake.mapping import adverse_event_columns, patient_columns
+from monitor.intake.rows import filtered
 from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol.plan import Protocol
+from monitor.records.visits import visit_name
 
-_Fields = dict[str, tuple[Sequence[int], list[Any]]]  # by field: the rows picked, and the value in each
+_Fields = dict[str, FieldValues]
+_Column = tuple[
+    str, str, Sequence[int], list[Any]
+]  # a field, the name that it is stored under, its rows and its values
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,15 @@ class FileSummary:
 
 @dataclass(frozen=True)
 class Statements:
-    """What one column says: a value of one field for each key, which is a patient id or (patient id, event key)."""
+    """What one column says: a value of one field for each key, which is a patient id or (patient id, event key).
+
+    `name` is what the values are stored as: the field, or the field at one visit.
+    """
 
     table: Table
     column: str
     field: str
+    name: str
     adverse: bool
     keys: list[Any]
     rows: Sequence[int]
@@ -49,6 +60,11 @@ class Statements:
 
 @dataclass(frozen=True)
 class Export:
+    """`listed` are the patients who have a row, and `left_out` those whose every row `files.where` took away.
+
+    `unknown` has, by stored name, the patients with a cell but no value: True for a declared code, False for a blank.
+    """
+
     name: str
     sha256: str
     summary: FileSummary
@@ -56,6 +72,11 @@ class Export:
     has_adverse_events: bool
     supplied: set[str]  # the patients' fields that it has a column for, even an empty one
     notices: list[str]
+    doubts: list[Doubt]
+    listed: set[str]
+    left_out: set[str]
+    unknown: dict[str, dict[str, bool]]
+    whole: bool
 
 
 def read_exports(
@@ -70,16 +91,29 @@ def read_exports(
             digest = hashlib.sha256(content).hexdigest()
             headers, unread = choose_headers(read_sheets(content, source.place, protocol), source.place, protocol)
             for header in headers:
-                table = read_table(header, protocol, progress)
-                problems += table.problems
-                exports.append(_interpret(table, protocol, source.name, digest, problems))
+                table = _with_implied_columns(read_table(header, protocol, progress), protocol)
+                exports.append(_interpret(table, protocol, source, digest, problems))
             exports[-1].notices.extend(unread)
         except Refused as refused:
             problems += refused.problems
     return exports, list(dict.fromkeys(problems))
 
 
-def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problems: list[Problem]) -> Export:
+def _with_implied_columns(table: Table, protocol: Protocol) -> Table:
+    """A constant, or the sheet's name, is read as if it stood in every row."""
+    for mapped in patient_columns(protocol).values():
+        if value := table.header.sheet.name if mapped.sheet_name else mapped.constant:
+            table.columns[mapped.name] = [value] * len(table.numbers)
+            table.titles[mapped.name] = mapped.name
+    return table
+
+
+def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, problems: list[Problem]) -> Export:
+    table, left_out = filtered(table, protocol)
+    problems += table.problems
+    doubts = list(table.doubts)
+    listed: set[str] = set()
+    unknown = {}
     statements: list[Statements] = []
     columns: dict[str, str] = {}
     has_events = False
@@ -91,34 +125,66 @@ def _interpret(table: Table, protocol: Protocol, name: str, digest: str, problem
     notices = _unread_patient_columns(table, protocol) if events_alone else []
     notices += table.notices
     for reader, adverse in readers:
-        ids = reader.ids()
+        ids = reader.ids
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
+        columns_read = list(_by_stored_name(fields))
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
-        if adverse and (fields["term"][0] or not table.numbers):
+        if adverse and (fields["term"].rows or not (table.numbers or left_out)):
             has_events = True
         if not adverse:
             supplied |= fields.keys() - reader.doubtful
-        for rows, _ in fields.values():
-            picked.update(rows)
+            listed.update(patient for patient in set(ids) if type(patient) is str)
+            unknown = {name: _unknown(reader, field, rows, values) for field, name, rows, values in columns_read}
+        picked.update(*(read.rows for read in fields.values()))
         nameless = {row for row, patient in enumerate(ids) if type(patient) is not str}
         keys = _event_keys(ids, fields, reader) if adverse else ids
-        found, stated = _statements(reader, adverse, keys, fields, nameless)
+        found, stated = _statements(reader, adverse, keys, columns_read, nameless)
         statements += found
         used |= stated
         problems += reader.problems
         problems += _blank_ids(reader, ids, stated & nameless)
         notices += reader.notices
+        doubts += reader.doubts
         columns.update(_column_titles(reader, adverse))
-    return Export(name, digest, _summary(table, picked, used, columns), statements, has_events, supplied, notices)
+    return Export(
+        name=source.name,
+        sha256=digest,
+        summary=_summary(table, picked, used, columns),
+        statements=statements,
+        has_adverse_events=has_events,
+        supplied=supplied,
+        notices=notices,
+        doubts=doubts,
+        listed=listed,
+        left_out=_ids_in(left_out, protocol) - listed if left_out and supplied else set(),
+        unknown=unknown,
+        whole=source.whole,
+    )
+
+
+def _ids_in(table: Table, protocol: Protocol) -> set[str]:
+    """Those that can be read. The rows are not loaded, so their faults refuse nothing."""
+    ids = FieldReader(table, {"patient": protocol.column_of("patient")}, protocol, adverse=False).ids
+    return {patient for patient in ids if type(patient) is str}
+
+
+def _unknown(reader: FieldReader, field: str, rows: Sequence[int], values: list[Any]) -> dict[str, bool]:
+    if None not in values:
+        return {}
+    cells = reader.table.columns[reader.mapping[field].name]
+    rows = [row for row, value in zip(rows, values, strict=True) if value is None]
+    blank = MissingCodes(())  # NA and the like are how some programs write any blank.
+    declared = {cell for cell in {cells[row] for row in rows} if text_of(cell) not in blank}
+    return {reader.ids[row]: cells[row] in declared for row in sorted(rows, key=lambda row: cells[row] in declared)}
 
 
 def _statements(
-    reader: FieldReader, adverse: bool, keys: list[Any], fields: _Fields, nameless: set[int]
+    reader: FieldReader, adverse: bool, keys: list[Any], columns: list[_Column], nameless: set[int]
 ) -> tuple[list[Statements], set[int]]:
     """What each column says, and the rows that hold any value, even one that cannot be used."""
     statements = []
     stated: set[int] = set()
-    for field, (rows, values) in fields.items():
+    for field, name, rows, values in columns:
         if None in values:
             rows, values = _where([value is not None for value in values], rows, values)
         stated.update(rows)
@@ -128,8 +194,21 @@ def _statements(
         if not (adverse and field == "id"):  # An event's id is already in its key.
             column = reader.mapping[field].name
             own_keys = list(map(keys.__getitem__, rows))
-            statements.append(Statements(reader.table, column, field, adverse, own_keys, rows, values))
+            statements.append(Statements(reader.table, column, field, name, adverse, own_keys, rows, values))
     return statements, stated
+
+
+def _by_stored_name(fields: _Fields) -> Iterator[_Column]:
+    """Each visit of a window has a name of its own."""
+    for field, read in fields.items():
+        if read.days is None:
+            yield field, field, read.rows, read.values
+            continue
+        visits = defaultdict(list)
+        for index, day in enumerate(read.days):
+            visits[day].append(index)
+        for day, at in sorted(visits.items()):
+            yield field, visit_name(field, day), [read.rows[i] for i in at], [read.values[i] for i in at]
 
 
 def _blank_ids(reader: FieldReader, ids: list[Any], rows: set[int]) -> Iterator[Problem]:
@@ -142,7 +221,7 @@ def _blank_ids(reader: FieldReader, ids: list[Any], rows: set[int]) -> Iterator[
 def _column_titles(reader: FieldReader, adverse: bool) -> Iterator[tuple[str, str]]:
     for field, mapped in reader.mapping.items():
         label = f"adverse event {field}" if adverse else field
-        yield label, " + ".join(reader.table.titles[name] for name in mapped.column)
+        yield label, " + ".join(reader.table.titles[name] for name in mapped.column or [mapped.name])
 
 
 def _summary(table: Table, picked: set[int], used: set[int], columns: dict[str, str]) -> FileSummary:
@@ -166,8 +245,8 @@ def _readers(table: Table, protocol: Protocol, problems: list[Problem]) -> list[
     lists_events = bool(events) and events["term"].name in table.columns
     mappings = [(events, True)] if lists_events else []
     has_outcome = patients["outcome"].name in table.columns
-    has_subtrial = patients["subtrial"].name in table.columns
-    if not lists_events or (has_outcome and (has_subtrial or patients["outcome"].where)):
+    has_subtrial = bool(patients["subtrial"].column) and patients["subtrial"].name in table.columns
+    if not lists_events or (has_outcome and (has_subtrial or patients["outcome"].where or patients["outcome"].window)):
         mappings.append((patients, False))
     readers = []
     for mapping, adverse in mappings:
@@ -196,8 +275,8 @@ def _unread_patient_columns(table: Table, protocol: Protocol) -> list[str]:
 
 def _event_keys(ids: list[Any], fields: _Fields, reader: FieldReader) -> list[Any]:
     """An event is known by its id; failing that by its term, its onset and its rank among events alike in both."""
-    rows = fields["term"][0]
-    events = [{field: values[index] for field, (_, values) in fields.items()} for index in range(len(rows))]
+    rows = fields["term"].rows
+    events = [{field: read.values[index] for field, read in fields.items()} for index in range(len(rows))]
     keys: list[Any] = [None] * len(ids)
     seen = Counter[tuple[Any, str]]()
     # Ranked by content, so that an export in another order gives each event the same key.

@@ -1,31 +1,45 @@
 """A table's cells as the values of fields, with every unreadable one listed by row and column."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from functools import cache, cached_property, partial
+from itertools import chain, compress
+from typing import Any, NamedTuple
 
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key, loose_key, quoted
 from monitor.endpoints.interface import CellReaders
 from monitor.endpoints.kinds import kind_of
+from monitor.intake import column_checks, percentages
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
-from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, confusable, read_id, read_label
+from monitor.intake.codes import LABEL_ADVICE, CodeReader, composite_id, missing_ids, read_id, read_label
+from monitor.intake.column_checks import PickedColumn
 from monitor.intake.dates import DateReader
+from monitor.intake.doubts import Doubt
 from monitor.intake.formats.sheet import Cell, Unreadable
+from monitor.intake.labelled_codes import labelled_codes
+from monitor.intake.near_misses import NO, YES
 from monitor.intake.numbers import NumberReader, spells_another_number
+from monitor.intake.rows import pick_rows
 from monitor.intake.table import Table
 from monitor.protocol.plan import Protocol
-from monitor.protocol.sources import Column
-from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, TREATMENT_ENDED_ON
+from monitor.protocol.sources import Column, Window
+from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, SITE, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
-_YES = ("y", "yes", "1", "true", "serious")
-_NO = ("n", "no", "0", "false", "not serious", "non-serious")
-_SERIOUS = {word: word in _YES for word in _YES + _NO}
-_BLANK = MissingCodes(())
+_SERIOUS = {word: word in YES for word in YES + NO}
 _SHORT_CODE = 3  # characters
 UNREAD = object()  # stands for a cell that was refused, so that it raises no second problem
+
+
+class FieldValues(NamedTuple):
+    """The rows that give a field, and its value in each; None where it is missing. A window's rows have `days`."""
+
+    rows: Sequence[int]
+    values: list[Any]
+    days: list[float] | None = None
 
 
 class FieldReader:
@@ -36,8 +50,11 @@ class FieldReader:
         self._protocol = protocol
         self._adverse = adverse
         self.mapping = {field: column for field, column in mapping.items() if column.name in table.columns}
+        if not adverse:
+            self._date_the_visit()
         self.problems: list[Problem] = []
         self.notices: list[str] = []
+        self.doubts: list[Doubt] = []
         self._numbers: dict[str, NumberReader] = {}
         self._missing = MissingCodes(protocol.files.missing)
         self._sheet = table.header.sheet
@@ -45,30 +62,65 @@ class FieldReader:
         conduct_dates = tuple(field for field in self._conduct if field in (DIED_ON, TREATMENT_ENDED_ON))
         self._date_fields = ("onset_on", "ended_on") if adverse else DATE_FIELDS + conduct_dates
         self.doubtful: set[str] = set()  # fields whose `where` picks no row, and looks misspelled
-        dated = [table.columns[self.mapping[field].name] for field in self._date_fields if field in self.mapping]
-        self._dates = DateReader(set().union(*dated), protocol, self._missing, self._sheet.serial_origin)
+        dated = [self.mapping[field] for field in self._date_fields if field in self.mapping]
+        cells = set().union(*(table.columns[column.name] for column in dated))
+        no_date = MissingCodes(chain(protocol.files.missing, *(column.missing for column in dated)))
+        self._dates = DateReader(cells, protocol, no_date, self._sheet.serial_origin)
 
+    def _date_the_visit(self) -> None:
+        """In a file of visits, the outcome's date is read from the outcome's own rows."""
+        outcome = self._protocol.column_of("outcome")
+        dated = self.mapping.get("outcome_on")
+        if outcome.window and dated and not dated.where and outcome.window.column in self.table.columns:
+            self.mapping["outcome_on"] = dated.model_copy(update={"where": outcome.where, "window": outcome.window})
+
+    @cached_property
     def ids(self) -> list[Any]:
         names = self.mapping["patient"].column
-        every_row = range(len(self.table.numbers))
         whole = len(names) == 1
-        mark = "." if self._sheet.delimiter == ";" else ","
-
-        def read(cell: Cell) -> str | None:
-            return read_id(cell, self._sheet.encoding_guessed, whole=whole, thousands_mark=mark)
-
-        parts = [self._convert(name, every_row, read) for name in names]
+        parts = []
+        for name in names:
+            cells = self.table.columns[name]
+            read = partial(
+                read_id,
+                missing=missing_ids(cells, self._protocol.files.not_missing, whole=whole),
+                encoding_guessed=self._sheet.encoding_guessed,
+                whole=whole,
+                thousands_mark="." if self._sheet.delimiter == ";" else ",",
+            )
+            parts.append(self._convert(name, range(len(cells)), cells, read))
         if whole:
             return parts[0]
-        return [_joined_id(row) for row in zip(*parts, strict=True)]
+        return list(map(cache(_joined_id), zip(*parts, strict=True)))
 
-    def values(self, field: str) -> tuple[Sequence[int], list[Any]]:
-        """The rows that the field's `where` picks, and its value in each; None where it is missing."""
-        name = self.mapping[field].name
+    def values(self, field: str) -> FieldValues:
+        mapped = self.mapping[field]
         rows = self._picked(field)
-        values = self._convert(name, rows, self._reader(field, name, rows), field)
-        self._note_assumptions(field, name)
-        return rows, values
+        days = None
+        if mapped.window:
+            rows, days = self._in_window(field, rows, mapped.window)
+        files = self._protocol.files
+        is_text = field in self._protocol.endpoint.factors or self._adverse or field in self._conduct
+        not_missing = files.not_missing if is_text and field not in self._date_fields else ()
+        missing = MissingCodes((*files.missing, *mapped.missing), not_missing)
+        column = PickedColumn(self.table, self._protocol, field, mapped, rows, missing)
+        read = self._reader(column)
+        cells = column.cells
+        if field in self._numbers and column.has_percentages:
+            cells = percentages.in_units(cells, files.percent, missing)
+        values = self._convert(mapped.name, rows, cells, read, field)
+        self._heed(column_checks.missing_code_signs(column))
+        if not self._adverse:
+            self._heed(column_checks.checkbox_signs(column))
+        self._note_assumptions(field, mapped.name)
+        return FieldValues(rows, values, days)
+
+    def _heed(self, signs: Iterable[column_checks.Sign]) -> None:
+        for sign in signs:
+            if isinstance(sign, Doubt):
+                self.doubts.append(sign)
+            else:
+                self.problems.append(sign)
 
     def _note_assumptions(self, field: str, name: str) -> None:
         if (number := self._numbers.pop(field, None)) and number.grouping_assumed:
@@ -84,87 +136,127 @@ class FieldReader:
             )
 
     def _picked(self, field: str) -> Sequence[int]:
-        rows: Sequence[int] = range(len(self.table.numbers))
-        where = self.mapping[field].where
+        mapped = self.mapping[field]
         source = self.table.header.source
-        for name, wanted in where.items():
-            if name not in self.table.columns:
-                message = f"has no column {quoted(name)}, which picks the rows of {field}. Export it as well."
-                self.problems.append(Problem(source, message))
-                return []
-            cells = self.table.columns[name]
-            keys = set(map(loose_key, wanted))
-            labels = self._value_labels(name)
-            if confusable(wanted, labels):
-                self.problems.append(Problem(f"{source}, column {self.table.titles[name]}", LABEL_ADVICE))
-                return []
-            # A broken cell might have been a match, so its row must not be passed over in silence.
-            self._convert(name, rows, lambda cell: read_label(cell, _BLANK, False))
-            matching = {
-                cell
-                for cell in set(cells)
-                for text in (text_of(cell), labels.get(cell, text_of(cell)))
-                if loose_key(text) in keys or ("" in keys and text in _BLANK)
-            }
-            rows = [row for row in rows if cells[row] in matching]
-            if not matching and _nearly_matches(keys, cells):
+        if absent := [name for name in mapped.columns_read if name not in self.table.columns]:
+            message = f"has no column {quoted(absent[0])}, which picks the rows of {field}. Export it as well."
+            self.problems.append(Problem(source, message))
+            return []
+        picked = pick_rows(self.table, mapped.where, self._protocol)
+        self.problems += picked.problems
+        if picked.near:
+            found = f"rows in which {picked.misses}"
+            self._doubt_rows(field, picked.near, "near miss", found, "Correct the export, or add that to its `where`.")
+        if mapped.where and not picked.rows:
+            self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(mapped.where)}).")
+            if picked.near or any(self._starts_alike(name, wanted) for name, wanted in mapped.where.items()):
                 self.doubtful.add(field)
-        if where and not rows:
-            self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(where)}).")
-        return rows
+        return picked.rows
 
-    def _value_labels(self, name: str) -> Mapping[Cell, str]:
-        return self._sheet.value_labels.get(self.table.titles[name], {})
+    def _starts_alike(self, name: str, wanted: Sequence[str]) -> bool:
+        """As "Died" does "D". Until someone dies, a filter on deaths rightly matches nothing."""
+        found = {loose_key(text_of(cell)) for cell in set(self.table.columns[name])} - {""}
+        keys = set(map(loose_key, wanted)) - {""}
+        return keys.isdisjoint(found) and any(
+            one.startswith(key) or key.startswith(one) for key in keys for one in found
+        )
 
-    def _reader(self, field: str, name: str, rows: Sequence[int]) -> _Reader:
+    def _doubt_rows(self, field: str, rows: Iterable[int], kind: str, which: str, advice: str) -> None:
+        """Of rows that were passed over, those that would have given a value."""
+        if self._adverse:
+            if field == "term":
+                self.doubts.append(Doubt(kind, f"adverse events were not read from {which}. {advice}"))
+            return
+        cells = self.table.columns[self.mapping[field].name]
+        named = {self.ids[row] for row in rows if text_of(cells[row]) not in self._missing}
+        if field != "outcome_on" and (patients := sorted(one for one in named if type(one) is str)):
+            self.doubts.append(Doubt(kind, f"{field} was not read from {which}. {advice}", field, tuple(patients)))
+
+    def _in_window(self, field: str, rows: Sequence[int], window: Window) -> tuple[list[int], list[float]]:
+        if not rows:
+            return [], []
+        cells = list(map(self.table.columns[window.column].__getitem__, rows))
+        number = NumberReader(set(cells), self._missing, self._protocol.files.decimal, self._sheet.delimiter == ";")
+        days = self._convert(window.column, rows, cells, number)
+        if None in days:
+            undated = (row for row, day in zip(rows, days, strict=True) if day is None)
+            which = f"rows with no {self.table.titles[window.column]}"
+            self._doubt_rows(field, undated, "no visit day", which, "Fill it in.")
+        held = {day for day in set(days) if type(day) is float and window.holds(day)}
+        inside = list(map(held.__contains__, days))
+        return list(compress(rows, inside)), list(compress(days, inside))
+
+    def _reader(self, column: PickedColumn) -> _Reader:
         protocol = self._protocol
-        labels = self._value_labels(name)
+        field = column.field
+        missing = column.missing
+        labels = self._sheet.value_labels.get(column.title, {})
 
         def coded(codes: Mapping[str, object], advice: str, secret: bool = False) -> CodeReader:
-            return CodeReader(codes, self._missing, labels, BadCell(advice, secret=secret))
+            return CodeReader(codes, missing, labels, BadCell(advice, secret=secret))
 
         def label(cell: Cell) -> str | None:
-            if text_of(cell) in self._missing:
+            if text_of(cell) in missing:
                 return None
-            return read_label(labels.get(cell, cell), self._missing, self._sheet.encoding_guessed)
+            return read_label(labels.get(cell, cell), missing, self._sheet.encoding_guessed)
 
         if field in self._date_fields:
-            return self._dates
+            return self._date_reader(column)
         if self._adverse and field in ("serious", "fatal"):
             # The label comes first: where 1 is labelled No, it does not mean yes.
             flag = CodeReader(_SERIOUS, self._missing, {}, BadCell("Write Y or N."))
             words = {value: word for value, word in labels.items() if label_key(word) in _SERIOUS}
             return lambda cell: (code := flag(words.get(cell, cell))) and _SERIOUS[code]
         if self._adverse or field in self._conduct:
+            if field == SITE:
+                self._heed(column_checks.label_signs(column))
             return label
         if field in protocol.endpoint.factors:
             # Levels are open. Short codes are let pass, since 1 and 2, or Y and N, are any factor's levels.
-            levels = set(self.table.columns[name])
+            levels = set(self.table.columns[column.mapped.name])
             if self._are_the_closed_codes(levels) and any(len(text_of(level)) > _SHORT_CODE for level in levels):
                 return _refuse_as_an_arm
+            self._heed(column_checks.label_signs(column))
             return lambda cell: (level := label(cell)) and loose_key(level)
         if field == "subtrial":
-            advice = "It is no subtrial of the protocol. Correct it, or amend the protocol."
-            return coded({one: one for one in protocol.ids}, advice)
+            subtrials = protocol.subtrial_by_code
+            code_of = coded(subtrials, "It is no subtrial of the protocol. Correct it, or amend the protocol.")
+            return lambda cell: (code := code_of(cell)) and subtrials[code]
         if field == "arm":
             return coded(protocol.arms.by_code, "It is no code under [arms]. Correct it, or list it there.", True)
-
-        def numbers(within: tuple[float, float] | None) -> _Reader:
-            cells = self.table.columns[name]
-            commas_likely = self._sheet.delimiter == ";"
-            number = NumberReader([cells[row] for row in rows], self._missing, protocol.files.decimal, commas_likely)
-            self._numbers[field] = number
-            read = _as_labelled(number, labels) if labels else number
-            return _within(read, *within) if within else read
-
+        numbers = partial(self._number_reader, column, labels)
         if field == "outcome":
             return kind_of(protocol).outcome_reader(CellReaders(codes=coded, numbers=numbers))
         return numbers(None)
 
-    def _convert(self, name: str, rows: Sequence[int], read: _Reader, field: str | None = None) -> list[Any]:
-        column = self.table.columns[name]
+    def _date_reader(self, column: PickedColumn) -> _Reader:
+        self._heed(column_checks.date_signs(column))
+        read, midnight_utc = self._dates.of_column(column.distinct, column.missing)
+        if midnight_utc:
+            found = f"every time in {column.title} is midnight UTC, so each was read as a plain date"
+            advice = "Export dates with no time to confirm it."
+            self.doubts.append(Doubt("dates", f"{found}, and not moved to the trial's zone. {advice}"))
+        return read
+
+    def _number_reader(
+        self, column: PickedColumn, labels: Mapping[Cell, str], within: tuple[float, float] | None
+    ) -> _Reader:
+        files = self._protocol.files
+        self._heed(column_checks.number_signs(column))
+        number = NumberReader(column.cells, column.missing, files.decimal, self._sheet.delimiter == ";")
+        self._numbers[column.field] = number
+        read: _Reader = percentages.with_written_percentages(number, files.percent) if files.percent else number
+        if labels:
+            least_sd = kind_of(self._protocol).outlier_sd() if column.field == "outcome" else None
+            stored = [cell for cell in column.cells if type(cell) in (int, float) and math.isfinite(cell)]
+            measured = [float(cell) for cell in stored if cell not in column.missing.numbers]
+            read = _as_labelled(read, labels, labelled_codes(measured, labels, least_sd or 0))
+        return _within(read, *within) if within else read
+
+    def _convert(
+        self, name: str, rows: Sequence[int], cells: Sequence[Cell], read: _Reader, field: str | None = None
+    ) -> list[Any]:
         # TRUE equals 1 as a key, so flags become text before cells are looked up by value.
-        cells = list(map(column.__getitem__, rows))
         if not self._sheet.delimiter:
             cells = [str(cell) if type(cell) is bool else cell for cell in cells]
         values = {}
@@ -227,14 +319,6 @@ class FieldReader:
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
 
 
-def _nearly_matches(keys: set[str], cells: Iterable[Cell]) -> bool:
-    """As "Y" does "Yes" or 1. Until someone dies, a filter on deaths rightly matches nothing."""
-    found = {loose_key(text_of(cell)) for cell in set(cells)} - {""}
-    if not keys.isdisjoint(_YES) and not found.isdisjoint(_YES):
-        return True
-    return any(one.startswith(key) or key.startswith(one) for key in keys - {""} for one in found)
-
-
 def _joined_id(parts: tuple[Any, ...]) -> Any:
     if UNREAD in parts:
         return UNREAD
@@ -247,13 +331,16 @@ def _refuse_as_an_arm(cell: Cell) -> None:
     raise BadCell("This column holds nothing but the arms' codes. Check that it is the right one.", secret=True)
 
 
-def _as_labelled(number: NumberReader, labels: Mapping[Cell, str]) -> _Reader:
+def _as_labelled(number: Callable[[Cell], float | None], labels: Mapping[Cell, str], codes: set[float]) -> _Reader:
     """Stata's `encode` and R's factors store ranks, and keep the measurements in the labels."""
 
     def read(cell: Cell) -> float | None:
         value = number(cell)
         if value is not None and spells_another_number(labels.get(cell, ""), value):
             raise BadCell(LABEL_ADVICE)
+        if value in codes:
+            found = f"It is labelled {quoted(labels[value])}, and does not look like a measurement."
+            raise BadCell(f"{found} If it means that the value is unknown, list it in the field's `missing`.")
         return value
 
     return read

@@ -8,7 +8,7 @@ from monitor.records.facts import Facts
 
 def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
     """The fields that the analysis needs, or that the protocol maps, of which no patient has a value."""
-    expected = {"subtrial", "arm", "outcome", *protocol.endpoint.adjusted_for, *protocol.columns}
+    expected = {"subtrial", "arm", "outcome", *protocol.endpoint.baseline_fields, *protocol.columns}
     lacking = [name for name in protocol.fields if name in expected and not facts.has_any(name)]
     # An empty column of deaths is news, not a fault.
     lacking += [name for name in protocol.conduct.by_field if not facts.was_supplied(name)]

@@ -4,18 +4,19 @@ A check names the sections that it needs as its parameters, so it still runs whe
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import product
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from monitor.common.errors import Problem
-from monitor.common.labels import label_key, quoted, suggestion
+from monitor.common.labels import quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds, kind_name
 from monitor.protocol.plan import Arms, DecisionRule, Endpoint, Model, PlannedLook, Simulation, Subtrial, TrialSection
+from monitor.protocol.repeats import repeats
 from monitor.protocol.safety_contradictions import SAFETY_CHECKS
-from monitor.protocol.sources import Column, Files
+from monitor.protocol.source_contradictions import SOURCE_CHECKS
+from monitor.protocol.sources import Column
 from monitor.protocol.vocabulary import FIXED_FIELDS, SAFETY_TRIGGERS, Arm
 
 _ONLY_SINGLE_ARM = 'applies only to a single-arm design. Set trial.design = "single-arm", or remove it.'
@@ -28,17 +29,9 @@ def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
             yield from check(*(sections[name] for name in needed))
 
 
-def _repeats(labels: Iterable[tuple[str, str]], advice: str) -> Iterator[Problem]:
-    first_place: dict[str, str] = {}
-    for place, label in labels:
-        if label_key(label) in first_place:
-            yield Problem(place, f"{quoted(label)} is already in {first_place[label_key(label)]}. {advice}")
-        first_place.setdefault(label_key(label), place)
-
-
 def _subtrial_ids(subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
     ids = ((f"subtrials[{number}].id", subtrial.id) for number, subtrial in enumerate(subtrials, 1))
-    yield from _repeats(ids, "Give each subtrial its own id.")
+    yield from repeats(ids, "Give each subtrial its own id.")
     if any(subtrial.per_month for subtrial in subtrials):
         for number, subtrial in enumerate(subtrials, 1):
             if not subtrial.per_month:
@@ -90,17 +83,17 @@ def _subtrial_sizes(trial: TrialSection, subtrials: tuple[Subtrial, ...], decisi
 
 def _arm_codes(arms: Arms) -> Iterator[Problem]:
     codes = ((f"arms.{arm}", code) for arm in Arm for code in getattr(arms, arm))
-    yield from _repeats(codes, "List each code once.")
+    yield from repeats(codes, "List each code once.")
 
 
 def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
     if endpoint.range and endpoint.range[0] >= endpoint.range[1]:
         yield Problem("endpoint.range", f"found {list(endpoint.range)}. Put the lower end first.")
     codes = ((f"endpoint.{key}", code) for key in ("event", "no_event") for code in getattr(endpoint, key))
-    yield from _repeats(codes, "List each code once.")
+    yield from repeats(codes, "List each code once.")
     names = [("the built-in fields", name) for name in FIXED_FIELDS]
     names += [(f"endpoint.{key}", name) for key in ("covariates", "factors") for name in getattr(endpoint, key)]
-    yield from _repeats(names, "Give it another name, and map that to its column under [columns].")
+    yield from repeats(names, "Give it another name, and map that to its column under [columns].")
 
 
 def _keys_of_the_kind(
@@ -213,35 +206,6 @@ def _evaluable_own_looks(
                 yield Problem(key, f"{found} Raise it, or lower decision.min_per_arm.")
 
 
-def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
-    fields = FIXED_FIELDS + endpoint.adjusted_for
-    for field, source in columns.items():
-        if field not in fields:
-            yield Problem(f"columns.{field}", f"is not a field, covariate or factor. {suggestion(field, fields)}")
-        elif field == "patient" and source.where:
-            yield Problem("columns.patient.where", "does not apply to the id. Put it on the fields that it picks.")
-        elif field != "patient" and len(source.column) > 1:
-            yield Problem(f"columns.{field}", "lists several columns, which only `patient` may. Name one.")
-
-    def overlap(*pair: str) -> bool:
-        one, other = (columns.get(field) or Column(column=(field,)) for field in pair)
-        nested = one.where.items() <= other.where.items() or other.where.items() <= one.where.items()
-        return nested and label_key(one.name) == label_key(other.name)
-
-    # Baseline tables and `history` are open, so a field that is the arm would unblind, besides ruining the fit.
-    pairs = [*product(endpoint.adjusted_for, ("arm", "outcome")), ("outcome", "arm")]
-    for field, closed in pairs:
-        if field != closed and overlap(field, closed):
-            yield Problem(f"columns.{field}", f"reads the same cells as {closed}. Map it to its own column.")
-
-
-def _missing_codes(files: Files, arms: Arms, endpoint: Endpoint, subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
-    in_use = {label_key(code) for code in (*arms.by_code, *endpoint.outcome_by_code, *(s.id for s in subtrials))}
-    for code in files.missing:
-        if label_key(code) in in_use:
-            yield Problem("files.missing", f"{quoted(code)} is also an arm, outcome or subtrial code. Remove one.")
-
-
 def _simulated_covariates(simulation: Simulation, endpoint: Endpoint) -> Iterator[Problem]:
     for name in simulation.covariates:
         if name not in endpoint.covariates:
@@ -262,8 +226,7 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _reachable_looks,
     _looks_by_subtrial,
     _evaluable_own_looks,
-    _columns,
-    _missing_codes,
+    *SOURCE_CHECKS,
     _simulated_covariates,
     *SAFETY_CHECKS,
 )

@@ -25,7 +25,7 @@ KEYS_BY_KIND = {
         described="a continuous endpoint",
         required=("sd",),
         own={
-            "endpoint": ("sd", "range", "units", "covariates", "factors"),
+            "endpoint": ("sd", "range", "units", "covariates", "factors", "change_from"),
             "model": (
                 "scale",
                 "working_sd",

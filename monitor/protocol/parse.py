@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from monitor.common import limits
 from monitor.common.errors import Problem, Refused, refusal, refuse_any
-from monitor.common.files import PathLike, is_mostly_utf8, marked_encoding, read_bytes
+from monitor.common.files import PathLike, typed_text
 from monitor.common.labels import quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.contradictions import contradictions
@@ -40,15 +40,8 @@ def read_protocol(path: PathLike) -> Protocol:
 
 
 def read_protocol_text(path: PathLike) -> str:
-    content = read_bytes(Path(path), limits.PROTOCOL_BYTES)
-    # Older Notepads write the Windows code page. A wrong reading cannot pass: the labels would match no data file.
-    encoding = marked_encoding(content) or ("utf-8" if is_mostly_utf8(content) else "cp1252")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise refusal(f"{path}, line {line}", f"is not valid {encoding} text. Retype it, and save as UTF-8.") from None
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # A wrong reading of its encoding cannot pass: the labels would match no data file.
+    return typed_text(Path(path), limits.PROTOCOL_BYTES)
 
 
 def parse_protocol(text: str, source: str = "protocol") -> Protocol:
@@ -119,7 +112,7 @@ def _nearest_key(location: _Location) -> str:
     for name, field in Protocol.model_fields.items():
         if any(key in other.model_fields for other in sections_in(field.annotation)):
             return f"It may belong under [{name}]. Here: {suggestion(key, section.model_fields)}"
-    return suggestion(key, section.model_fields)
+    return suggestion(key, (field.alias or name for name, field in section.model_fields.items()))
 
 
 def sections_in(annotation: Any) -> Iterator[type[Section]]:

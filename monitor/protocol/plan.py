@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from monitor.common import limits
+from monitor.common.labels import label_key
 from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.section import Section
@@ -78,6 +79,11 @@ class Endpoint(Section):
     @property
     def adjusted_for(self) -> tuple[str, ...]:
         return self.covariates + self.factors
+
+    @property
+    def baseline_fields(self) -> tuple[str, ...]:
+        """Those adjusted for, and the one that a change is measured from, which need not be among them."""
+        return tuple(dict.fromkeys((*self.adjusted_for, *filter(None, [self.change_from]))))
 
     @property
     def planning_sd(self) -> float:
@@ -284,7 +290,14 @@ class Protocol(Section):
     def fields(self) -> tuple[str, ...]:
         """What is stored of a patient, besides the id."""
         fixed = tuple(name for name in FIXED_FIELDS[1:] if self.randomised or name != "arm")
-        return fixed + self.endpoint.adjusted_for + tuple(self.conduct.by_field)
+        return fixed + self.endpoint.baseline_fields + tuple(self.conduct.by_field)
+
+    @property
+    def subtrial_by_code(self) -> dict[str, str]:
+        """A subtrial's id is a code for it too, unless it is listed as another's."""
+        listed = {code: subtrial.id for subtrial in self.subtrials for code in subtrial.codes}
+        taken = set(map(label_key, listed))
+        return {name: name for name in self.ids if label_key(name) not in taken} | listed
 
     @property
     def randomised(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from monitor.protocol import values as v
 from monitor.protocol.section import Section
@@ -11,10 +11,15 @@ from monitor.protocol.section import Section
 class Window(Section):
     """The visits that may give a value: those whose day, in `column`, is from `first` to `last`."""
 
+    model_config = ConfigDict(serialize_by_alias=True)
+
     column: v.Label
     first: v.Number = Field(alias="from")
     last: v.Number = Field(alias="to")
     target: v.Number
+
+    def holds(self, day: float) -> bool:
+        return self.first <= day <= self.last
 
 
 class Column(Section):
@@ -22,7 +27,7 @@ class Column(Section):
 
     column: v.Labels = ()
     where: v.Where = Field(default_factory=v.FrozenDict)
-    missing: v.Cells | None = None
+    missing: v.Cells = ()
     window: Window | None = None
     sheet_name: v.Switch = False
     constant: v.Label | None = None

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm
 from monitor.records.facts import Facts
+from monitor.records.visits import windows_of, with_visits_chosen
 
 _OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attributes are slow
 
@@ -44,9 +46,11 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
     coded_outcomes = protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
     only_arm = None if protocol.randomised else Arm.TREATMENT
+    windows = windows_of(protocol)
+    change_from = protocol.endpoint.change_from
     patients = []
     for patient, values in facts.patients.items():
-        get = values.get
+        get = (with_visits_chosen(values, windows, day) if windows else values).get
         if get("subtrial") is None and all(value is None for value in values.values()):
             continue  # The whole patient has been retracted.
         enrolled_on = stored_date(get("enrolled_on"))
@@ -55,6 +59,8 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         if withdrawn_on and is_after(withdrawn_on, today):
             withdrawn_on = None
         outcome = coded_outcomes.get(get("outcome", "")) if coded_outcomes else get("outcome")
+        if change_from and outcome is not None:
+            outcome = _change(outcome, get(change_from))
         if day:
             if is_after(enrolled_on, day):
                 continue
@@ -68,6 +74,11 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
             Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))
         )
     return patients
+
+
+def _change(value: float, baseline: float | None) -> float | None:
+    """In decimals, so that equal changes are equal numbers: 56.4 less 48 is 8.4, and not 8.399999999999999."""
+    return None if baseline is None else float(Decimal(repr(value)) - Decimal(repr(baseline)))
 
 
 def accrual_of(

@@ -11,7 +11,7 @@ from monitor.service.queries import Query
 from monitor.store.reader import Reader
 
 # Amending one of these changes what stored values mean, just as a correction would.
-_MEANINGS = ("arms", "endpoint.event", "endpoint.no_event", "endpoint.better")
+_MEANINGS = ("arms", "endpoint.event", "endpoint.no_event", "endpoint.better", "endpoint.change_from")
 
 
 def latest_final_look(log: Reader) -> CompletedLook | None:

@@ -13,12 +13,16 @@ from monitor.access.handle import Trial
 from monitor.access.layout import ACCEPTED, INBOX, REFUSED
 from monitor.access.refusals import refusals_recorded
 from monitor.access.sharing import is_for_inbox_owner, may_empty_inbox, require_report_access, write_in_folder
+from monitor.common import limits
 from monitor.common.errors import MonitorError, Refused, describe_failure, refusal
-from monitor.common.labels import printable
+from monitor.common.files import typed_text
+from monitor.common.labels import printable, tidy
 from monitor.intake.sources import file_source
 from monitor.service.loading import Reconciliation, Request, record_exports
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
+_REASON = ".reason.txt"
+_LONGEST_REASON = 2000  # characters
 _GLANCE_SECONDS = 0.1
 _LONGEST_STEM = 50  # characters, which leaves room for the reasons' suffix even in four-byte ones
 
@@ -48,24 +52,33 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
             for path in delivered
             if path.is_symlink() or path.is_dir()
         ]
-        for path, signature in _settled(delivered, settle_seconds):
-            if stopping() or _signature(path) != signature:
+        delivery.notices += [
+            f"inbox/{printable(path.name)} is a reason, and waits for {printable(path.name[: -len(_REASON)])}."
+            for path in delivered
+            if _is_reason(path) and not path.with_name(path.name[: -len(_REASON)]).exists()
+        ]
+        settled = dict(_settled(delivered, settle_seconds))
+        for path, signature in settled.items():
+            if _is_reason(path) or stopping() or _signature(path) != signature:
                 continue
-            if is_for_inbox_owner(trial.folder, path):
+            reason = _reason_beside(path)
+            if reason and _signature(reason) != settled.get(reason):
+                continue  # It is still being written.
+            if is_for_inbox_owner(trial.folder, path) or (reason and is_for_inbox_owner(trial.folder, reason)):
                 name = printable(path.name)
                 delivery.notices.append(f"inbox/{name} cannot be read by this account, and is left for the service.")
                 continue
             try:
-                loaded = _load(trial, path)
+                loaded = _load(trial, path, reason)
             except Refused as refused:
                 if _signature(path) == signature:
                     filed = _free_name(trial.folder / REFUSED, path)
                     write_in_folder(trial.folder, f"{REFUSED}/{filed.name}.reasons.txt", f"{_reasons(refused)}\n")
-                    delivery.refused.append(str(path.rename(filed)))
+                    delivery.refused.append(_file_away(path, reason, filed))
                 continue
             delivery.notices += loaded.notices
             if _signature(path) == signature:
-                delivery.accepted.append(str(path.rename(_free_name(trial.folder / ACCEPTED, path))))
+                delivery.accepted.append(_file_away(path, reason, _free_name(trial.folder / ACCEPTED, path)))
     return delivery
 
 
@@ -73,10 +86,37 @@ def _reasons(refused: Refused) -> str:
     return "\n".join(printable(str(problem)) for problem in refused.problems)
 
 
-def _load(trial: Trial, path: Path) -> Reconciliation:
+def _is_reason(path: Path) -> bool:
+    return path.name.endswith(_REASON) and len(path.name) > len(_REASON)
+
+
+def _reason_beside(path: Path) -> Path | None:
+    """For week.csv, that is week.csv.reason.txt."""
+    reason = path.with_name(path.name + _REASON)
+    return reason if _signature(reason) else None
+
+
+def _read_reason(path: Path) -> str:
+    reason = tidy(typed_text(path, limits.MEGABYTE))
+    if not 0 < len(reason) <= _LONGEST_REASON:
+        found = f"has {len(reason):,} characters" if reason else "is empty"
+        raise refusal(path, f"{found}. Say why values change, in up to {_LONGEST_REASON:,} characters.")
+    return reason
+
+
+def _file_away(path: Path, reason: Path | None, filed: Path) -> str:
+    """The reason goes first: left behind by a crash, it would excuse the next file of that name."""
+    if reason:
+        reason.rename(filed.with_name(filed.name + _REASON))
+    return str(path.rename(filed))
+
+
+def _load(trial: Trial, path: Path, reason: Path | None) -> Reconciliation:
     with refusals_recorded(trial, "load", files=[printable(path.name)], inbox=True):
         try:
-            return record_exports(trial, [file_source(path)], Request())
+            return record_exports(
+                trial, [file_source(path)], Request(_read_reason(reason) if reason else "", by_rule=True)
+            )
         except (MonitorError, OSError):  # A refusal, or trouble that is not this file's.
             raise
         except Exception as error:  # One bad file must never stop the service.

@@ -1,7 +1,7 @@
 """Recording patient data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from monitor.access.handle import Trial, now, reading, writing
@@ -10,15 +10,20 @@ from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.changes import Changes, merge
-from monitor.intake.closed import as_shown, closed_field
+from monitor.intake.closed import ClosedProblem, as_shown, closed_field
+from monitor.intake.drift import ABSENT, find_drift
 from monitor.intake.export import Export, FileSummary, read_exports
+from monitor.intake.repeated_patients import repeated_patients
 from monitor.intake.sources import Source
 from monitor.intake.supply import never_supplied
+from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Act
 from monitor.records.facts import Facts
 from monitor.records.patients import patients_of
+from monitor.result_types.as_json import as_json
+from monitor.service.disagreements import Disagreements, Findings, retracted_values
 from monitor.service.final_look import after_final_look
-from monitor.service.queries import enrolment_queries, future_dates, held_looks
+from monitor.service.queries import changes_not_computed, enrolment_queries, future_dates, held_looks
 from monitor.service.runner import Work
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import record_sitting, sittings_now_due
@@ -68,10 +73,24 @@ def record_exports(
         if log.protocol_version() != version:
             raise refusal("protocol", "was amended while these files were being read. Load them again.")
         facts = log.facts()
-        changes = merge(protocol, facts, exports)
-        problems = _grounds_for_refusal(problems, changes, request)
+        disagreements = Disagreements.on_record(log)
+        known = set(facts.patients)
+        drift = find_drift(facts, exports, disagreements.past, log.origins())
+        by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
+        # Someone took a retracted value out on purpose, so no standing rule brings it back.
+        changes = merge(protocol, facts, exports, retracted_values(log, facts) if by_rule else None)
+        problems = _grounds_for_refusal(protocol, problems, changes, request, by_rule)
         if not problems:
-            done = _reconcile(log, facts, exports, changes, request, now(trial))
+            vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}
+            repeated = repeated_patients(protocol, facts, known, vanished)
+            findings = disagreements.findings_of(exports, drift, changes, repeated, confirmed=bool(request.reason))
+            disagreements.add(log.head()[0] + 1, findings)
+            doubts = list(map(str, disagreements.queries(protocol, facts)))
+            if by_rule and changes.corrected:
+                names = ", ".join(dict.fromkeys(export.name for export in exports))
+                request = replace(request, reason=f"Changed in {names}, and accepted by files.corrections")
+            done = _reconcile(log, facts, exports, changes, findings, request, now(trial))
+            done = replace(done, notices=(*doubts, *done.notices))
     if changes.replaced_closed and (problems or request.dry_run):
         # That a guess at closed values is wrong is something learnt, and no correction is there to show it.
         with writing(trial) as log:
@@ -82,28 +101,41 @@ def record_exports(
     return done
 
 
-def _grounds_for_refusal(unreadable: list[Problem], changes: Changes, request: Request) -> list[Problem]:
+def _grounds_for_refusal(
+    protocol: Protocol, unreadable: list[Problem], changes: Changes, request: Request, by_rule: bool
+) -> list[Problem]:
     problems = as_shown(unreadable + changes.problems, closed=request.closed)
-    if not request.reason:
-        advice = f"If the file is right, load it with {option('reason')}; both values are kept."
-        corrections = as_shown(changes.corrections, closed=request.closed)
-        problems += [Problem(one.where, f"{one.message} {advice}") for one in corrections]
-    return problems
+    if request.reason:
+        return problems
+    corrections = changes.corrections
+    advice = f"If the file is right, load it with {option('reason')}; both values are kept."
+    if by_rule:
+        corrections = [one for one in corrections if protocol.randomised and isinstance(one, ClosedProblem)]
+        advice = f"No standing rule accepts a changed arm. {advice}"
+    return problems + [
+        Problem(one.where, f"{one.message} {advice}") for one in as_shown(corrections, closed=request.closed)
+    ]
 
 
 def _reconcile(
-    log: Reader, facts: Facts, exports: list[Export], changes: Changes, request: Request, moment: datetime
+    log: Reader,
+    facts: Facts,
+    exports: list[Export],
+    changes: Changes,
+    findings: Findings,
+    request: Request,
+    moment: datetime,
 ) -> Reconciliation:
     protocol = log.protocol()
     if request.dry_run and not request.closed:
         # Counts leave out `other` arms, so a forecast under the files' arms would show how many stored ones they move.
-        for patient, stored in changes.replaced_closed.items():
-            facts.patients[patient][closed_field(protocol)] = stored
+        for (patient, name), stored in changes.replaced_closed.items():
+            facts.patients[patient][name] = stored
     today = protocol.day_of(moment)
     patients = patients_of(protocol, facts, today=today)
     due = sittings_now_due(log, patients, moment, facts=facts)
     if isinstance(log, Writer):
-        _record(log, exports, changes, request.reason)
+        _record(log, exports, changes, findings, request.reason)
         # A look that comes by its date is left to the runner, so that it takes the files that follow too.
         # But a subtrial's own look freezes its cut now, and must not come before a date that has already passed.
         if not all(sitting.shared and sitting.shared.at for sitting in due):
@@ -123,6 +155,7 @@ def _reconcile(
         *present_safety_queries(protocol, facts, today),
         *enrolment_queries(log, protocol, patients),
         *future_dates(facts, patients, today),
+        *changes_not_computed(protocol, facts),
     )
     notices += [query.message for query in queries]
     return Reconciliation(
@@ -138,7 +171,7 @@ def _reconcile(
     )
 
 
-def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -> None:
+def _record(log: Writer, exports: list[Export], changes: Changes, findings: Findings, reason: str) -> None:
     files = [export.name for export in exports]
     content = {
         "files": files,
@@ -150,7 +183,8 @@ def _record(log: Writer, exports: list[Export], changes: Changes, reason: str) -
         "columns": sorted(set().union(*(export.supplied for export in exports))),
     }
     # Closed, because the arms in a small file could be found by trying them all against its digest.
-    log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": [export.sha256 for export in exports]})
+    digests = [export.sha256 for export in exports]
+    log.add_records(Act.LOAD, changes.added, content, reason, {"sha256": digests, "reconciliation": as_json(findings)})
     if changes.corrected:
         name = f"{closed_field(log.protocol())}s"
         closed = len(changes.replaced_closed)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from monitor.common.labels import counted
+from monitor.common.labels import counted, some_of
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Verdict
-from monitor.records.facts import Facts
+from monitor.records.facts import Facts, has_value
 from monitor.records.patients import Patient, absent_fields
 from monitor.result_types.trail import Decision
 from monitor.store.reader import Reader
@@ -17,7 +17,6 @@ from monitor.store.reader import Reader
 _GROSS = 8  # robust SDs from the median
 _FEWEST_VALUES = 5  # to judge an outlier by
 _MAD_TO_SD = 1.4826
-_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -27,8 +26,7 @@ class Query:
     patients: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        more = f", and {len(self.patients) - _MOST_NAMED:,} more" if len(self.patients) > _MOST_NAMED else ""
-        return f"{self.message} {', '.join(self.patients[:_MOST_NAMED])}{more}".strip()
+        return f"{self.message} {some_of(self.patients)}".strip()
 
 
 def query_about(kind: str, what: str, patients: Iterable[str]) -> Iterator[Query]:
@@ -49,6 +47,13 @@ def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iter
     day = today.isoformat()
     leaving = (patient for patient, values in facts.patients.items() if (values.get("withdrawn_on") or day) > day)
     yield from query_about("dates", "with a date in the future for withdrawal, which will count from that day", leaving)
+
+
+def changes_not_computed(protocol: Protocol, facts: Facts) -> Iterator[Query]:
+    if name := protocol.endpoint.change_from:
+        measured = ((patient, values) for patient, values in facts.patients.items() if has_value(values, "outcome"))
+        lacking = (patient for patient, values in measured if not has_value(values, name))
+        yield from query_about("incomplete", f"with no {name} to measure the change from, and so not analysed", lacking)
 
 
 def enrolment_queries(
@@ -110,6 +115,7 @@ def _enrolled_during(
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
     yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
+    yield from changes_not_computed(protocol, facts)
     for name in protocol.endpoint.adjusted_for:
         lacking = (p.id for p in patients if p.outcome is not None and p.baseline[name] is None)
         yield from query_about("incomplete", f"with an outcome but no {name}", lacking)

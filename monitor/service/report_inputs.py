@@ -14,6 +14,7 @@ from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
+from monitor.service.disagreements import Disagreements
 from monitor.service.look_analysis import LookData, data_of
 from monitor.service.queries import Query, enrolment_queries, patient_queries
 from monitor.service.safety_queries import safety_queries
@@ -76,6 +77,7 @@ def _queries(log: Reader, look: Look, data: LookData) -> list[Query]:
     patients = data.cut.patients
     return [
         *safety_queries(data.protocol, data.cut),
+        *Disagreements.on_record(log, look.position).queries(data.protocol, data.facts),
         *patient_queries(data.protocol, data.facts, patients, data.protocol.day_of(look.cut_at)),
         *enrolment_queries(log, data.protocol, patients, look.position),
     ]

@@ -1,5 +1,6 @@
 """Reading a trial, as it stands or as it stood at a position in the log."""
 
+from sqlalchemy import case
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from monitor.common.phrasing import command
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Act, Verdict
-from monitor.records.facts import Facts, Record
+from monitor.records.facts import Facts, Origin, Record
 from monitor.result_types.analysis import Analysis
 from monitor.result_types.as_json import from_json
 from monitor.result_types.looks import CompletedLook, Look, LookSummary
@@ -119,6 +120,17 @@ class Reader:
             facts.note_load(said.get("columns", ()), adverse_events=said["adverse_events_supplied"])
         return facts
 
+    def origins(self) -> list[Origin]:
+        """Of every record, oldest first. A correction counts under its load, which is the event before it."""
+        load = case((events.c.kind == str(Act.CORRECTION), records.c.event - 1), else_=records.c.event)
+        query = select(records.c.patient, records.c.item, load, records.c.source, records.c.body).join(events)
+        return list(map(Origin._make, self.connection.execute(query.order_by(records.c.id))))
+
+    def reconciliations(self, position: int | None = None) -> list[tuple[AuditEvent, dict[str, Any]]]:
+        """Each load, with what it found of its sources. That names patients, so it is not in the event's open part."""
+        loads = self.events(Act.LOAD, position=position, closed=True)
+        return [(load, json.loads(load.closed or "").get("reconciliation", {})) for load in loads]
+
     def records_of(self, patient: str) -> Iterator[tuple[int, Record]]:
         yield from self._records(records.c.patient == patient)
 
@@ -135,7 +147,8 @@ class Reader:
         first = func.min(records.c.event)
         query = select(records.c.patient, first).where(records.c.item == "").group_by(records.c.patient)
         if field:
-            query = query.where(records.c.body.contains(f'"{field}":', autoescape=True))
+            at_a_visit = records.c.body.contains(f'"{field}@', autoescape=True)
+            query = query.where(records.c.body.contains(f'"{field}":', autoescape=True) | at_a_visit)
         if position is not None:
             query = query.where(records.c.event <= position)
         return dict(map(tuple, self.connection.execute(query.having(first > after)).all()))

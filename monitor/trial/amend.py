@@ -19,6 +19,7 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Act
 from monitor.records.facts import Facts
 from monitor.records.patients import accrual_of, patients_of
+from monitor.records.visits import field_of, windows_of
 from monitor.result_types.as_json import as_json
 from monitor.result_types.trail import Amendment
 from monitor.service.rescheduling import reschedule
@@ -82,11 +83,22 @@ def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
         for field in new.fields
         if old.column_of(field) != new.column_of(field) and facts.distinct(field)
     ]
-    keys += ["adverse_events"] if facts.adverse_events and old.adverse_events != new.adverse_events else []
+    if facts.adverse_events and old.adverse_events != new.adverse_events:
+        keys.append("adverse_events")
+    if facts.patients and old.files.where != new.files.where:
+        keys.append("files.where")
+    if facts.patients and any(new.subtrial_by_code.get(code, one) != one for code, one in old.subtrial_by_code.items()):
+        keys.append("subtrials.codes")
+    windows = [field for field in windows_of(old) if windows_of(new).get(field) != windows_of(old)[field]]
     return [
+        f"The window of {field} has changed. Only stored visits that lie in the new one count: load a full export."
+        for field in windows
+        if facts.has_any(field)
+    ] + [
         f"{key} has changed, but values loaded under the old mapping stay in use. If the new one gives other "
         f"values, load a full export with {option('reason')}, and retract any that it does not replace."
         for key in keys
+        if key.removeprefix("columns.") not in windows
     ]
 
 
@@ -143,19 +155,22 @@ def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
     if (old_kind := change_of_kind(old, new)) and facts.distinct("outcome"):
         yield Problem("endpoint.type", f"cannot change: {old_kind} outcomes are stored.")
         return
-    missing = MissingCodes(new.files.missing)
-    for name in ("outcome", *new.endpoint.adjusted_for):
+    for name in ("outcome", *new.endpoint.baseline_fields):
+        not_missing = new.files.not_missing if name in new.endpoint.factors else ()
+        missing = MissingCodes((*new.files.missing, *new.column_of(name).missing), not_missing)
         stored = facts.distinct(name)
         if name == closed_field(new):
             # `_codes` refuses a dropped code without saying which is in use, and this must not say it either.
             stored &= closed_codes(new).keys()
-        numeric = name in new.endpoint.covariates or (name == "outcome" and kind_of(new).stores_numbers)
+        numeric = kind_of(new).stores_numbers if name == "outcome" else name not in new.endpoint.factors
         if any(isinstance(value, str) == numeric for value in stored):
             yield Problem("endpoint", f"changes the kind of {name}, whose values are stored. Use a new name for it.")
         elif any(str(value) in missing or value in missing.numbers for value in stored):
             yield Problem("files.missing", f"lists a value that is stored as {name}. Retract those values first.")
     if limits := new.endpoint.range:
-        outcomes = (values.get("outcome") for values in facts.patients.values())
+        outcomes = (
+            value for values in facts.patients.values() for name, value in values.items() if field_of(name) == "outcome"
+        )
         if outside := sum(value is not None and not limits[0] <= value <= limits[1] for value in outcomes):
             yield Problem(
                 "endpoint.range", f"excludes {counted(outside, 'stored outcome')}. Widen it, or correct them first."

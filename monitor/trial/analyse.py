@@ -23,6 +23,7 @@ from monitor.records.facts import Facts
 from monitor.records.patients import absent_fields
 from monitor.reports.influence import influence_warnings
 from monitor.result_types.analysis import Analysis
+from monitor.service.disagreements import file_queries
 from monitor.service.look_analysis import with_crosscheck
 from monitor.service.queries import patient_queries
 from monitor.service.safety_queries import safety_queries
@@ -41,10 +42,12 @@ def analyse(
     facts = Facts()
     plan = plan.with_method(chosen(Method, method, option("method"))) if method else plan
     exports, problems = read_exports(plan, file_sources(files), progress)
-    refuse_any(as_shown(problems + merge(plan, facts, exports).problems, closed=True))
+    changes = merge(plan, facts, exports)
+    refuse_any(as_shown(problems + changes.problems, closed=True))
     if not any(export.summary.rows_read for export in exports):
         raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
     notices = [notice for export in exports for notice in export.notices]
+    notices += [*changes.notices, *map(str, file_queries(plan, facts, exports))]
     unsupplied = never_supplied(plan, facts)
     if needed := [problem for problem in unsupplied if problem.where not in (*DATE_FIELDS, *plan.conduct.by_field)]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])

@@ -1,7 +1,5 @@
 """Reading, exporting and checking the audit trail."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -13,13 +11,12 @@ from monitor.access.principal import Right
 from monitor.common.errors import Problem, Unavailable, VerificationFailed, refusal
 from monitor.common.labels import quoted
 from monitor.common.phrasing import command, option
+from monitor.common.spreadsheet import safe_csv
 from monitor.protocol.vocabulary import Act, ExportFormat, chosen
 from monitor.result_types.trail import AuditEvent
 from monitor.service.publishing import UNREADABLE, file_digest, unrecorded_pages
 from monitor.store.reader import Reader
 from monitor.store.verify import missing_guards, trail_problems
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
@@ -54,16 +51,7 @@ def audit_export(trial: Trial, *, format: str = "csv", closed: bool = False) -> 
     ]
     if kind is ExportFormat.JSONL:
         return "".join(json.dumps(row) + "\n" for row in rows)
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerows(rows[:1])
-    writer.writerows(map(_inert, row.values()) for row in rows)
-    return text.getvalue()
-
-
-def _inert(value: object) -> str:
-    text = str(value)
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return safe_csv([*rows[:1], *(row.values() for row in rows)])
 
 
 def audit_verify(trial: Trial, *, anchor: str | None = None) -> Verification:

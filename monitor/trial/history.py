@@ -8,6 +8,7 @@ from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
 from monitor.intake.closed import closed_field
 from monitor.protocol.vocabulary import Act
+from monitor.records.visits import field_of
 from monitor.service.corrections import records_of
 
 HIDDEN = "(hidden)"
@@ -55,7 +56,7 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
         event = events[number]
         for field, value in record.values.items():
             replaces = value is not None and latest.get((record.item, field)) is not None
-            hidden = field == closed_name and not record.item and not closed
+            hidden = field_of(field) == closed_name and not record.item and not closed
             if hidden and replaces:
                 continue  # Whose values a file corrected would, with that file, give the values that they had.
             new = HIDDEN if hidden and value is not None else value

@@ -9,6 +9,7 @@ from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.labels import quoted, suggestion
 from monitor.protocol.vocabulary import Act
 from monitor.records.facts import Record
+from monitor.records.visits import field_of
 from monitor.service.corrections import consequences, finish_with_warnings, standing_values
 from monitor.service.runner import Work
 
@@ -23,6 +24,7 @@ def retract(
         patient, known = standing_values(log, patient)
         if not known:
             raise refusal(f"patient {quoted(patient)}", "is already retracted.")
+        fields = _at_every_visit(fields, known.get("", {}))
         problems = _not_on_record(patient, "value of", fields, known.get("", {}))
         problems += _not_on_record(patient, "adverse event", adverse_events, [key for key in known if key])
         refuse_any(problems)
@@ -34,6 +36,14 @@ def retract(
         log.add_records(Act.RETRACTION, records, {"values": sum(len(record.values) for record in records)}, reason)
         warnings = consequences(log)
     return finish_with_warnings(trial, warnings)
+
+
+def _at_every_visit(fields: Sequence[str], on_record: Collection[str]) -> list[str]:
+    """A field with a window stands for all its visits, or the next nearest would quietly take its place."""
+    names = []
+    for field in fields:
+        names += [name for name in on_record if field in (name, field_of(name))] or [field]
+    return names
 
 
 def _not_on_record(patient: str, what: str, names: Sequence[str], on_record: Collection[str]) -> list[Problem]:

@@ -1,19 +1,23 @@
 """Where a trial stands, for blinded eyes."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from monitor.access.handle import Trial, now, reading, require
 from monitor.access.principal import Right
+from monitor.common.files import PathLike
 from monitor.intake.supply import never_supplied
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
 from monitor.records.harms import pooled_harms
 from monitor.records.patients import accrual_of, patients_of
 from monitor.result_types.looks import LookSummary
+from monitor.service.disagreements import Disagreements
 from monitor.service.final_look import after_final_look
 from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
 from monitor.service.queries import Query, enrolment_queries, held_looks, patient_queries
+from monitor.service.query_file import write_query_file
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import past_looks
 
@@ -40,8 +44,11 @@ class Status:
     complete: tuple[str, ...] = ()
 
 
-def status(trial: Trial) -> Status:
-    """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in."""
+def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
+    """Accrual, data queries, past looks and those to come. Nothing in it depends on which arm a patient is in.
+
+    `queries` names a CSV file to write every open query to.
+    """
     require(trial, Right.READ_OPEN)
     with reading(trial) as log:
         protocol = log.protocol()
@@ -51,14 +58,17 @@ def status(trial: Trial) -> Status:
         patients = patients_of(protocol, facts, today=today)
         accrual = accrual_of(protocol, patients, log.stopped(), log.paused())
         past = past_looks(log)
-        queries = (
+        open_queries = (
             *held_looks(protocol, patients),
             *after_final_look(log, patients),
+            *Disagreements.on_record(log).queries(protocol, facts),
             *present_safety_queries(protocol, facts, today),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
             *patient_queries(protocol, facts, patients, today),
         )
+        if queries is not None:
+            write_query_file(Path(queries), open_queries, facts)
         return Status(
             title=protocol.trial.title,
             protocol_version=log.protocol_version(),
@@ -71,6 +81,6 @@ def status(trial: Trial) -> Status:
             superseded=tuple(log.superseded_keys()),
             waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
             upcoming=tuple(upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))),
-            queries=queries,
+            queries=open_queries,
             complete=tuple(name for name in protocol.ids if name in past.complete),
         )

@@ -24,7 +24,7 @@ def commands(group, prefix=""):
 
 def keys(section):
     for name, field in section.model_fields.items():
-        yield name
+        yield field.alias or name
         for inner in sections_in(field.annotation):
             yield from keys(inner)
 

@@ -36,7 +36,11 @@ def result_keys(kind):
 
 def protocol_keys(section, prefix="protocol "):
     for name, field in section.model_fields.items():
-        yield prefix + name + ("" if field.is_required() or field.default_factory else f" = {field.default}")
+        yield (
+            prefix
+            + (field.alias or name)
+            + ("" if field.is_required() or field.default_factory else f" = {field.default}")
+        )
         for inner in sections_in(field.annotation):
             yield from protocol_keys(inner, f"{prefix}{name}.")
 

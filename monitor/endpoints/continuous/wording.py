@@ -29,7 +29,8 @@ class ContinuousWording(Wording):
         return f" {units}" if units else ""
 
     def codes(self) -> list[str]:
-        return []
+        baseline = self.protocol.endpoint.change_from
+        return [f"analysed as the change from {baseline}"] if baseline else []
 
     def assumption(self) -> str:
         return f"residual SD {self.protocol.endpoint.sd:g}"

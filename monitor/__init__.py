@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from monitor.trial.load import load
     from monitor.trial.look import look
     from monitor.trial.protocol import protocol_text
+    from monitor.trial.pull import pull
     from monitor.trial.report import report
     from monitor.trial.reproduce import reproduce
     from monitor.trial.restore import restore
@@ -52,6 +53,7 @@ _HOMES = {
     "trial.load": "load",
     "trial.look": "look",
     "trial.protocol": "protocol_text",
+    "trial.pull": "pull",
     "trial.report": "report",
     "trial.reproduce": "reproduce",
     "trial.restore": "restore",
@@ -70,8 +72,9 @@ _HOMES = {
 __all__ = [
     "MonitorError", "NotComputable", "Problem", "Refused", "Service", "Trial", "Unavailable", "VerificationFailed",
     "amend", "analyse", "as_json", "audit_events", "audit_export", "audit_verify", "backup", "calibrate", "decide",
-    "demo", "history", "init", "load", "look", "protocol_text", "read_protocol", "report", "reproduce", "restore",
-    "results", "retract", "run_once", "selfcheck", "simulate", "size", "status", "template", "upgrade", "withdraw",
+    "demo", "history", "init", "load", "look", "protocol_text", "pull", "read_protocol", "report", "reproduce",
+    "restore", "results", "retract", "run_once", "selfcheck", "simulate", "size", "status", "template", "upgrade",
+    "withdraw",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import audit, data, design, looks, setup, upkeep
+from monitor.cli import audit, data, design, looks, pull, setup, upkeep
 from monitor.cli.terminal import FAULT, INTERRUPTED, REFUSED, UNVERIFIED, warn
 from monitor.common.errors import NotComputable, Refused, VerificationFailed, describe_failure
 
@@ -35,6 +35,7 @@ app.command()(setup.init)
 app.command()(setup.amend)
 app.command()(setup.protocol)
 app.command()(data.load)
+app.command()(pull.pull)
 app.command()(data.status)
 app.command()(data.history)
 app.command()(data.retract)

@@ -1,8 +1,11 @@
 """The tables of a protocol that say where its data come from, and how they are to be read."""
 
+import ipaddress
+import re
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
 from monitor.protocol import values as v
 from monitor.protocol.section import Section
@@ -67,6 +70,50 @@ class Files(Section):
 
 
 class Redcap(Section):
+    """`elsewhere` names what comes by file, and is never asked of REDCap."""
+
     url: v.Label
     project_id: v.Count
     every: v.Interval | None = None
+    elsewhere: v.Labels = ()
+
+    @property
+    def name(self) -> str:
+        """How the trail and messages know the project."""
+        return f"REDCap project {self.project_id}"
+
+    @property
+    def on_loopback(self) -> bool:
+        return _is_loopback(urlsplit(self.url).hostname or "")
+
+    @field_validator("url")
+    @classmethod
+    def _safe_for_a_token(cls, url: str) -> str:
+        if re.search(r"[@?#]|[0-9A-Fa-f]{32}", url):
+            raise ValueError("give the address alone, with no login, query or token")
+        try:
+            parts = urlsplit(url)
+            well_formed = parts.hostname and parts.port != 0 and not re.search(r"[\s\\]", url)
+        except ValueError:
+            well_formed = False
+        if not well_formed:
+            raise ValueError('write an address such as "https://redcap.example.org/api/"')
+        if parts.scheme != "https" and not (parts.scheme == "http" and _is_loopback(parts.hostname or "")):
+            raise ValueError("use https, since the token and patients' data travel over it")
+        return url
+
+    @field_validator("every")
+    @classmethod
+    def _not_too_often(cls, every: str | None) -> str | None:
+        if every is not None:
+            count, unit = v.interval_parts(every)
+            if unit == "minutes" and count < 15:
+                raise ValueError('give "15 minutes" or more, since each pull exports every record')
+        return every
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

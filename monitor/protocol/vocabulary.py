@@ -54,6 +54,8 @@ class Act(StrEnum):
 
     PROTOCOL = "protocol"
     LOAD = "load"
+    PULL = "pull"
+    PULL_FAILURE = "pull-failure"
     REFUSAL = "refusal"
     ARM_CONFLICT = "arm-conflict"
     OUTCOME_CONFLICT = "outcome-conflict"

@@ -111,7 +111,7 @@ def _open_notices(log: Reader) -> list[_Notice]:
     notices: dict[int, _Notice] = {}
     versions: dict[int, Notices] = {}
     settings = None
-    for event in log.events(Act.PROTOCOL, Act.REPORT, Act.FAILURE, Act.REFUSAL, Act.NOTICE):
+    for event in log.events(Act.PROTOCOL, Act.REPORT, Act.FAILURE, Act.PULL_FAILURE, Act.REFUSAL, Act.NOTICE):
         details = event.details
         if event.kind == Act.PROTOCOL:
             if settings := log.protocol(details["version"]).notices:
@@ -160,6 +160,9 @@ def _words(event: AuditEvent) -> tuple[str, str] | None:
         return f"the reports of look {details['look']} are ready", "They are in the trial's reports folder."
     if event.kind == Act.FAILURE and details["attempt"] == 1:
         return "a look failed", f"It will be retried. {command('status')} shows the cause."
+    if event.kind == Act.PULL_FAILURE and details["attempt"] == 1:
+        body = f"No record changed, and looks use the data on record. {command('status')} shows the cause."
+        return "a pull from REDCap failed", f"{body} No more is sent about pulls until one has succeeded."
     if event.kind == Act.REFUSAL and details.get("inbox"):
         return "a file was refused", f"{', '.join(details['files'])} is in inbox/refused, with the reasons beside it."
     return None

@@ -7,6 +7,7 @@ from monitor.protocol.vocabulary import Act
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
 from monitor.service.publishing import letter_is_owed, looks_without_reports
+from monitor.service.pull_history import pull_history
 from monitor.store.reader import Reader
 
 
@@ -40,6 +41,15 @@ class LetterJob(Job):
     pass
 
 
+@dataclass(frozen=True)
+class PullJob(Job):
+    """A pull that has failed. The service's round retries it, and the runner does not."""
+
+    def __str__(self) -> str:
+        since = f"{self.failures[0].time:%Y-%m-%d %H:%M} UTC"
+        return f"{super().__str__()} Pulls have failed since {since}."
+
+
 def owed_work(log: Reader) -> list[Job]:
     """In the order to be done. It is derived from the trail each time, so a crash can lose none of it."""
     failures = log.events(Act.FAILURE)
@@ -48,6 +58,9 @@ def owed_work(log: Reader) -> list[Job]:
         return tuple(event for event in failures if event.details["job"] == key and event.number > after)
 
     jobs: list[Job] = []
+    redcap = log.protocol().redcap
+    if redcap and (failed_pulls := pull_history(log, redcap).failures):
+        jobs.append(PullJob("pull", "The pull from REDCap", failed_pulls))
     for look in log.waiting_looks():
         jobs.append(LookJob(look.key, f"The look for {look.trigger}", failed(look.key), look))
     for number in looks_without_reports(log):

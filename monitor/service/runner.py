@@ -17,7 +17,7 @@ from monitor.result_types.looks import Look
 from monitor.service.failed_looks import completed_looks, is_made_up_for
 from monitor.service.look_analysis import compute_look, data_of, earlier_results, software_versions
 from monitor.service.notices import send_notices
-from monitor.service.owed_work import Job, LetterJob, LookJob, ReportsJob, owed_work
+from monitor.service.owed_work import Job, LetterJob, LookJob, PullJob, ReportsJob, owed_work
 from monitor.service.publishing import Reports, issue_letter, issue_reports
 from monitor.service.triggers import a_date_has_come, record_due_look, supersede
 from monitor.store.verify import trail_problems
@@ -76,7 +76,8 @@ class _Runner:
 
     def _next_job(self, tried: set[str]) -> Job | None:
         with reading(self.trial) as log:
-            return next((job for job in owed_work(log) if job.key not in tried), None)
+            jobs = (job for job in owed_work(log) if not isinstance(job, PullJob))
+            return next((job for job in jobs if job.key not in tried), None)
 
     def _failed_too_lately(self, job: Job) -> bool:
         if not job.failures:

@@ -17,7 +17,7 @@ _log = logging.getLogger("monitor")
 
 
 def run_once(trial: Trial, *, settle: float = 3.0) -> Round:
-    """Load inbox files unchanged for `settle` seconds, run what is due, retry what failed, and send notices."""
+    """Load inbox files unchanged for `settle` seconds, pull and run what is due, retry, and send notices."""
     require(trial, Right.RUN_LOOKS)
     return do_round(trial, _seconds(option("settle"), settle, 0), back_off=False, stopping=lambda: False)
 
@@ -75,6 +75,8 @@ class Service:
             _log.info("Loaded %s", printable(path))
         for path in done.inbox.refused:
             _log.warning("Refused %s; the reasons are beside it", printable(path))
+        if done.pull:
+            _log.info("%s", done.pull)
         for reports in done.work.looks:
             _log.info("Look %d is complete: %s", reports.look, printable(reports.open))
         trouble = [*done.inbox.notices, *done.work.warnings, *done.work.failures]

@@ -48,5 +48,7 @@ def print_service_round(done: Round) -> None:
         say(f"Loaded {path}")
     for path in done.inbox.refused:
         say(f"Refused {path}; the reasons are beside it.")
-    if not (done.inbox.accepted or done.inbox.refused or done.work.looks or done.work.failures):
+    if done.pull:
+        say(str(done.pull))
+    if not (done.inbox.accepted or done.inbox.refused or done.pull or done.work.looks or done.work.failures):
         say("Nothing was due.")

@@ -90,7 +90,11 @@ class Redcap(Section):
     @classmethod
     def _safe_for_a_token(cls, url: str) -> str:
         if re.search(r"[@?#]|[0-9A-Fa-f]{32}", url):
-            raise ValueError("give the address alone, with no login, query or token")
+            # A plain ValueError would have the address quoted, secret and all.
+            advice = ValueError("give the address alone, with no login, query or token")
+            raise ValidationError.from_exception_data(
+                cls.__name__, [{"type": "value_error", "input": "(not shown)", "ctx": {"error": advice}}]
+            )
         try:
             parts = urlsplit(url)
             well_formed = parts.hostname and parts.port != 0 and not re.search(r"[\s\\]", url)

@@ -127,11 +127,10 @@ def _compare(
             restated = filled and place.patient in repeated and file.has_blank(place)
             if not by_hand and (series in same_series or restated or file.declares_missing(place)):
                 drift.lacking[place] = (BLANK, file.name)
-        elif (
-            place.patient in file.left_out
-            or series in same_series
-            or (series in followed and field_of(place.name) == "outcome")
-        ):
+        # A file of outcomes rightly lacks the patients who have none yet, whatever else it repeats of the others.
+        elif series in (followed if field_of(place.name) == "outcome" else same_series):
+            drift.lacking[place] = (ABSENT, file.name)
+        if place.patient in file.left_out and not place.item:
             drift.lacking[place] = (ABSENT, file.name)
 
 

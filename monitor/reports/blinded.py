@@ -36,6 +36,7 @@ class BlindedLook:
     upcoming: list[Upcoming]
     amendments: list[Amendment]
     withdrawals_supplied: bool
+    export_doubts: list[str]  # with no patient named
 
 
 def blind(

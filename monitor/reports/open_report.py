@@ -44,12 +44,18 @@ def open_report(blinded: BlindedLook) -> str:
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
             Section("Patient flow", [_flow(blinded)]),
             *([Section("Baseline", [_baseline(protocol, groups)])] if protocol.randomised else []),
-            Section("Data quality", [_completeness(protocol, groups), _timeliness(groups, today)]),
+            Section("Data quality", [_completeness(protocol, groups), _timeliness(groups, today), *_doubts(blinded)]),
             Section("Amendments", [_amendments(blinded)]),
             Section("Provenance", [_provenance(blinded)]),
         ],
     )
     return render(page)
+
+
+def _doubts(blinded: BlindedLook) -> list[Table]:
+    rows = [[str(number), doubt] for number, doubt in enumerate(blinded.export_doubts, 1)]
+    note = "The values on record are used as they stand."
+    return [Table("Open queries about the exports", ["No.", "Query"], rows, note, "text")] if rows else []
 
 
 def _pauses(blinded: BlindedLook) -> str:

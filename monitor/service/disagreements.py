@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from monitor.common.labels import counted, some_of
@@ -97,13 +98,10 @@ class Disagreements:
         """Those that still hold. None depends on a patient's arm."""
         yield from self._value_queries(facts)
         pairs = {new: old for new, old in sorted(self._repeated.items()) if repeats_values(protocol, facts, new, old)}
+        advice = f"Retract one of each pair named; if they are two people, load a file of both with {option('reason')}"
         if pairs:
-            found = f"{counted(len(pairs), 'patient')} with a new id but a known patient's values"
-            which = some_of([f"{new} repeats {known}" for new, known in pairs.items()], 5)
-            advice = (
-                f"retract one of each pair; or, if they are two people, load a file of both with {option('reason')}"
-            )
-            yield Query("repeated patient", f"{found} ({which}), and so counted twice: {advice}.", tuple(pairs))
+            found = f"{counted(len(pairs), 'patient')} with a new id but a known patient's values, so counted twice"
+            yield Query("repeated patient", f"{found}. {advice}.", tuple(chain.from_iterable(pairs.items())))
         yield from self._doubt_queries(facts)
         yield from (Query("levels", message) for message in look_alike_levels(protocol, facts))
 

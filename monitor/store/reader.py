@@ -1,6 +1,5 @@
 """Reading a trial, as it stands or as it stood at a position in the log."""
 
-from sqlalchemy import case
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Select, Table, func, select
+from sqlalchemy import Connection, Select, Table, case, func, select
 
 from monitor.common.errors import VerificationFailed, refusal
 from monitor.common.phrasing import command

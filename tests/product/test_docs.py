@@ -1,4 +1,5 @@
 import re
+import shlex
 import subprocess
 
 import pytest
@@ -8,7 +9,7 @@ import monitor
 from monitor.cli.app import app
 from monitor.protocol.parse import sections_in
 from monitor.protocol.plan import Protocol
-from tests.builders import ROOT
+from tests.builders import COMMAND, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -81,3 +82,14 @@ def run_tutorial(folder, environment):
         r"Look 1 reproduces",
     ):
         assert re.search(promised, done.stdout), promised
+
+
+def test_the_recipes_run(tmp_path):
+    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL))
+    script = f'basket-monitor() {{ {shlex.join(COMMAND)} "$@"; }}\n{script}'
+    done = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    adam = monitor.status(monitor.Trial(tmp_path / "adam"))
+    assert (adam.enrolled, adam.outcomes, adam.queries) == (3, 2, ())
+    assert "correction" in {event.kind for event in monitor.audit_events(monitor.Trial(tmp_path / "sheet"))}
+    assert '"003","source disagrees"' in (tmp_path / "queries.csv").read_text()

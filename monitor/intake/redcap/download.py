@@ -131,15 +131,15 @@ def _sources(
     Either of them may come by file, so patients and events go in as two tables wherever they can be told apart.
     """
 
-    def source(name: str, columns: frozenset[str], *, whole: bool) -> Source:
+    def source(name: str, columns: frozenset[str]) -> Source:
         ordered = dictionary.in_order(columns)
         content = json.dumps([{column: row[column] for column in ordered} for row in rows]).encode()
-        return Source(name, name, lambda: content, whole=whole)
+        return Source(name, name, lambda: content, whole=True)
 
     events = protocol.adverse_events
     if events is None or not selection.adverse_events or label_key(events.term) in selection.patients:
-        return [source(settings.name, selection.columns, whole=True)]
+        return [source(settings.name, selection.columns)]
     return [
-        source(settings.name, selection.patients, whole=True),
-        source(f"{settings.name} (adverse events)", selection.adverse_events, whole=False),
+        source(settings.name, selection.patients),
+        source(f"{settings.name} (adverse events)", selection.adverse_events),
     ]

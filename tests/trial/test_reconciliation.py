@@ -1,0 +1,158 @@
+"""Exports that drift from the database, and corrections that nobody types."""
+
+import csv
+
+import pytest
+
+import monitor
+from tests.builders import in_process, patients, refusal_of
+
+SIZES = (40, 40)
+ROWS = patients((10, 10))
+
+
+@pytest.fixture
+def running(bench):
+    bench.init(SIZES, endpoint={"covariates": ["baseline"]})
+    bench.load(ROWS)
+    return bench
+
+
+def disagreements(bench, kind="source disagrees"):
+    return {one.message: one.patients for one in monitor.status(bench.trial).queries if one.kind == kind}
+
+
+def only(rows, *names):
+    return [{name: row[name] for name in ("patient", *names)} for row in rows]
+
+
+def test_a_patient_who_vanishes_is_queried_until_listed_again_or_retracted(either):
+    either.init(SIZES)
+    for count in (10, 11, 20):
+        either.load(ROWS[:count])
+    gone = ROWS[10]["patient"]
+    without = ROWS[:10] + ROWS[11:]
+    assert gone in either.load(without, dry_run=True).notices[0]
+    assert not disagreements(either)
+    for resolve in (lambda: either.load(ROWS), lambda: monitor.retract(either.trial, gone, reason="Never enrolled")):
+        either.load(without)
+        ((message, named),) = disagreements(either).items()
+        assert "no longer in" in message and named == (gone,)
+        resolve()
+        assert not disagreements(either)
+
+
+def test_increments_sites_and_partial_files_disagree_with_nothing(bench):
+    bench.init(SIZES, endpoint={"covariates": ["baseline"]})
+    loads = [
+        [row | {"outcome": ""} for row in ROWS[:12]],  # one site
+        [row | {"outcome": ""} for row in ROWS[12:]],  # another
+        only(ROWS[:9], "subtrial", "outcome"),
+        [row | dict.fromkeys(["subtrial", "arm", "baseline"], "") for row in ROWS[9:12]],
+        [row | {"arm": ""} for row in ROWS[:12]],  # blinded
+        ROWS[12:],
+    ]
+    for rows in loads:
+        bench.load(rows)
+        assert not disagreements(bench)
+
+
+def test_a_blank_in_a_small_file_is_queried_and_a_corrected_value_is_followed(running):
+    running.load([ROWS[0] | {"outcome": ""}])
+    assert list(disagreements(running).values()) == [(ROWS[0]["patient"],)]
+    running.load([ROWS[0] | {"outcome": 1}, *ROWS[1:]], reason="Retyped")
+    assert not disagreements(running)
+    running.load(ROWS[1:])
+    assert list(disagreements(running).values()) == [(ROWS[0]["patient"],)]
+
+
+def test_an_adverse_event_that_vanishes_is_queried(bench):
+    bench.init(SIZES, adverse_events={"term": "term"})
+    bench.load(ROWS)
+    events = [{"patient": row["patient"], "term": "Rash"} for row in ROWS[:4]]
+    bench.load(events)
+    bench.load(events[1:])
+    ((message, named),) = disagreements(bench).items()
+    assert "adverse event" in message and named == (ROWS[0]["patient"],)
+
+
+def test_a_patient_whom_the_filter_now_leaves_out_is_queried(bench):
+    bench.init(SIZES, files={"where": {"ITT": "Y"}})
+    bench.load([row | {"ITT": "Y"} for row in ROWS])
+    loaded = bench.load([ROWS[0] | {"ITT": "N"}, ROWS[1] | {"ITT": "Yes"}, ROWS[2] | {"ITT": "Y"}])
+    assert loaded.files[0].rows_ignored == {"left out by files.where": 2}
+    assert list(disagreements(bench).values()) == [("P0-0", "P1-0")]
+    assert any('ITT is "Yes", and not "Y"' in notice for notice in loaded.notices)
+
+
+def test_a_new_id_with_a_known_patients_values_is_queried_until_someone_confirms_it(running):
+    twin = ROWS[3] | {"patient": "NEW-1"}
+    running.load([*ROWS[:3], twin, *ROWS[4:]])
+    assert list(disagreements(running, "repeated patient").values()) == [("NEW-1", ROWS[3]["patient"])]
+    running.load([*ROWS, twin])
+    assert disagreements(running, "repeated patient")
+    running.load([*ROWS, twin], reason="Two people, checked at the site")
+    assert not disagreements(running, "repeated patient")
+
+
+def test_patients_who_are_alike_by_chance_are_not_queried(bench):
+    endpoint = {"type": "binary", "sd": None, "event": "1", "no_event": "0", "factors": ["sex"]}
+    bench.init(SIZES, endpoint=endpoint)
+    rows = [row | {"outcome": k % 3 % 2, "sex": "FM"[k % 5 % 2]} for k, row in enumerate(patients((15, 15)))]
+    for count in range(2, 31, 2):
+        bench.load(rows[:count])
+    assert not disagreements(bench, "repeated patient")
+
+
+def test_the_open_trail_names_no_patient(running):
+    running.load(ROWS[1:])
+    assert disagreements(running)
+    assert ROWS[0]["patient"] not in monitor.audit_export(running.trial)
+
+
+def test_queries_go_to_a_file_that_a_spreadsheet_cannot_run(bench):
+    bench.init(SIZES, conduct={"site": "site"})
+    rows = [{"patient": f"P{k}", "subtrial": "A", "site": "=1+1"} for k in range(30)]
+    export = bench.csv(rows)
+    monitor.load(bench.trial, export)
+    path = bench.folder / "queries.csv"
+    for _ in range(2):
+        assert in_process("status", "--queries", path, *bench.options).returncode == 0
+    written = [row for row in csv.DictReader(path.read_text("utf-8-sig").splitlines()) if row["patient"]]
+    assert {(row["site"], row["subtrial"], row["query"]) for row in written} == {("'=1+1", "A", "Patient with no arm.")}
+    assert len(written) == 30
+    assert "Choose another name" in refusal_of(monitor.status, bench.trial, queries=export)
+
+
+def deliver(bench, rows, reason=None):
+    inbox = bench.trial.folder / "inbox"
+    if reason is not None:
+        (inbox / "week.csv.reason.txt").write_text(reason, encoding="utf-16")
+    bench.csv(rows).rename(inbox / "week.csv")
+    return monitor.run_once(bench.trial, settle=0).inbox
+
+
+def test_a_reason_beside_an_inbox_file_serves_that_file_alone(running):
+    assert deliver(running, [ROWS[0] | {"outcome": 1}], " \n").refused
+    assert deliver(running, [ROWS[0] | {"outcome": 1}], "Query 7\nanswered\n").accepted
+    assert [event.reason for event in running.events("correction")] == ["Query 7 answered"]
+    assert (running.trial.folder / "inbox/accepted/week.csv.reason.txt").exists()
+    assert deliver(running, [ROWS[0] | {"outcome": 2}]).refused
+
+
+def test_a_standing_rule_accepts_corrections_but_no_arm_and_no_retracted_value(bench):
+    bench.init(SIZES, files={"corrections": "accept"})
+    bench.load(ROWS)
+    corrected = [ROWS[0] | {"outcome": 1}, *ROWS[1:]]
+    assert "corrects the outcome" in refusal_of(bench.load, corrected)
+    assert deliver(bench, corrected).accepted
+    assert "week.csv" in bench.events("correction")[0].reason
+    (refused,) = deliver(bench, [ROWS[0] | {"arm": "active"}]).refused
+    assert "No standing rule accepts a changed arm" in (bench.folder / f"{refused}.reasons.txt").read_text()
+
+    monitor.retract(bench.trial, ROWS[0]["patient"], fields=["outcome"], reason="Another patient's")
+    assert deliver(bench, corrected).accepted
+    assert monitor.status(bench.trial).outcomes == 19
+    assert "retracted value that week.csv still has" in next(iter(disagreements(bench)))
+    assert deliver(bench, ROWS).accepted
+    assert (monitor.status(bench.trial).outcomes, disagreements(bench)) == (20, {})

@@ -1,39 +1,31 @@
-"""Finding the header in a sheet, and keeping only the mapped columns below it."""
+"""Keeping only the mapped columns below a header."""
 
-import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, compress
 from operator import itemgetter
 
 from monitor.common import limits
 from monitor.common.errors import Problem, refusal
-from monitor.common.labels import counted, label_key, quoted, suggestion, tidy
+from monitor.common.labels import counted, label_key, quoted, tidy
 from monitor.common.progress import Progress
+from monitor.intake.alignment import TrailingSeparators, closed_if_unblinding, misaligned, shifted
 from monitor.intake.cells import MissingCodes, text_of
 from monitor.intake.checkboxes import form_status_positions
-from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who_may_see
+from monitor.intake.closed import closed_field
 from monitor.intake.doubts import Doubt
-from monitor.intake.formats.sheet import Cell, Row, Sheet
-from monitor.intake.mapping import HEADER_SEARCH_ROWS, adverse_event_columns, patient_columns, wanted_columns
+from monitor.intake.formats.sheet import Cell, Row
+from monitor.intake.header import Header, choose_headers
+from monitor.intake.label_row import RowUnderHeader
+from monitor.intake.mapping import wanted_columns
 from monitor.protocol.plan import Protocol
 
-_PROGRESS_ROWS = 10_000
-# Two whole numbers in neighbouring cells, which may be one number cut at its decimal comma.
-_SPLIT_NUMBER = re.compile(r"(?:^|,)[+-]?[0-9]+,[0-9]+(?:,|$)")
+__all__ = ["Header", "Table", "choose_headers", "read_table"]
 
-
-@dataclass(frozen=True)
-class Header:
-    """A sheet's header row, with the rows that are still to be read below it."""
-
-    sheet: Sheet
-    source: str
-    number: int
-    names: list[str]
-    rows_above: int
-    below: Iterator[Row]
+_CHUNK_ROWS = 10_000
+_MOST_SHARED_TEXTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +33,7 @@ class Table:
     """The mapped columns that a sheet has, under the protocol's spelling of their names."""
 
     header: Header
-    numbers: list[int]
+    numbers: Sequence[int]
     columns: dict[str, Sequence[Cell]]
     titles: dict[str, str]
     ignored: Counter[str]
@@ -54,54 +46,22 @@ class Table:
         return f"{self.header.source}, row {self.numbers[index]}, column {titles}"
 
 
-def choose_headers(sheets: list[Sheet], source: str, protocol: Protocol) -> tuple[list[Header], list[str]]:
-    """The sheets to read: the only one that fits the protocol, or those of `files.sheet`. And notices of the rest."""
-    names = [sheet.name for sheet in sheets if sheet.name is not None]
-    named = set(map(label_key, protocol.files.sheet)) if len(names) > 1 else set()
-    if named:
-        sheets = [sheet for sheet in sheets if label_key(str(sheet.name)) in named]
-        if not sheets:
-            raise refusal(source, f"has no sheet named in files.sheet. {suggestion(protocol.files.sheet[0], names)}")
-    searched = [_find_header(sheet, source, protocol) for sheet in sheets]
-    headers = [header for header in searched if isinstance(header, Header)]
-    if not headers or (named and len(headers) < len(searched)):
-        problem = next((found for found in searched if isinstance(found, Problem)), Problem(source, "has no sheets."))
-        raise refusal(problem.where, problem.message)
-    if len(headers) > 1 and not named:
-        fitting = " and ".join(quoted(header.sheet.name) for header in headers)
-        raise refusal(source, f"the sheets {fitting} each fit the protocol. Name what to read in files.sheet.")
-    unread = [quoted(name) for name in names if all(name != header.sheet.name for header in headers)]
-    why = "not being in files.sheet" if named else "having no header with the id and a mapped column"
-    return headers, [f"{source}: sheets not read, {why}: {', '.join(unread)}."] if unread else []
+class _Columns:
+    """Rows turned into columns a chunk at a time, so that a large file is never held both ways."""
 
+    def __init__(self, count: int, all_text: bool) -> None:
+        self.cells: list[list[Cell]] = [[] for _ in range(count)]
+        self._texts: list[dict[str, str]] = [{} for _ in range(count)]
+        self._all_text = all_text
 
-def _find_header(sheet: Sheet, source: str, protocol: Protocol) -> Header | Problem:
-    source = source if sheet.name is None else f"{source}, sheet {sheet.name}"
-    wanted = set(map(label_key, wanted_columns(protocol)))
-    ids = [
-        columns["patient"].column for columns in (patient_columns(protocol), adverse_event_columns(protocol)) if columns
-    ]
-    rows = iter(sheet.rows)
-    nearest = list[str]()
-    most = 0
-    for above, (number, cells) in enumerate(islice(rows, HEADER_SEARCH_ROWS)):
-        if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):
-            raise refusal(source, f"has more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
-        names = [text_of(cell) for cell in cells]
-        found = wanted.intersection(map(label_key, names))
-        # A header has every column of the id, and at least one more that is mapped.
-        if any(found > set(map(label_key, columns)) for columns in ids):
-            return Header(sheet, source, number, names, above, rows)
-        if len(found) > most:
-            nearest = [name for name in names if name]
-            most = len(found)
-    absent = [name for name in ids[0] if label_key(name) not in map(label_key, nearest)]
-    if not absent:
-        others = ", ".join(wanted_columns(protocol)[len(ids[0]) :])
-        return Problem(source, f"has patient ids but none of the other columns ({others}). Map them under [columns].")
-    # Only a row that is plainly the header is quoted: any other would be a patient's data.
-    hint = suggestion(absent[0], nearest) if most > 1 else "Check that the file has a header row."
-    return Problem(source, f"has no column {quoted(absent[0])} for the patient id (columns.patient). {hint}")
+    def take(self, rows: list[tuple[Cell, ...]]) -> None:
+        for index, (column, texts) in enumerate(zip(self.cells, self._texts, strict=True)):
+            chunk = list(map(itemgetter(index), rows))
+            if len(texts) > _MOST_SHARED_TEXTS:  # Where few repeat, remembering them costs more than it saves.
+                texts.clear()
+            # Only text is shared: 1, 1.0, True and 100% are equal, but do not mean the same.
+            column.extend(map(texts.setdefault, chunk, chunk) if self._all_text else chunk)
+        rows.clear()
 
 
 def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
@@ -110,17 +70,21 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     pick = itemgetter(*positions.values())
     width = len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
-    numbers = []
-    picked = []
-    problems = []
+    delimited = header.sheet.delimiter
+    numbers = array("I")
+    picked: list[tuple[Cell, ...]] = []
+    kept = _Columns(len(positions), all_text=bool(delimited))
+    trailing = TrailingSeparators(header, protocol)
+    misfit_widths = []
     closed_at = positions.get(protocol.column_of(closed_field(protocol)).name)
     codes_of_shifted_rows = set[Cell]()
     unread_arm_at = _unread_arm_position(header, protocol)
     unread_arms = set[Cell]()
     ignored = Counter({"above the header": header.rows_above})
-    delimited = header.sheet.delimiter
-    for count, (number, cells) in enumerate(header.below, 1):
-        if count % _PROGRESS_ROWS == 0:
+    rows, label_problems, doubts = _past_labels(header, protocol, ignored)
+    for count, (number, cells) in enumerate(rows, 1):
+        if count % _CHUNK_ROWS == 0:
+            kept.take(picked)
             progress(f"Reading {header.source}", count, header.sheet.length)
         if count > limits.ROWS:
             raise refusal(header.source, f"has more than the limit of {limits.ROWS:,} rows. Split it.")
@@ -128,8 +92,9 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         if not (plainly_filled or any(map(text_of, cells))):
             ignored["empty"] += 1
             continue
-        if delimited and (len(cells) != width or named_width < width) and _shifted(header, cells, named_width):
-            problems.append(_misaligned(header, number, len(cells)))
+        irregular = delimited and (len(cells) != width or named_width < width)
+        if irregular and shifted(header, cells, named_width) and not trailing.take(len(numbers), cells, named_width):
+            misfit_widths.append((number, len(cells)))
             if closed_at is not None and closed_at < len(cells):
                 codes_of_shifted_rows.add(cells[closed_at])
             continue
@@ -139,11 +104,69 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
         picked.append(pick(cells))
         if unread_arm_at is not None:
             unread_arms.add(cells[unread_arm_at])
-    columns = {name: list(map(itemgetter(index), picked)) for index, name in enumerate(positions)}
+    kept.take(picked)
+    columns: dict[str, Sequence[Cell]] = dict(zip(positions, kept.cells, strict=True))
+    if trailing.indexes and not trailing.are_the_files_habit(len(numbers)):
+        misfit_widths += zip(map(numbers.__getitem__, trailing.indexes), trailing.widths, strict=True)
+        if closed := columns.get(protocol.column_of(closed_field(protocol)).name):
+            codes_of_shifted_rows.update(map(closed.__getitem__, trailing.indexes))
+        numbers, columns = _without(set(trailing.indexes), numbers, columns)
     titles = {name: header.names[position] for name, position in positions.items()}
-    problems = _closed_if_unblinding(problems, codes_of_shifted_rows, header, protocol)
+    misfits = [misaligned(header, number, cells) for number, cells in sorted(misfit_widths)]
+    misfits = closed_if_unblinding(misfits, codes_of_shifted_rows, header, protocol)
     ignored = +ignored  # A Counter's plus drops the counts of zero.
-    return Table(header, numbers, dict(columns), titles, ignored, problems, _pooled(header, unread_arms, protocol))
+    doubts += _hidden(header, numbers) + _unsure_zeros(header, positions.values())
+    notices = _pooled(header, unread_arms, protocol)
+    return Table(header, numbers, columns, titles, ignored, label_problems + misfits, notices, doubts)
+
+
+def _without(
+    indexes: set[int], numbers: Sequence[int], columns: dict[str, Sequence[Cell]]
+) -> tuple["array[int]", dict[str, Sequence[Cell]]]:
+    stays = [index not in indexes for index in range(len(numbers))]
+    return array("I", compress(numbers, stays)), {name: list(compress(cells, stays)) for name, cells in columns.items()}
+
+
+def _past_labels(
+    header: Header, protocol: Protocol, ignored: Counter[str]
+) -> tuple[Iterator[Row], list[Problem], list[Doubt]]:
+    """The rows below the header, less a first one that is plainly labels. A doubtful one is kept, and refused."""
+    first = next(header.below, None) if header.sheet.is_grid else None
+    if first is None:
+        return header.below, [], []
+    number, cells = first
+    row = RowUnderHeader(header.names, cells, protocol)
+    setting = f"files.header_rows = {protocol.files.header_rows + 1}"
+    if row.is_plainly_labels():
+        ignored["labels under the header"] += 1
+        message = f"Row {number} holds labels, not a patient, and was skipped. If that is right, set {setting}."
+        return header.below, [], [Doubt("label row", message)]
+    problems = []
+    if row.may_be_labels():
+        message = f"has words where values belong, so it may be a second header row. If it is, set {setting}."
+        problems.append(Problem(f"{header.source}, row {number}", message))
+    return chain([first], header.below), problems, []
+
+
+def _hidden(header: Header, numbers: Sequence[int]) -> list[Doubt]:
+    if not header.sheet.hidden_rows:
+        return []
+    count = sum(number in header.sheet.hidden_rows for number in numbers)
+    # Which rows is left unsaid: a filter on the arm or the outcome would show in the list.
+    message = (
+        f"{counted(count, 'hidden or filtered row')} {'was' if count == 1 else 'were'} read like any other. "
+        "Hiding a row does not leave it out: if it does not belong, delete it and retract what it brought."
+    )
+    return [Doubt("hidden rows", message)] if count else []
+
+
+def _unsure_zeros(header: Header, positions: Iterable[int]) -> list[Doubt]:
+    titles = ", ".join(header.names[at] for at in positions if at in header.sheet.unsure_columns)
+    message = (
+        f"The workbook asks to be recalculated, so the saved results of formulas in {titles} may be stand-ins. "
+        "Open it and save it again."
+    )
+    return [Doubt("formulas not recalculated", message)] if titles else []
 
 
 def _unread_arm_position(header: Header, protocol: Protocol) -> int | None:
@@ -165,20 +188,6 @@ def _pooled(header: Header, unread_arms: set[Cell], protocol: Protocol) -> list[
     ]
 
 
-def _closed_if_unblinding(
-    problems: list[Problem], codes: set[Cell], header: Header, protocol: Protocol
-) -> list[Problem]:
-    """Left unquoted, a code such as "Drug, 10 mg" shifts the rows of its own arm and no others. So with outcomes."""
-    delimiter = header.sheet.delimiter
-    all_of_one_code = len(problems) > 1 and len(codes) == 1
-    code_has_delimiter = delimiter and any(delimiter in code for code in closed_codes(protocol))
-    if not (all_of_one_code or code_has_delimiter):
-        return problems
-    advice = f"Look for an unquoted separator, as in an {closed_field(protocol)}'s code."
-    stand_in = Problem(header.source, f"has rows whose cells do not fit the header. {advice} {who_may_see()}")
-    return [ClosedProblem(problem.where, problem.message, stand_in) for problem in problems]
-
-
 def _position(header: Header, name: str) -> int | None:
     matches = [index for index, title in enumerate(header.names) if label_key(title) == label_key(name)]
     exact = [index for index in matches if header.names[index] == tidy(name)]
@@ -186,28 +195,3 @@ def _position(header: Header, name: str) -> int | None:
         message = f"has {len(matches)} columns named {quoted(name)}. Remove or rename all but one."
         raise refusal(f"{header.source}, row {header.number}", message)
     return next(iter(exact or matches), None)
-
-
-def _shifted(header: Header, cells: Sequence[str], named_width: int) -> bool:
-    """Whether a row of text may have its cells under the wrong names. Even a blank extra one can be a shifted blank."""
-    if not named_width <= len(cells) <= len(header.names):
-        return True
-    if not any(map(text_of, cells[named_width:])):
-        return False
-    # Under unnamed columns at the right, a note is told from a shifted cell by the row's width and its numbers.
-    split = header.sheet.delimiter == "," and _SPLIT_NUMBER.search(",".join(cell.replace(",", ".") for cell in cells))
-    return len(cells) < len(header.names) or bool(split)
-
-
-def _misaligned(header: Header, number: int, cells: int) -> Problem:
-    width = len(header.names)
-    found = (
-        "a value in a column with no name"
-        if cells == width
-        else f"{counted(cells, 'cell')} where the header has {width}"
-    )
-    return Problem(
-        f"{header.source}, row {number}",
-        f"has {found}, so it cannot be read. Look for an unquoted separator or decimal comma, a column that the header "
-        "lacks, a note, or a file that was cut off.",
-    )

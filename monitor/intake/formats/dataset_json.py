@@ -1,11 +1,15 @@
 """CDISC Dataset-JSON: versions 1.0 and 1.1, and 1.1 with one row a line."""
 
 import json
+import re
 from itertools import chain
 from typing import Any
 
 from monitor.common.errors import refusal
-from monitor.intake.formats.sheet import Sheet, plain_cells
+from monitor.intake.formats.sheet import Cell, Sheet, Unreadable, plain_cells
+
+# The standard's decimal is text. Its mark is a dot in every locale, and commas may group the thousands.
+_DECIMAL = re.compile(r"[+-]?(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
 def read_dataset_json(text: str, source: str) -> Sheet:
@@ -19,6 +23,7 @@ def read_dataset_json(text: str, source: str) -> Sheet:
             columns = dataset["items"]
             rows = dataset["itemData"]
         header = [str(column["name"]) for column in columns]
+        decimals = [at for at, column in enumerate(columns) if column.get("dataType", column.get("type")) == "decimal"]
         declared = dataset.get("records", len(rows))
         misshapen = next((n for n, row in enumerate(rows, 1) if type(row) is not list or len(row) != len(header)), None)
     except json.JSONDecodeError as error:
@@ -29,7 +34,20 @@ def read_dataset_json(text: str, source: str) -> Sheet:
         raise refusal(f"{source}, row {misshapen}", f"is not a list of {len(header)} values. Export the file again.")
     if declared != len(rows):
         raise refusal(source, f"holds {len(rows)} records, which is not the number it declares. Export it again.")
-    return Sheet(chain([(0, header)], enumerate(map(plain_cells, rows), 1)), len(rows))
+    cells = (_with_decimals(plain_cells(row), decimals) for row in rows)
+    return Sheet(chain([(0, header)], enumerate(cells, 1)), len(rows), is_grid=False)
+
+
+def _with_decimals(cells: list[Cell], positions: list[int]) -> list[Cell]:
+    for at in positions:
+        text = cells[at]
+        if type(text) is not str:
+            continue
+        if _DECIMAL.fullmatch(text.strip()):
+            cells[at] = float(text.replace(",", ""))
+        elif "," in text:  # Left as text, it might be read with a decimal comma.
+            cells[at] = Unreadable(text)
+    return cells
 
 
 def _document(text: str) -> Any:

@@ -20,4 +20,4 @@ def read_records_json(text: str, source: str) -> Sheet:
     header = list(dict.fromkeys(name for record in records for name in record))
     rows: list[Row] = [(0, header)]
     rows += enumerate((plain_cells(map(record.get, header)) for record in records), 1)
-    return Sheet(rows, len(records))
+    return Sheet(rows, len(records), is_grid=False)

@@ -1,6 +1,6 @@
 """What every reader yields."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -19,9 +19,23 @@ class Unreadable:
         return self.description
 
 
+NO_VALUE = Unreadable("a formula with no saved value (open the workbook and save it again)")
+
+
+@dataclass(frozen=True)
+class Merge:
+    """A cell that is shown across several columns, which count from 0."""
+
+    row: int
+    columns: range
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """Rows, each with the number under which a user would find it."""
+    """Rows, each with the number under which a user would find it.
+
+    `hidden_rows` and `unsure_columns` are complete only once the rows have been read.
+    """
 
     rows: Iterable[Row]
     length: int | None = None
@@ -30,6 +44,11 @@ class Sheet:
     encoding_guessed: bool = False
     serial_origin: date | None = None
     value_labels: Mapping[str, Mapping[Cell, str]] = field(default_factory=dict)
+    member: str | None = None  # its file within an archive
+    is_grid: bool = True  # False where the format itself says what is a column's name and what is data
+    hidden_rows: Collection[int] = ()
+    unsure_columns: Collection[int] = ()  # with a formula's 0 that may never have been calculated
+    merges: Callable[[], list[Merge]] = list  # asked for only when needed, since it may take a pass over the sheet
 
 
 class Percent(float):

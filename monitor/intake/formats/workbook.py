@@ -1,82 +1,79 @@
-"""Excel workbooks."""
+"""Excel workbooks, ordinary and Strict: finding the sheets, and what their cells refer to."""
 
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+import posixpath
+from zipfile import ZipFile
 
-from monitor.common.errors import MonitorError, refusal
-from monitor.common.limits import MEGABYTE, UNPACKED_BYTES
-from monitor.intake.formats.sheet import Cell, Row, Sheet, Unreadable
+from monitor.common.errors import refusal
+from monitor.intake.formats.number_formats import Shown, shown_as
+from monitor.intake.formats.sheet import Sheet
+from monitor.intake.formats.unpacking import refusing_damage
+from monitor.intake.formats.worksheet import TRUE, XLSX, Book, Worksheet, rich_text
+from monitor.intake.formats.xml_parts import attributes, children, elements, local
 
-# The XML tag of a formula, <f>, with or without a namespace.
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
-# A large archive that unpacks to over 200 times its size is refused before it can exhaust memory.
-_MOST_COMPRESSION = 200
-_ALWAYS_UNPACKED = 50 * MEGABYTE
-_NO_VALUE = Unreadable("a formula with no saved value (open the workbook and save it again)")
+_Relations = dict[str, tuple[str, str]]  # by id: the kind of part, and its path
 
 
-def read_workbook(content: bytes, source: str) -> list[Sheet]:
-    import openpyxl
-
-    with _as_refusal(source):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limit = min(UNPACKED_BYTES, max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * len(content)))
-            if sum(member.file_size for member in archive.infolist()) > limit:
-                raise refusal(source, f"unpacks to more than the limit of {limit // MEGABYTE} MB. Export it as CSV.")
-            parts = [name for name in archive.namelist() if "worksheets/" in name]
-            has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
-        values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        # Read for values alone, a formula that was never calculated looks like a blank.
-        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
-        return [
-            Sheet(
-                _rows(sheet, formulas[sheet.title] if formulas else None, source),
-                length=sheet.max_row,
-                name=sheet.title,
-                serial_origin=values.epoch.date() if values.epoch.year == 1904 else None,
-            )
-            for sheet in values.worksheets
-        ]
-
-
-def _rows(values: Any, formulas: Any, source: str) -> Iterator[Row]:
-    # Some writers state too small a sheet, and rows past it would be dropped.
-    values.reset_dimensions()
-    if formulas is None:
-        rows = values.iter_rows(values_only=True)
-    else:
-        formulas.reset_dimensions()
-        pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
-        rows = (list(map(_value, saved, written)) for saved, written in pairs)
-    number = 0
-    while True:
-        with _as_refusal(source):
-            cells = next(rows, None)
-        if cells is None:
-            return
-        number += 1
-        yield number, cells
+def read_workbook(archive: ZipFile, source: str) -> list[Sheet]:
+    with refusing_damage(source, XLSX):
+        main = _path_of("officeDocument", _relations(archive, "")) or "xl/workbook.xml"
+        if not posixpath.basename(main).lower().endswith(".xml") or main.startswith(("word/", "ppt/")):
+            raise refusal(source, "is an Office file but not an xlsx workbook. Save the data as xlsx or CSV.")
+        relations = _relations(archive, main)
+        settings: dict[str, str] = {}
+        listed = []
+        for element in elements(archive, main, "workbookPr", "calcPr", "sheet"):
+            if local(element.tag) == "sheet":
+                listed.append(attributes(element))
+            else:
+                settings |= attributes(element)
+        book = Book(
+            archive,
+            source,
+            strings=_strings(archive, _path_of("sharedStrings", relations)),
+            styles=_styles(archive, _path_of("styles", relations)),
+            counts_from_1904=settings.get("date1904") in TRUE,
+            awaits_calculation=settings.get("fullCalcOnLoad") in TRUE,
+        )
+        sheets = []
+        for sheet in listed:
+            if not sheet.get("id"):  # A macro module of an old workbook has no part.
+                continue
+            kind, path = relations[sheet["id"]]
+            if kind == "worksheet":
+                sheets.append(Worksheet(book, path).as_sheet(sheet["name"]))
+        return sheets
 
 
-def _value(saved: Any, written: Any) -> Cell:
-    # A formula that gave empty text has no value either, but is saved with the type "str".
-    if saved.value is None and written.data_type == "f" and saved.data_type != "str":
-        return _NO_VALUE
-    return saved.value
+def _relations(archive: ZipFile, part: str) -> _Relations:
+    folder, name = posixpath.split(part)
+    listing = posixpath.join(folder, "_rels", f"{name}.rels")
+    if listing not in archive.namelist():
+        return {}
+    relations = {}
+    for found in map(attributes, elements(archive, listing, "Relationship")):
+        path = posixpath.normpath(posixpath.join(folder, found["Target"])).lstrip("/")
+        relations[found["Id"]] = (posixpath.basename(found["Type"]), path)
+    return relations
 
 
-@contextmanager
-def _as_refusal(source: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles, or quote cells.
-            yield
-    except MonitorError:
-        raise
-    except Exception:  # A damaged archive raises almost anything.
-        raise refusal(source, "is damaged, or is an archive but not an xlsx workbook. Export it again.") from None
+def _path_of(wanted: str, relations: _Relations) -> str | None:
+    return next((path for kind, path in relations.values() if kind == wanted), None)
+
+
+def _strings(archive: ZipFile, part: str | None) -> list[str]:
+    # Some writers list the part without writing it, or write it without listing it.
+    part = part or "xl/sharedStrings.xml"
+    return list(map(rich_text, elements(archive, part, "si"))) if part in archive.namelist() else []
+
+
+def _styles(archive: ZipFile, part: str | None) -> dict[int, Shown]:
+    part = part or "xl/styles.xml"
+    if part not in archive.namelist():
+        return {}
+    codes = {}
+    numbers = []
+    for element in elements(archive, part, "numFmts", "cellXfs"):
+        for custom in children(element, "numFmt"):
+            codes[int(custom.attrib["numFmtId"])] = custom.get("formatCode")
+        numbers += [int(style.get("numFmtId", 0)) for style in children(element, "xf")]
+    return {index: shown_as(number, codes.get(number)) for index, number in enumerate(numbers)}

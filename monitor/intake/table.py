@@ -26,6 +26,8 @@ __all__ = ["Header", "Table", "choose_headers", "read_table"]
 
 _CHUNK_ROWS = 10_000
 _MOST_SHARED_TEXTS = 50_000
+# Sharing equal texts takes time, which a smaller table does not repay in memory.
+_SHARED_FROM_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,18 +51,17 @@ class Table:
 class _Columns:
     """Rows turned into columns a chunk at a time, so that a large file is never held both ways."""
 
-    def __init__(self, count: int, all_text: bool) -> None:
+    def __init__(self, count: int, shares_texts: bool) -> None:
         self.cells: list[list[Cell]] = [[] for _ in range(count)]
         self._texts: list[dict[str, str]] = [{} for _ in range(count)]
-        self._all_text = all_text
+        self._shares_texts = shares_texts
 
     def take(self, rows: list[tuple[Cell, ...]]) -> None:
         for index, (column, texts) in enumerate(zip(self.cells, self._texts, strict=True)):
             chunk = list(map(itemgetter(index), rows))
             if len(texts) > _MOST_SHARED_TEXTS:  # Where few repeat, remembering them costs more than it saves.
                 texts.clear()
-            # Only text is shared: 1, 1.0, True and 100% are equal, but do not mean the same.
-            column.extend(map(texts.setdefault, chunk, chunk) if self._all_text else chunk)
+            column.extend(map(texts.setdefault, chunk, chunk) if self._shares_texts else chunk)
         rows.clear()
 
 
@@ -73,7 +74,9 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     delimited = header.sheet.delimiter
     numbers = array("I")
     picked: list[tuple[Cell, ...]] = []
-    kept = _Columns(len(positions), all_text=bool(delimited))
+    # Only text is shared: 1, 1.0, True and 100% are equal, but do not mean the same.
+    is_large = (header.sheet.length or limits.ROWS) * len(positions) > _SHARED_FROM_CELLS
+    kept = _Columns(len(positions), shares_texts=bool(delimited) and is_large)
     trailing = TrailingSeparators(header, protocol)
     misfit_widths = []
     closed_at = positions.get(protocol.column_of(closed_field(protocol)).name)

@@ -233,3 +233,11 @@ def test_a_transport_file_cut_at_a_record_is_refused(bench, version):
     pyreadstat.write_xport(frame, path := bench.file(""), file_format_version=version)
     assert len(patients(bench, path.read_bytes())) == 40
     assert "cut off" in refusal_of(patients, bench, path.read_bytes()[:-80])
+
+
+def test_a_large_table_keeps_every_row_and_shares_equal_texts(bench, monkeypatch):
+    monkeypatch.setattr("monitor.intake.table._SHARED_FROM_CELLS", 0)
+    outcomes = [f"{number % 7}.5" for number in range(25_000)]
+    read = table(bench, "patient,outcome\n" + "".join(f"P1,{outcome}\n" for outcome in outcomes))
+    assert read.columns["outcome"] == outcomes
+    assert len(set(map(id, read.columns["outcome"]))) == 7

@@ -123,8 +123,9 @@ def _compare(
             if series in followed:
                 drift.lacking[place] = (ABSENT if (place.patient, place.item) not in repeated else BLANK, file.name)
         elif place.patient in file.listed:
-            filled = field_of(place.name) in file.filled
-            restated = filled and place.patient in repeated and file.has_blank(place)
+            # Another kind of file may have a column that it never fills.
+            fills = field_of(place.name) in file.filled or file.is_laid_out_as(past.fields.get(series))
+            restated = fills and place.patient in repeated and file.has_blank(place)
             if not by_hand and (series in same_series or restated or file.declares_missing(place)):
                 drift.lacking[place] = (BLANK, file.name)
         # A file of outcomes rightly lacks the patients who have none yet, whatever else it repeats of the others.

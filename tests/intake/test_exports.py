@@ -15,7 +15,7 @@ CLEAN = {
     "backslash-quotes": None,
     "change-from-baseline": None,
     "label-row": "label",
-    "level-NA": 'region has 3 levels: .*"NA"',
+    "level-NA": None,
     "midnight-utc": "enrolled_on is midnight UTC",
     "missing-code-hits-real-value": None,
     "ods": None,
@@ -30,7 +30,7 @@ CLEAN = {
     "xlsx-percent": None,
     "xlsx-strict": None,
     "xpt-dtdate-unmapped": None,
-    "zip-of-csv": None,
+    "zip-of-csv": "not read.*variablelist.csv",
 }
 NOTICED = {
     "factor-extra-levels": '"f" and "female"; "m" and "male"',
@@ -79,6 +79,8 @@ def test_every_case_is_tested(shared):
 @pytest.mark.parametrize("case", CLEAN)
 def test_it_gives_the_patients_and_the_analysis_of_the_clean_file(case, bench):
     protocol, file = files_of(case)
+    if case == "xlsx-percent":
+        protocol = bench.file(protocol.read_text() + '\n[files]\npercent = "points"', ".toml")
     clean = (next((EXPORTS / case).glob("clean.toml"), protocol), EXPORTS / case / "clean.csv")
     found, expected = patients_in(protocol, file), patients_in(*clean)
     if case == "visit-window":  # It has no dates.
@@ -141,7 +143,7 @@ def test_the_advice_on_a_checkbox_gives_the_clean_patients(bench):
 
 def test_percentages_without_the_key_are_fractions_if_the_plan_agrees(bench):
     _, file = files_of("xlsx-percent")
-    text = (file.parent / "protocol.toml").read_text().replace('percent = "points"', "")
+    text = (file.parent / "protocol.toml").read_text()
     assert "far too small for endpoint.sd, 4" in refusal_of(monitor.analyse, bench.file(text, ".toml"), file)
     protocol = bench.file(text.replace("sd = 4", "sd = 0.04"), ".toml")
     assert patients_in(protocol, file)[0].outcome == 0.564

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -42,19 +42,15 @@ class Changes:
     still_retracted: list[Place] = field(default_factory=list)
 
 
-def merge(
-    protocol: Protocol, facts: Facts, exports: Sequence[Export], retracted: Mapping[Place, Any] | None = None
-) -> Changes:
+def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], *, keep_retracted: bool = False) -> Changes:
     """Bring `facts` up to date in place, and return the records that say how.
 
-    The values in `retracted` stay so, though a file repeats them.
+    With `keep_retracted`, no file brings back a field, an adverse event or a patient that someone has retracted.
     """
     changes = Changes()
     before = set(facts.patients)
     levels_before = levels_of(protocol, facts)
-    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(
-        lambda: _FieldMerger(protocol, changes, retracted or {})
-    )
+    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes, keep_retracted))
     for export in exports:
         added: _ByKey = defaultdict(dict)
         corrected: _ByKey = defaultdict(dict)
@@ -102,9 +98,9 @@ def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
 class _FieldMerger:
     """One field through all the files of a load. `said` is the first value that the load gives for each key."""
 
-    def __init__(self, protocol: Protocol, changes: Changes, retracted: Mapping[Place, Any]) -> None:
+    def __init__(self, protocol: Protocol, changes: Changes, keep_retracted: bool) -> None:
         self._protocol = protocol
-        self._retracted = retracted
+        self._keep_retracted = keep_retracted
         self._changes = changes
         self._columns: list[Statements] = []
         self._first_places: dict[Any, tuple[Statements, int]] = {}
@@ -120,13 +116,11 @@ class _FieldMerger:
             return
         for index, key, value in statements:
             stored = known.get(key, nothing)
-            if name not in stored:
+            if self._keep_retracted and _is_retracted(stored, name):
+                self._changes.still_retracted.append(place_of(key, name))
+            elif name not in stored:
                 added[key][name] = value
             elif stored[name] != value and not _same(self._protocol, column, stored[name], value):
-                place = place_of(key, name)
-                if stored[name] is None and _same(self._protocol, column, self._retracted.get(place), value):
-                    self._changes.still_retracted.append(place)
-                    continue
                 corrected[key][name] = value
                 self._note_correction(column.place(index), name, key, stored[name], value)
 
@@ -177,6 +171,16 @@ class _FieldMerger:
             f"{first.place(at)}. Keep one, or pick rows with `where`; if ids repeat across sites, list both "
             "columns in columns.patient."
         )
+
+
+def _is_retracted(stored: Values, name: str) -> bool:
+    """The value itself, every visit of its field, or the whole record."""
+    if None not in stored.values():
+        return False
+    if name in stored:
+        return stored[name] is None
+    visits = [value for other, value in stored.items() if field_of(other) == field_of(name)]
+    return all(value is None for value in visits or stored.values())
 
 
 def _same(protocol: Protocol, column: Statements, old: Any, new: Any) -> bool:

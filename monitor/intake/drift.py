@@ -10,14 +10,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitor.intake.export import Export
+from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import SITE
 from monitor.records.facts import Facts, Origin, Place, place_of
-from monitor.records.visits import field_of
+from monitor.records.visits import field_of, visit_of, windows_of
 
 FileKey = tuple[int, str]  # the event that loaded a file, and its name
 EVENTS = "adverse events"  # stands among a file's fields where it lists them
 BLANK = "blank"
 ABSENT = "absent"
 _NEARLY_ALL = 0.8
+# With less of an earlier file than this, one of the same name is taken for a few corrections.
+_LEAST_SHARE_LEFT = 0.2
+_FEWEST_LEFT = 3
 
 
 @dataclass
@@ -66,12 +71,14 @@ class Stated:
         return self._keys.get((adverse, name), set())
 
 
-def find_drift(facts: Facts, exports: Sequence[Export], past: PastFiles, origins: Sequence[Origin]) -> Drift:
+def find_drift(
+    protocol: Protocol, facts: Facts, exports: Sequence[Export], past: PastFiles, origins: Sequence[Origin]
+) -> Drift:
     """`facts` are those before the load, and `origins` say where each record came from."""
     drift = Drift()
     stated = Stated(exports) if origins else Stated(())
     for name in dict.fromkeys(export.name for export in exports):
-        file = _File([export for export in exports if export.name == name])
+        file = _File(protocol, [export for export in exports if export.name == name])
         drift.fields[name] = sorted(file.fields)
         drift.follows[name] = []
         if origins:
@@ -82,7 +89,9 @@ def find_drift(facts: Facts, exports: Sequence[Export], past: PastFiles, origins
 class _File:
     """All the sheets of one file."""
 
-    def __init__(self, sheets: Sequence[Export]) -> None:
+    def __init__(self, protocol: Protocol, sheets: Sequence[Export]) -> None:
+        self.windows = windows_of(protocol)
+        self.by_visit = {field for field, mapped in protocol.columns.items() if mapped.where or mapped.window}
         self.name = sheets[0].name
         self.whole = sheets[0].whole
         self.listed = set[str]().union(*(sheet.listed for sheet in sheets))
@@ -103,8 +112,28 @@ class _File:
         return any(sheet.unknown.get(place.name, {}).get(place.patient) for sheet in self._sheets)
 
     def is_laid_out_as(self, fields: frozenset[str] | None) -> bool:
-        """Arms aside, since one export may be made both with them and without."""
-        return fields is not None and self.fields ^ fields <= {"arm"}
+        """Arms aside, since one export may be made both with them and without.
+
+        An export may gain columns. But a file of outcomes that repeats a file of enrolment is no version of it.
+        """
+        if fields is None:
+            return False
+        return self.fields ^ fields <= {"arm"} or ("outcome" in fields and fields - {"arm"} <= self.fields)
+
+    def could_give(self, name: str) -> bool:
+        """Never the arm: the patients whose arm is blank may be all those of one arm."""
+        field, day = visit_of(name)
+        if "outcome" in self.windows and field == "outcome_on" and day is not None:
+            return field in self.fields and self.windows["outcome"].holds(day)
+        if day is not None and name not in self.fields:
+            return field in self.fields and field in self.windows and self.windows[field].holds(day)
+        return name in self.fields and name != "arm"
+
+    def scope(self, facts: Facts) -> dict[str, object]:
+        """The one site, or subtrial, that the file is of. It is not expected to list the patients of others."""
+        patients = self.listed | self.left_out
+        found = {name: {facts.values_of(one).get(name) for one in patients} - {None} for name in (SITE, "subtrial")}
+        return {name: values.pop() for name, values in found.items() if len(values) == 1 and not self.whole}
 
 
 def _compare(
@@ -116,7 +145,10 @@ def _compare(
     same_series = {key for key in followed if file.whole or file.is_laid_out_as(past.fields.get(key))}
     drift.follows[file.name] = sorted(same_series)
     came_from = _came_from(unstated, origins)
+    scope = file.scope(facts) if unstated else {}
     for place in unstated:
+        if any(facts.values_of(place.patient).get(name) not in (None, own) for name, own in scope.items()):
+            continue
         series = past.latest(came_from[place])
         by_hand = not series[1]
         if place.item:
@@ -139,7 +171,7 @@ def _unstated(file: _File, facts: Facts, stated: Stated) -> list[Place]:
     """The values on record, in the file's fields, that no file of the load gives."""
     places = []
     for name in sorted(set[str]().union(*facts.patients.values())):
-        if name in file.fields or field_of(name) in file.fields:
+        if file.could_give(name):
             silent = facts.patients.keys() - stated.keys(name, adverse=False)
             places += [Place(one, "", name) for one in silent if facts.patients[one].get(name) is not None]
     if EVENTS in file.fields:
@@ -155,8 +187,11 @@ def _repeated(file: _File, facts: Facts, stated: Stated, unstated: Sequence[Plac
     for patient, lacking in Counter(place.patient for place in unstated if not place.item).items():
         if patient in repeated:
             values = facts.patients[patient].items()
-            held = sum(value is not None and field_of(name) in file.fields for name, value in values)
-            if 2 * lacking > held:
+            held = [Place(patient, "", name) for name, value in values if value is not None and file.could_give(name)]
+            # A long file of new visits is an increment, though each row repeats the patient's other columns.
+            visits = [place for place in held if field_of(place.name) in file.by_visit]
+            only_new_visits = visits and not any(place in stated or file.has_blank(place) for place in visits)
+            if 2 * lacking > len(held) or only_new_visits:
                 repeated.remove(patient)
     if EVENTS in file.fields:
         repeated |= stated.keys("term", adverse=True)
@@ -164,7 +199,7 @@ def _repeated(file: _File, facts: Facts, stated: Stated, unstated: Sequence[Plac
 
 
 def _followed(file: _File, repeated: set[Any], past: PastFiles, origins: Sequence[Origin]) -> set[FileKey]:
-    """The series of which this file repeats at least half."""
+    """The series of which this file repeats at least half; or less, if it has the same name."""
     by_file: dict[FileKey, set[Any]] = defaultdict(set)
     for patient, item, event, source, _ in origins:
         if source and (EVENTS in file.fields if item else file.fields != {EVENTS}):
@@ -172,7 +207,12 @@ def _followed(file: _File, repeated: set[Any], past: PastFiles, origins: Sequenc
     members: dict[FileKey, set[Any]] = defaultdict(set)
     for key, keys in by_file.items():
         members[past.latest(key)] |= keys
-    followed = {key for key, keys in members.items() if 2 * len(keys & repeated) >= len(keys)}
+    followed = set()
+    for key, keys in members.items():
+        common = len(keys & repeated)
+        cut_short = key[1] == file.name and common >= max(_FEWEST_LEFT, _LEAST_SHARE_LEFT * len(keys))
+        if 2 * common >= len(keys) or cut_short:
+            followed.add(key)
     everyone = set[Any]().union(*members.values())
     # A first cumulative export after many increments follows even one whose only patient it lacks.
     if len(followed) > 1 and len(everyone & repeated) >= _NEARLY_ALL * len(everyone):

@@ -77,6 +77,7 @@ class Export:
     left_out: set[str]
     unknown: dict[str, dict[str, bool]]
     whole: bool
+    filters: list[str]  # the columns of `files.where` that it has
 
 
 def read_exports(
@@ -94,9 +95,21 @@ def read_exports(
                 table = _with_implied_columns(read_table(header, protocol, progress), protocol)
                 exports.append(_interpret(table, protocol, source, digest, problems))
             exports[-1].notices.extend(unread)
+            _compare_sheets(exports[-len(headers) :])
         except Refused as refused:
             problems += refused.problems
     return exports, list(dict.fromkeys(problems))
+
+
+def _compare_sheets(sheets: Sequence[Export]) -> None:
+    """Sheets of different patients should have the same columns."""
+    for sheet in sheets:
+        alike = (other.supplied for other in sheets if other.listed.isdisjoint(sheet.listed))
+        for field in sorted(set[str]().union(*alike) - sheet.supplied) if sheet.listed else ():
+            found = f"one sheet has no column for {field}, though the sheets of other patients have."
+            sheet.doubts.append(
+                Doubt("sheets differ", f"{found} Check its header.", field, tuple(sorted(sheet.listed)))
+            )
 
 
 def _with_implied_columns(table: Table, protocol: Protocol) -> Table:
@@ -159,6 +172,7 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         left_out=_ids_in(left_out, protocol) - listed if left_out and supplied else set(),
         unknown=unknown,
         whole=source.whole,
+        filters=[name for name in protocol.files.where if name in table.columns],
     )
 
 

@@ -12,6 +12,7 @@ from monitor.records.visits import field_of
 
 _CHANCE = 0.05  # of any such match among different patients
 _FEWEST_RENUMBERED = 5
+_BEYOND_CHANCE = 8  # times the matches expected
 
 
 def open_values(protocol: Protocol, values: Values) -> Values:
@@ -43,17 +44,19 @@ def repeated_patients(
             variety[field_of(name)].add(value)
     sure = {}
     possible = {}
+    by_chance = 0.0  # the matches to be expected among different patients
     for names, by_values in alike.items():
         # Dates move together, so only the most telling of them is counted.
         fields = set(map(field_of, names))
         dates = max((len(variety[field]) for field in fields if field in DATE_FIELDS), default=1)
         combinations = dates * math.prod(len(variety[field]) for field in fields if field not in DATE_FIELDS)
+        by_chance += len(new) * len(by_values) / combinations
         for patient in sorted(new) if len(names) > 1 else ():
             twins = by_values.get(tuple(map(facts.patients[patient].get, names)), [])
             if len(twins) == 1:
                 possible[patient] = twins[0]
                 if twins[0] in vanished or len(new) * len(known) < _CHANCE * combinations:
                     sure[patient] = twins[0]
-    # Each match may be chance, but not a different patient for nearly every new id.
-    renumbered = len(set(possible.values())) >= max(_FEWEST_RENUMBERED, 0.9 * len(new))
+    # Each match may be chance, but not so many of them, nor a different patient for nearly every new id.
+    renumbered = len(set(possible.values())) >= max(_FEWEST_RENUMBERED, min(0.9 * len(new), _BEYOND_CHANCE * by_chance))
     return possible if renumbered else sure

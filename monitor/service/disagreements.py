@@ -1,12 +1,12 @@
 """What exports and the database disagree about, or leave in doubt, from the load that shows it until it is resolved."""
 
+import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
 
-from monitor.common.labels import counted, some_of
+from monitor.common.labels import counted, quoted, some_of
 from monitor.common.phrasing import command, option
 from monitor.intake.changes import Changes
 from monitor.intake.doubts import Doubt
@@ -15,7 +15,7 @@ from monitor.intake.export import Export
 from monitor.intake.levels import look_alike_levels
 from monitor.intake.repeated_patients import repeats_values
 from monitor.protocol.plan import Protocol
-from monitor.records.facts import Facts, Place, has_value
+from monitor.records.facts import Facts, Place, Values, has_value
 from monitor.result_types.as_json import from_json
 from monitor.service.queries import Query, query_about
 from monitor.store.reader import Reader
@@ -29,6 +29,7 @@ class FileFindings:
     fields: list[str]
     follows: list[FileKey]
     doubts: list[Doubt]
+    filters: list[str]
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Disagreements:
         self._values: dict[Place, tuple[str, str]] = {}
         self._doubts: dict[FileKey, list[Doubt]] = {}
         self._repeated: dict[str, str] = {}
+        self._filters: dict[FileKey, set[str]] = {}  # the columns of `files.where` that each file has
+        self._lost_filters: dict[FileKey, set[str]] = {}  # and those that only its earlier versions had
 
     @classmethod
     def on_record(cls, log: Reader, position: int | None = None) -> "Disagreements":
@@ -63,6 +66,9 @@ class Disagreements:
         for file in findings.files:
             self.past.add((event, file.name), file.fields, file.follows)
             self._doubts[event, file.name] = file.doubts
+            before = (had.get(key, ()) for key in file.follows for had in (self._filters, self._lost_filters))
+            self._lost_filters[event, file.name] = set[str]().union(*before).difference(file.filters)
+            self._filters[event, file.name] = set(file.filters)
         for resolved in findings.resolved:
             self._values.pop(Place(*resolved), None)
         for patient, item, name, reason, source in findings.opened:
@@ -84,19 +90,17 @@ class Disagreements:
             return bool(followed) if reason == RETRACTED else place in stated
 
         return Findings(
-            files=[
-                FileFindings(name, fields, drift.follows[name], _doubts_about(name, exports))
-                for name, fields in drift.fields.items()
-            ],
+            files=[_file_findings(name, exports, fields, drift.follows[name]) for name, fields in drift.fields.items()],
             opened=sorted((*place, *why) for place, why in lacking.items() if self._values.get(place) != why),
             resolved=[one for one, (why, _) in self._values.items() if one not in lacking and is_resolved(one, why)],
             repeated=repeated,
             distinct=[new for new, known in self._repeated.items() if {new, known} <= listed],
         )
 
-    def queries(self, protocol: Protocol, facts: Facts) -> Iterator[Query]:
-        """Those that still hold. None depends on a patient's arm."""
-        yield from self._value_queries(facts)
+    def queries(self, protocol: Protocol, facts: Facts, *, name_events: bool = True) -> Iterator[Query]:
+        """Those that still hold. None depends on a patient's arm. An adverse event's key may hold its term."""
+        yield from self._filter_queries(protocol)
+        yield from self._value_queries(facts, name_events)
         pairs = {new: old for new, old in sorted(self._repeated.items()) if repeats_values(protocol, facts, new, old)}
         advice = f"Retract one of each pair named; if they are two people, load a file of both with {option('reason')}"
         if pairs:
@@ -105,11 +109,22 @@ class Disagreements:
         yield from self._doubt_queries(facts)
         yield from (Query("levels", message) for message in look_alike_levels(protocol, facts))
 
-    def _value_queries(self, facts: Facts) -> Iterator[Query]:
+    def _filter_queries(self, protocol: Protocol) -> Iterator[Query]:
+        advice = "Patients whom it should leave out may be counted. Export the column, and retract any such patient."
+        for name in protocol.files.where if self._filters else ():
+            lost = [
+                key[1] for key, names in self._lost_filters.items() if name in names and self.past.latest(key) == key
+            ]
+            if not any(name in names for names in self._filters.values()):
+                yield Query("filter", f"No file has had the column {quoted(name)} of files.where. {advice}")
+            elif lost:
+                yield Query("filter", f"{lost[-1]} no longer has the column {quoted(name)} of files.where. {advice}")
+
+    def _value_queries(self, facts: Facts, name_events: bool) -> Iterator[Query]:
         patients = defaultdict(set)
         for place, (reason, file) in self._values.items():
             if (facts.values_of(place.patient, place.item).get(place.name) is None) == (reason == RETRACTED):
-                patients[_disagreement(place, reason, file)].add(place.patient)
+                patients[_disagreement(place, reason, file, name_events)].add(place.patient)
         for what, ids in sorted(patients.items()):
             yield from query_about("source disagrees", what, ids)
 
@@ -118,7 +133,7 @@ class Disagreements:
         patients = defaultdict[tuple[str, str], set[str]](set)
         for key, doubts in self._doubts.items():
             for doubt in doubts:
-                lacking = {one for one in doubt.patients if not has_value(facts.values_of(one), doubt.field)}
+                lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field)}
                 if self.past.latest(key) == key and (lacking or not doubt.patients):
                     files[doubt.kind, doubt.message].append(key[1])
                     patients[doubt.kind, doubt.message] |= lacking
@@ -127,16 +142,26 @@ class Disagreements:
             yield Query(kind, f"{place}: {message}", tuple(sorted(patients[kind, message])))
 
 
-def _doubts_about(name: str, exports: Iterable[Export]) -> list[Doubt]:
-    return list(dict.fromkeys(doubt for export in exports if export.name == name for doubt in export.doubts))
+def _lacks(values: Values, field: str) -> bool:
+    retracted = bool(values) and all(value is None for value in values.values())
+    return not (retracted or has_value(values, field))
 
 
-def _disagreement(place: Place, reason: str, file: str) -> str:
+def _file_findings(name: str, exports: Iterable[Export], fields: list[str], follows: list[FileKey]) -> FileFindings:
+    sheets = [export for export in exports if export.name == name]
+    doubts = dict.fromkeys(doubt for sheet in sheets for doubt in sheet.doubts)
+    return FileFindings(name, fields, follows, list(doubts), sorted({one for sheet in sheets for one in sheet.filters}))
+
+
+def _disagreement(place: Place, reason: str, file: str, name_events: bool) -> str:
     if reason == RETRACTED:
-        return f"with a retracted value that {file} still has. It stays out: remove it at the source too"
+        advice = f"remove it there, or load with {option('reason')} to restore it"
+        return f"with something retracted that {file} still has. It stays out: {advice}"
     if place.item and reason == ABSENT:
         found = f"with an adverse event that is on record but no longer in {file}"
-        retract = command("retract", "PATIENT", option("adverse_event"), "KEY")
+        retract = command(
+            "retract", "PATIENT", option("adverse_event"), shlex.quote(place.item) if name_events else "KEY"
+        )
     elif place.item:
         return f"with an adverse event whose {place.name} is on record but now blank in {file}. The stored value counts"
     elif reason == BLANK:
@@ -148,22 +173,9 @@ def _disagreement(place: Place, reason: str, file: str) -> str:
     return f"{found}. What is on record still counts; if the file is right, run {retract}"
 
 
-def retracted_values(log: Reader, facts: Facts) -> Mapping[Place, Any]:
-    """What each value that now stands retracted last was."""
-    stored = (*facts.patients.items(), *facts.adverse_events.items())
-    patients = {key if isinstance(key, str) else key[0] for key, values in stored if None in values.values()}
-    return {
-        Place(origin.patient, origin.item, name): value
-        for origin in (log.origins() if patients else ())
-        if origin.patient in patients
-        for name, value in origin.values.items()
-        if value is not None
-    }
-
-
 def file_queries(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> list[Query]:
     """The doubts about files that are analysed with no database."""
     names = dict.fromkeys(export.name for export in exports)
     found = Disagreements()
-    found.add(0, Findings([FileFindings(name, [], [], _doubts_about(name, exports)) for name in names]))
+    found.add(0, Findings([_file_findings(name, exports, [], []) for name in names]))
     return list(found.queries(protocol, facts))

@@ -21,7 +21,7 @@ from monitor.protocol.vocabulary import Act
 from monitor.records.facts import Facts
 from monitor.records.patients import patients_of
 from monitor.result_types.as_json import as_json
-from monitor.service.disagreements import Disagreements, Findings, retracted_values
+from monitor.service.disagreements import Disagreements, Findings
 from monitor.service.final_look import after_final_look
 from monitor.service.queries import changes_not_computed, enrolment_queries, future_dates, held_looks
 from monitor.service.runner import Work
@@ -75,10 +75,10 @@ def record_exports(
         facts = log.facts()
         disagreements = Disagreements.on_record(log)
         known = set(facts.patients)
-        drift = find_drift(facts, exports, disagreements.past, log.origins())
+        drift = find_drift(protocol, facts, exports, disagreements.past, log.origins())
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
-        changes = merge(protocol, facts, exports, retracted_values(log, facts) if by_rule else None)
+        changes = merge(protocol, facts, exports, keep_retracted=by_rule)
         problems = _grounds_for_refusal(protocol, problems, changes, request, by_rule)
         if not problems:
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}

@@ -41,7 +41,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         patients_since = _joined_after(days[latest], data.cut.patients, first_recorded)
         adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, patients_since)
 
-    about_exports = list(Disagreements.on_record(log, position).queries(protocol, data.facts))
+    disagreements = Disagreements.on_record(log, position)
     unblinded = UnblindedLook(
         protocol=protocol,
         completed=completed,
@@ -56,7 +56,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         forgone=_forgone(protocol, look, past),
         # Reading a second cut takes as long again, and without safety data there is nothing to compare.
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
-        queries=list(map(str, _queries(log, look, data, about_exports))),
+        queries=list(map(str, _queries(log, look, data, disagreements))),
     )
     accrual = accrual_of(protocol, data.cut.patients, log.stopped(position), log.paused(position))
     blinded = BlindedLook(
@@ -69,17 +69,17 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         upcoming=upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today)),
         amendments=unblinded.amendments,
         withdrawals_supplied="withdrawn_on" in data.cut.supplied,
-        export_doubts=[query.message for query in about_exports],
+        export_doubts=[query.message for query in disagreements.queries(protocol, data.facts, name_events=False)],
     )
     return blinded, unblinded
 
 
-def _queries(log: Reader, look: Look, data: LookData, about_exports: list[Query]) -> list[Query]:
+def _queries(log: Reader, look: Look, data: LookData, disagreements: Disagreements) -> list[Query]:
     """Those that were open at the look, the gravest first."""
     patients = data.cut.patients
     return [
         *safety_queries(data.protocol, data.cut),
-        *about_exports,
+        *disagreements.queries(data.protocol, data.facts),
         *patient_queries(data.protocol, data.facts, patients, data.protocol.day_of(look.cut_at)),
         *enrolment_queries(log, data.protocol, patients, look.position),
     ]

@@ -95,6 +95,41 @@ def test_a_new_id_with_a_known_patients_values_is_queried_until_someone_confirms
     assert not disagreements(running, "repeated patient")
 
 
+def test_a_renumbered_export_is_queried_even_with_new_patients_in_it(running):
+    new = [row | {"patient": f"N{k}"} for k, row in enumerate(patients((6, 6), seed=5))]
+    running.load([row | {"patient": f"X{row['patient']}"} for row in ROWS] + new)
+    (named,) = disagreements(running, "repeated patient").values()
+    assert len(named) == 2 * len(ROWS)
+
+
+def test_a_filter_whose_column_is_absent_is_queried(bench):
+    bench.init(SIZES, files={"where": {"ITTFL": "Y"}})
+    for column, expected in (("ITT", "No file has had"), ("ITTFL", ""), ("ITT", "no longer has"), ("ITTFL", "")):
+        bench.load([row | {column: "Y"} for row in ROWS])
+        found = "".join(disagreements(bench, "filter"))
+        assert expected in found and bool(expected) == bool(found)
+
+
+def test_a_loss_shows_in_an_export_that_has_gained_a_column_or_was_cut_short(bench):
+    bench.init(SIZES)
+    bench.load([ROWS[0] | {"outcome": ""}, *ROWS[1:]])
+    dated = [row | {"enrolled_on": "2025-01-01"} for row in ROWS]
+    deliver(bench, dated[1:])
+    assert list(disagreements(bench).values()) == [(ROWS[0]["patient"],)]
+    deliver(bench, dated[:6])
+    assert [len(named) for named in disagreements(bench).values()] == [14]
+
+
+def test_new_visits_one_sites_file_and_blank_arms_are_no_disagreement(bench):
+    window = {"column": "outcome", "window": {"column": "day", "from": 70, "to": 98, "target": 84}}
+    bench.init(SIZES, columns={"outcome": window}, conduct={"site": "site"})
+    rows = [row | {"day": 85, "site": "small" if k < 4 else "large"} for k, row in enumerate(ROWS)]
+    one_arm = [row | {"arm": row["arm"].replace("placebo", "")} for row in rows]
+    for file in (rows, one_arm, rows[4:], [row | {"day": 90} for row in rows]):
+        bench.load(file)
+        assert not disagreements(bench)
+
+
 def test_patients_who_are_alike_by_chance_are_not_queried(bench):
     endpoint = {"type": "binary", "sd": None, "event": "1", "no_event": "0", "factors": ["sex"]}
     bench.init(SIZES, endpoint=endpoint)
@@ -153,6 +188,8 @@ def test_a_standing_rule_accepts_corrections_but_no_arm_and_no_retracted_value(b
     monitor.retract(bench.trial, ROWS[0]["patient"], fields=["outcome"], reason="Another patient's")
     assert deliver(bench, corrected).accepted
     assert monitor.status(bench.trial).outcomes == 19
-    assert "retracted value that week.csv still has" in next(iter(disagreements(bench)))
+    assert "retracted that week.csv still has" in next(iter(disagreements(bench)))
     assert deliver(bench, ROWS).accepted
+    assert monitor.status(bench.trial).outcomes == 19
+    assert deliver(bench, ROWS, "The right form has been found").accepted
     assert (monitor.status(bench.trial).outcomes, disagreements(bench)) == (20, {})

@@ -39,7 +39,7 @@ def read_workbook(archive: ZipFile, source: str) -> list[Sheet]:
             if not sheet.get("id"):  # A macro module of an old workbook has no part.
                 continue
             kind, path = relations[sheet["id"]]
-            if kind == "worksheet":
+            if kind == "worksheet" and path in archive.namelist():  # Some writers list a sheet that they dropped.
                 sheets.append(Worksheet(book, path).as_sheet(sheet["name"]))
         return sheets
 

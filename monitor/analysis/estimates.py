@@ -44,7 +44,7 @@ def analyse_patients(
         evaluable = with_influence(protocol, sample, patients, evaluable, notes)
         results |= {result.id: result for result in evaluable}
         notes += _covariate_notes(protocol, sample, data, patients)
-        warnings += _identical_outcomes(evaluable)
+        warnings += _identical_outcomes(evaluable, kind.no_contrast)
         warnings += kind.statistics().warnings(evaluable)
     return Analysis(
         method=protocol.model.method,
@@ -84,6 +84,9 @@ def _without_estimates(
             events = (sample.comparison == k) & (sample.outcome > 0)
             treated_events = int((events & sample.treated).sum())
             result = replace(result, events_treatment=treated_events, events_control=int(events.sum()) - treated_events)
+        if protocol.endpoint.follows_up:
+            total = int(sample.outcome[sample.comparison == k].sum())
+            result = replace(result, events=total, information=total / protocol.planned_information[k])
         if comparison.reference_rate:
             to_beat = rate_of(comparison.offset + protocol.endpoint.sign * comparison.margin)
             result = replace(result, reference_rate=comparison.reference_rate, rate_to_beat=to_beat)
@@ -176,7 +179,7 @@ def _with_sensitivity(
 ) -> list[SubtrialResult]:
     by_s0 = probabilities_by_s0(fit)
     without = probabilities_without_each(fit, [result.id for result in results])
-    lost = Counter((patient.subtrial, patient.arm) for patient in patients if patient.lost)
+    lost = Counter((patient.subtrial, patient.arm) for patient in patients if patient.left_early)
     comparisons = comparisons_of(fit.protocol)
     completed = []
     for k, (result, position) in enumerate(zip(results, data.evaluable.tolist(), strict=True)):
@@ -205,9 +208,5 @@ def _covariate_notes(protocol: Protocol, sample: Sample, data: WorkingData, pati
     return notes
 
 
-def _identical_outcomes(results: list[SubtrialResult]) -> list[str]:
-    return [
-        f"{result.id}: all outcomes are identical, so the rule gives it no Go."
-        for result in results
-        if result.identical_outcomes
-    ]
+def _identical_outcomes(results: list[SubtrialResult], why: str) -> list[str]:
+    return [f"{result.id}: {why}, so the rule gives it no Go." for result in results if result.identical_outcomes]

@@ -19,7 +19,7 @@ def fit_model(protocol: Protocol, sample: Sample) -> tuple[WorkingData, Fit | No
     data = to_working_scale(protocol, comparisons, sample, statistics.working_scale)
     if not data.evaluable.size:
         return data, None
-    if not statistics.identical_outcomes_bar_a_go:
-        data = replace(data, varied=np.ones_like(data.varied))
+    if (varied := statistics.may_have_a_go(data)) is not data.varied:
+        data = replace(data, varied=varied)
     margins = np.array([comparisons[k].margin for k in data.evaluable.tolist()])
     return data, Fit(protocol, statistics.first_stage(data), margins)

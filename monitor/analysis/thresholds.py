@@ -30,9 +30,9 @@ def _test_of(result: SubtrialResult) -> Test | None:
     final = result.thresholds.final
     if boundary := result.boundary:
         return Test(boundary.patients, boundary.z, boundary.last or final)
-    if result.threshold is None or not result.analysed:
+    if result.threshold is None or not result.informed_by:
         return None
-    return Test(result.analysed, NormalDist().inv_cdf(result.threshold), final)
+    return Test(result.informed_by, NormalDist().inv_cdf(result.threshold), final)
 
 
 def _followed_by(tests: Tests, test: Test) -> Tests:
@@ -55,8 +55,8 @@ def tests_at_look(
         thresholds = rule.thresholds_for(subtrial.id)
         if subtrial.stopped or not thresholds.spends:
             continue
-        spending = spending_of(protocol, subtrial.size)
+        spending = spending_of(protocol, subtrial.planned_information)
         last = thresholds.final or subtrial.finished
-        if own := with_next_test(spending, held.get(subtrial.id, ()), subtrial.outcomes, last=last):
+        if own := with_next_test(spending, held.get(subtrial.id, ()), subtrial.information, last=last):
             tests[subtrial.id] = own
     return tests

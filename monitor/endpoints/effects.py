@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from monitor.common.numbers import NOTHING, decimals_for, number, percent, significant
 from monitor.result_types.analysis import Analysis, Effect, Estimate, SubtrialResult
 
-_NAMES: dict[Effect, str] = {"difference": "Difference", "log odds ratio": "Odds ratio"}
+_NAMES: dict[Effect, str] = {
+    "difference": "Difference",
+    "log odds ratio": "Odds ratio",
+    "log hazard ratio": "Hazard ratio",
+}
 _LARGEST_EXPONENT = 700  # that a float can hold
 
 

@@ -63,6 +63,7 @@ class Kind(ABC):
     effect: ClassVar[Effect]
     stores_numbers: ClassVar[bool]  # as its outcomes, rather than codes
     counts_events: ClassVar[bool]
+    no_contrast: ClassVar[str] = "all outcomes are identical"  # why `Statistics.may_have_a_go` may be false
 
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
@@ -186,9 +187,6 @@ class Nuisance(typing.Protocol):
 class Statistics(ABC):
     """The first stage, which is all that borrowing needs of an endpoint; and what simulation needs."""
 
-    # A Go would then rest on borrowed data alone. Not so where the comparison is with a known rate.
-    identical_outcomes_bar_a_go: ClassVar[bool] = True
-
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
 
@@ -199,6 +197,10 @@ class Statistics(ABC):
     @abstractmethod
     def first_stage(self, data: WorkingData) -> FirstStage:
         """Each evaluable comparison's operational posterior: equation 2 of the paper."""
+
+    def may_have_a_go(self, data: WorkingData) -> Array:
+        """For each evaluable comparison. Where all its outcomes are identical, a Go would be borrowed whole."""
+        return data.varied
 
     def rates(self, posteriors: Posteriors, comparisons: Sequence[Comparison]) -> list[Rate | None]:
         """For each evaluable comparison, the rate that its effect implies, if it implies one."""

@@ -7,10 +7,16 @@ from monitor.endpoints.continuous.kind import Continuous
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import Kind, Wording
 from monitor.endpoints.response_rate.kind import ResponseRate
+from monitor.endpoints.time_to_event.kind import TimeToEvent
 from monitor.protocol.plan import Protocol
 from monitor.result_types.analysis import Analysis
 
-KINDS: dict[str, type[Kind]] = {"continuous": Continuous, "binary": Binary, "response-rate": ResponseRate}
+KINDS: dict[str, type[Kind]] = {
+    "continuous": Continuous,
+    "binary": Binary,
+    "time-to-event": TimeToEvent,
+    "response-rate": ResponseRate,
+}
 
 
 def kind_of(protocol: Protocol) -> Kind:

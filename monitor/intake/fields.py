@@ -26,7 +26,7 @@ from monitor.intake.rows import pick_rows
 from monitor.intake.table import Table
 from monitor.protocol.plan import Protocol
 from monitor.protocol.sources import Column, Window
-from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, SITE, TREATMENT_ENDED_ON
+from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, FOLLOW_UP, SITE, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
 _SERIOUS = {word: word in YES for word in YES + NO}
@@ -227,7 +227,7 @@ class FieldReader:
         numbers = partial(self._number_reader, column, labels)
         if field == "outcome":
             return kind_of(protocol).outcome_reader(CellReaders(codes=coded, numbers=numbers))
-        return numbers(None)
+        return _not_negative(numbers(None)) if field == FOLLOW_UP and protocol.endpoint.follows_up else numbers(None)
 
     def _date_reader(self, column: PickedColumn) -> _Reader:
         self._heed(column_checks.date_signs(column))
@@ -353,6 +353,16 @@ def _within(number: Callable[[Cell], float | None], low: float, high: float) -> 
             raise BadCell(
                 f"It is outside endpoint.range, {low:g} to {high:g}. Correct it, or list it in files.missing."
             )
+        return value
+
+    return read
+
+
+def _not_negative(number: Callable[[Cell], float | None]) -> _Reader:
+    def read(cell: Cell) -> float | None:
+        value = number(cell)
+        if value is not None and value < 0:
+            raise BadCell("A time cannot be negative. Correct it, or list it in the field's `missing`.")
         return value
 
     return read

@@ -16,24 +16,30 @@ from monitor.records.patients import Patient
 
 @dataclass(frozen=True)
 class Sample:
-    """One row a patient. `comparison` indexes the protocol's comparisons, and a missing covariate is NaN."""
+    """One row a patient. `comparison` indexes the protocol's comparisons, and a missing covariate is NaN.
+
+    Where there is a `time`, `outcome` is 1 for an event at it, and 0 for a censoring.
+    """
 
     comparison: Array
     treated: Array
     outcome: Array
     covariates: Array
     names: tuple[str, ...] = ()
+    time: Array | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Sample"]) -> "Sample":
         columns = zip(*((part.comparison, part.treated, part.outcome, part.covariates) for part in parts), strict=True)
         comparison, treated, outcome, covariates = map(np.concatenate, columns)
-        return cls(comparison, treated, outcome, covariates, parts[0].names)
+        times = [part.time for part in parts if part.time is not None]
+        return cls(comparison, treated, outcome, covariates, parts[0].names, np.concatenate(times) if times else None)
 
     def rows(self, chosen: Array) -> "Sample":
         columns = (self.comparison, self.treated, self.outcome, self.covariates)
         comparison, treated, outcome, covariates = (column[chosen] for column in columns)
-        return Sample(comparison, treated, outcome, covariates, self.names)
+        time = None if self.time is None else self.time[chosen]
+        return Sample(comparison, treated, outcome, covariates, self.names, time)
 
 
 def sample_of(protocol: Protocol, patients: Iterable[Patient]) -> Sample:
@@ -57,6 +63,7 @@ def sample_of(protocol: Protocol, patients: Iterable[Patient]) -> Sample:
         outcome=np.array([patient.outcome for patient in analysed], dtype=float),
         covariates=np.column_stack([np.empty((len(analysed), 0)), *(values for _, values in columns)]),
         names=tuple(name for name, _ in columns),
+        time=np.array([one.follow_up for one in analysed], dtype=float) if protocol.endpoint.follows_up else None,
     )
 
 

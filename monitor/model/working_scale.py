@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from monitor.model.arrays import Array, floats
 from monitor.model.numerics.patient_rows import blocks_vary, complete_covariates, group_rows, regression_table
 from monitor.model.sample import Sample
@@ -27,9 +29,14 @@ class WorkingData:
     varied: Array
     origin: float
     unit: float
+    time: Array | None = None  # of each row's event or censoring
 
     def block(self, position: int) -> Array:
         return self.table[self.starts[position] : self.starts[position + 1]]
+
+    def times(self, position: int) -> Array:
+        assert self.time is not None
+        return self.time[self.starts[position] : self.starts[position + 1]]
 
 
 def to_working_scale(
@@ -51,9 +58,18 @@ def to_working_scale(
     counts, evaluable, starts, rows = group_rows(
         sample.comparison, sample.treated, len(comparisons), min_treated, min_controls
     )
+    time = None
+    if sample.time is not None:
+        events = np.bincount(sample.comparison, weights=sample.outcome, minlength=len(comparisons))
+        enough = events[evaluable] >= protocol.decision.min_events
+        sizes = np.diff(starts)
+        evaluable = evaluable[enough]
+        rows = rows[np.repeat(enough, sizes)]
+        starts = np.append(0, np.cumsum(sizes[enough]))
+        time = floats(sample.time[rows])
     covariates, kept = complete_covariates(floats(sample.covariates.take(rows, axis=0)), starts, standardised)
     outcome = floats(sample.outcome[rows])
     origin, unit = origin_and_unit(outcome) if rows.size else (0.0, 1.0)
     table = regression_table(covariates, kept, sample.treated[rows], (outcome - origin) / unit)
     varied = blocks_vary(outcome, starts)  # Whether each subtrial's outcomes differ at all.
-    return WorkingData(counts, evaluable, starts, table, rows, kept, varied, origin, unit)
+    return WorkingData(counts, evaluable, starts, table, rows, kept, varied, origin, unit, time)

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 
 from monitor.protocol.plan import PlannedLook
 
-COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each")
+COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each", "events")
 
 
 @dataclass(frozen=True)
 class Accrual:
-    """One subtrial's counts, with both arms together."""
+    """One subtrial's counts, with both arms together.
+
+    Only a time-to-event endpoint has `events`. Its `outcomes` are the patients with any follow-up, and of those,
+    `followed` may yet have the event.
+    """
 
     id: str
     size: int
@@ -19,6 +23,9 @@ class Accrual:
     pending: int
     stopped: bool
     paused: bool = False
+    events: int | None = None
+    planned_events: int | None = None
+    followed: int = 0
 
     @property
     def withdrawn(self) -> int:
@@ -27,7 +34,32 @@ class Accrual:
 
     @property
     def finished(self) -> bool:
-        return self.stopped or (self.enrolled >= self.size and not self.pending)
+        if self.stopped or (self.planned_events and (self.events or 0) >= self.planned_events):
+            return True
+        return self.enrolled >= self.size and not self.pending and not self.followed
+
+    @property
+    def information(self) -> int:
+        """What a spending function counts."""
+        return self.outcomes if self.events is None else self.events
+
+    @property
+    def planned_information(self) -> int:
+        return self.planned_events or self.size
+
+    @property
+    def possible_events(self) -> int:
+        """Still to come, were every patient to have one."""
+        return self.followed + self.outstanding
+
+    @property
+    def needs_to_finish(self) -> tuple[str, int]:
+        """What its final look waits for, and how many."""
+        if self.events is None:
+            return "outcomes", self.outstanding
+        if self.planned_events:
+            return "events", 0 if self.finished else min(self.planned_events - self.events, self.possible_events)
+        return "followed", 0 if self.finished else self.possible_events
 
     @property
     def outstanding(self) -> int:
@@ -52,6 +84,8 @@ def shortfalls(look: PlannedLook, accrual: Sequence[Accrual]) -> dict[str, int]:
     if look.outcomes_each:
         # A stopped or exhausted subtrial will never catch up, and must not hold the others back.
         needed["outcomes_each"] = sum(max(0, look.outcomes_each - s.outcomes) for s in accrual if not s.finished)
+    if look.events:
+        needed["events"] = max(0, look.events - sum(subtrial.events or 0 for subtrial in accrual))
     return needed
 
 

@@ -11,6 +11,7 @@ from monitor.common.errors import Problem
 from monitor.common.labels import quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.accrual import COUNT_TRIGGERS
+from monitor.protocol.event_contradictions import EVENT_CHECKS
 from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds, kind_name
 from monitor.protocol.plan import Arms, DecisionRule, Endpoint, Model, PlannedLook, Simulation, Subtrial, TrialSection
 from monitor.protocol.repeats import repeats
@@ -129,7 +130,7 @@ def _looks(looks: tuple[PlannedLook, ...]) -> Iterator[Problem]:
         if look.every and not look.on:
             yield Problem(f"{place}.every", "needs a first date. Add `on`.")
         elif not (counts or look.on or look.per_subtrial):
-            triggers = "outcomes, enrolled, outcomes_each, per_subtrial, deaths, serious or on"
+            triggers = "outcomes, enrolled, outcomes_each, per_subtrial, events, deaths, serious or on"
             yield Problem(place, f"has no trigger, so it can never come. Add {triggers}.")
         elif look.per_subtrial and (counts or look.on):
             yield Problem(
@@ -227,6 +228,7 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _looks_by_subtrial,
     _evaluable_own_looks,
     *SOURCE_CHECKS,
+    *EVENT_CHECKS,
     _simulated_covariates,
     *SAFETY_CHECKS,
 )

@@ -17,6 +17,7 @@ class KindKeys:
     effect_sd: float
     coefficient_sd: float
     may_share_coefficients: bool = False
+    follows_up: bool = False
     model_defaults: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -34,7 +35,7 @@ KEYS_BY_KIND = {
                 "precision_rate",
                 "coefficient_sd",
             ),
-            "simulation": ("intercept", "allocation", "covariate_strength"),
+            "simulation": ("intercept", "allocation", "covariate_strength", "outcome_delay_days"),
         },
         effect_sd=10.0,
         coefficient_sd=5.0,
@@ -46,15 +47,31 @@ KEYS_BY_KIND = {
         own={
             "endpoint": ("event", "no_event", "control_rate", "covariates", "factors"),
             "model": ("log_odds_unit", "coefficient_sd"),
-            "simulation": ("allocation", "covariate_strength"),
+            "simulation": ("allocation", "covariate_strength", "outcome_delay_days"),
         },
         effect_sd=2.5,
         coefficient_sd=2.5,
     ),
+    "time-to-event": KindKeys(
+        described="a time-to-event endpoint",
+        required=("event", "no_event"),
+        own={
+            "endpoint": ("event", "no_event", "covariates", "factors", "time_unit", "max_follow_up", "control_median"),
+            "model": ("log_odds_unit", "coefficient_sd"),
+            "simulation": ("allocation", "covariate_strength"),
+        },
+        effect_sd=2.5,
+        coefficient_sd=2.5,
+        follows_up=True,
+    ),
     "response-rate": KindKeys(
         described="a single-arm design",
         required=("event", "no_event"),
-        own={"endpoint": ("event", "no_event", "reference_rate"), "model": ("log_odds_unit",)},
+        own={
+            "endpoint": ("event", "no_event", "reference_rate"),
+            "model": ("log_odds_unit",),
+            "simulation": ("outcome_delay_days",),
+        },
         effect_sd=2.5,
         coefficient_sd=2.5,
         # On the log odds scale itself, so that published priors can be typed in as they are printed.

@@ -13,10 +13,11 @@ _COUNT_WORDS = {
     "outcomes": "{:,} outcomes",
     "enrolled": "{:,} patients enrolled",
     "outcomes_each": "{:,} outcomes in every open subtrial",
+    "events": "{:,} events",
     "deaths": "{:,} deaths",
     "serious": "{:,} patients with a serious event",
 }
-_ONE = {"deaths": "the first death", "serious": "the first serious event"}
+_ONE = {"events": "the first event", "deaths": "the first death", "serious": "the first serious event"}
 
 Count = tuple[str, int]  # a trigger's name, and its number
 OwnLook = tuple[str, int | None]  # a subtrial, and its outcomes at the look; None at its own final look

@@ -14,7 +14,7 @@ from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.section import Section
 from monitor.protocol.sources import Column, Files, Mapped, Redcap
-from monitor.protocol.vocabulary import FIXED_FIELDS, Arm, Control, ErrorRate, Method, Shape
+from monitor.protocol.vocabulary import DAYS_PER_UNIT, FIXED_FIELDS, FOLLOW_UP, Arm, Control, ErrorRate, Method, Shape
 
 _GO = "write a probability above 0 and below 1; or false, for a look that gives no Go"
 _WHICH_EVENTS = 'write "serious", "fatal", "any", or a table such as { terms = ["Rash"], min_severity = "SEVERE" }'
@@ -35,6 +35,7 @@ class Subtrial(Section):
     reference_rate: v.Probability | None = None
     margin: v.Number | None = None
     codes: v.Labels = ()
+    events: v.Count | None = None
 
 
 class Arms(Section):
@@ -53,7 +54,7 @@ def _no_arms() -> Arms:
 
 
 class Endpoint(Section):
-    type: Literal["continuous", "binary"] = "continuous"
+    type: Literal["continuous", "binary", "time-to-event"] = "continuous"
     better: Literal["higher", "lower"]
     name: v.Label | None = None
     units: v.Label | None = None
@@ -66,10 +67,22 @@ class Endpoint(Section):
     covariates: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
     factors: Annotated[v.Labels, Field(max_length=limits.COVARIATES)] = ()
     change_from: v.Label | None = None
+    time_unit: Annotated[Literal["days", "weeks", "months", "years"], BeforeValidator(v.plural)] = "days"
+    max_follow_up: v.Positive | None = None
+    control_median: v.Positive | None = None
 
     @property
     def binary(self) -> bool:
         return self.type == "binary"
+
+    @property
+    def follows_up(self) -> bool:
+        """Whether an outcome is a status at a time, which later exports carry further."""
+        return KEYS_BY_KIND[self.type].follows_up
+
+    @property
+    def days_per_unit(self) -> float:
+        return DAYS_PER_UNIT[self.time_unit]
 
     @property
     def sign(self) -> float:
@@ -128,6 +141,7 @@ class DecisionRule(Section):
     null: v.Number | None = None
     spending: Shape | None = None
     nominal_alpha: v.Probability = 0.025
+    min_events: v.Count = 3
 
 
 def _false_itself(value: object) -> object:
@@ -148,6 +162,7 @@ class PlannedLook(Section):
     per_subtrial: v.CountOrCounts | None = None
     deaths: v.Count | None = None
     serious: v.Count | None = None
+    events: v.Count | None = None
 
     def count_for(self, subtrial: str) -> int | None:
         """The outcomes at which this is a look for that subtrial alone; None where it is not."""
@@ -283,6 +298,11 @@ class Protocol(Section):
         return tuple(subtrial.size for subtrial in self.subtrials)
 
     @property
+    def planned_information(self) -> tuple[int, ...]:
+        """By subtrial, what full information is: its planned events if it has them, or else its patients."""
+        return tuple(subtrial.events or subtrial.size for subtrial in self.subtrials)
+
+    @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.trial.timezone)
 
@@ -290,6 +310,8 @@ class Protocol(Section):
     def fields(self) -> tuple[str, ...]:
         """What is stored of a patient, besides the id."""
         fixed = tuple(name for name in FIXED_FIELDS[1:] if self.randomised or name != "arm")
+        if self.endpoint.follows_up:
+            fixed += (FOLLOW_UP,)
         return fixed + self.endpoint.baseline_fields + tuple(self.conduct.by_field)
 
     @property
@@ -342,7 +364,7 @@ class Protocol(Section):
             exclude={
                 "trial": {"title", "timezone", "start", "treatment"},
                 "subtrials": {"__all__": {"per_month", "codes"}},
-                "endpoint": {"name", "units", "range", "control_rate"},
+                "endpoint": {"name", "units", "range", "control_rate", "control_median"},
                 "decision": {"null"},
                 "model": {"sensitivity_s0", "predictive_draws", "crosscheck"},
             },
@@ -356,7 +378,7 @@ class Protocol(Section):
         """A digest of everything that simulated error rates depend on."""
         conduct = [
             self.simulation.model_dump(mode="json", exclude_defaults=True),
-            self.endpoint.control_rate,
+            self.endpoint.control_rate or self.endpoint.control_median,
             [subtrial.per_month for subtrial in self.subtrials],
             str(self.trial.start) if any(look.on for look in self.looks) else None,
         ]

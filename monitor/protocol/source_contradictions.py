@@ -8,7 +8,7 @@ from monitor.common.labels import label_key, quoted, suggestion
 from monitor.protocol.plan import Arms, ConductColumns, Endpoint, Subtrial
 from monitor.protocol.repeats import repeats
 from monitor.protocol.sources import Column, Files
-from monitor.protocol.vocabulary import FIXED_FIELDS
+from monitor.protocol.vocabulary import FIXED_FIELDS, FOLLOW_UP
 
 _ONE_ORIGIN = "needs exactly one of `column`, `sheet_name` and `constant`."
 
@@ -22,7 +22,7 @@ def origin_problems(key: str, source: Column) -> Iterator[Problem]:
 
 
 def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
-    fields = FIXED_FIELDS + endpoint.baseline_fields
+    fields = FIXED_FIELDS + endpoint.baseline_fields + ((FOLLOW_UP,) if endpoint.follows_up else ())
     for field, source in columns.items():
         key = f"columns.{field}"
         if field not in fields:

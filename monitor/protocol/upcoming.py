@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from monitor.protocol.accrual import Accrual, closed_if_complete, shortfalls
 from monitor.protocol.look_identity import PastLooks, describe_count, describe_own
@@ -21,7 +21,7 @@ from monitor.protocol.schedule import (
 class Upcoming:
     """A look still to come, by whichever is first of its date and the patients that each count `needs`.
 
-    `subtrial` is given where the look is that one's alone.
+    `subtrial` is given where the look is that one's alone. `expected` is a blind forecast, where it waits for events.
     """
 
     trigger: str
@@ -30,6 +30,7 @@ class Upcoming:
     on: datetime | None
     outcomes_each: int = 0
     subtrial: str | None = None
+    expected: date | None = None
 
 
 def upcoming_looks(
@@ -41,13 +42,14 @@ def upcoming_looks(
     accrual = closed_if_complete(accrual, past.complete)
     outstanding = sum(subtrial.outstanding for subtrial in accrual)
     places = outstanding - sum(subtrial.pending for subtrial in accrual)
+    most = {"enrolled": places, "events": sum(subtrial.possible_events for subtrial in accrual)}
     overdue = {look.index: look.at for look in due_by_date(protocol, past, now)}
     upcoming = []
     for index, look in enumerate(protocol.looks):
         needs = {}
         if awaits_count(protocol, look, past, now):
             short = shortfalls(look, accrual)
-            needs = {name: n for name, n in short.items() if n <= (places if name == "enrolled" else outstanding)}
+            needs = {name: n for name, n in short.items() if n <= most.get(name, outstanding)}
             needs |= harms_needed(look, harms)
         triggers = [describe_count((name, getattr(look, name))) for name in needs]
         at = overdue.get(index) or next_date(protocol, look, past, now)
@@ -58,8 +60,10 @@ def upcoming_looks(
             upcoming.append(Upcoming(" or ".join(triggers), False, needs, local, look.outcomes_each or 0))
     for subtrial, _, own in awaited_own_looks(protocol, accrual, past):
         _, count = own
-        needed = max(0, count - subtrial.outcomes) if count else subtrial.outstanding
-        if needed <= subtrial.outstanding:
-            upcoming.append(Upcoming(describe_own(own), not count, {"outcomes": needed}, None, subtrial=subtrial.id))
-    awaited = sum(subtrial.outstanding for subtrial in accrual if subtrial.id not in past.complete)
-    return [*upcoming, Upcoming(FINAL_TRIGGER, True, {"outcomes": awaited}, None)]
+        name, needed = ("outcomes", max(0, count - subtrial.outcomes)) if count else subtrial.needs_to_finish
+        if not count or needed <= subtrial.outstanding:
+            upcoming.append(Upcoming(describe_own(own), not count, {name: needed}, None, subtrial=subtrial.id))
+    awaited = {accrual[0].needs_to_finish[0]: 0}
+    for name, needed in (subtrial.needs_to_finish for subtrial in accrual if subtrial.id not in past.complete):
+        awaited[name] += needed
+    return [*upcoming, Upcoming(FINAL_TRIGGER, True, awaited, None)]

@@ -42,6 +42,10 @@ def _interval(text: str) -> str:
     return "{} {}".format(*interval_parts(text))
 
 
+def plural(unit: object) -> object:
+    return unit.strip().lower().removesuffix("s") + "s" if isinstance(unit, str) else unit
+
+
 def _code_as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 

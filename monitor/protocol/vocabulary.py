@@ -101,6 +101,7 @@ class ExportFormat(StrEnum):
 
 DATE_FIELDS = ("enrolled_on", "outcome_on", "withdrawn_on")
 FIXED_FIELDS = ("patient", "subtrial", "arm", "outcome", *DATE_FIELDS)
+FOLLOW_UP = "follow_up"  # A field only where the endpoint is a time; elsewhere a covariate may bear the name.
 # Conduct's fields, as they are stored.
 SITE = "conduct.site"
 DIED_ON = "conduct.died_on"
@@ -108,6 +109,7 @@ WITHDRAWAL_REASON = "conduct.withdrawal_reason"
 TREATMENT_ENDED_ON = "conduct.treatment_ended_on"
 SAFETY_TRIGGERS = ("deaths", "serious")
 DAYS_PER_MONTH = 365.25 / 12
+DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": DAYS_PER_MONTH, "years": 365.25}
 
 
 def chosen(kind: type[_Word], text: str, where: str) -> _Word:

@@ -1,22 +1,26 @@
 """Patients as a data cut holds them."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from monitor.protocol.accrual import Accrual
-from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Arm
+from monitor.protocol.plan import Endpoint, Protocol
+from monitor.protocol.vocabulary import FOLLOW_UP, Arm
 from monitor.records.facts import Facts
+from monitor.records.follow_up import censored_at, follow_up_of
 from monitor.records.visits import windows_of, with_visits_chosen
 
 _OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attributes are slow
 
 
 class Patient(NamedTuple):
+    """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that more is to come."""
+
     id: str
     subtrial: str | None
     arm: Arm | None
@@ -25,6 +29,8 @@ class Patient(NamedTuple):
     outcome_on: date | None
     withdrawn_on: date | None
     baseline: Mapping[str, Any]
+    follow_up: float | None = None
+    followed: bool = False
 
     @property
     def enrolled(self) -> bool:
@@ -39,6 +45,11 @@ class Patient(NamedTuple):
         """Withdrawn without an outcome. One who has an outcome is awaited until the arm is known too."""
         return self.withdrawn_on is not None and self.outcome is None
 
+    @property
+    def left_early(self) -> bool:
+        """Lost, or censored by a withdrawal."""
+        return self.lost or (self.withdrawn_on is not None and self.follow_up is not None and not self.outcome)
+
 
 def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
     """A withdrawal dated after `today` has not happened yet. An outcome so dated has: only its date can be wrong."""
@@ -46,6 +57,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
     coded_outcomes = protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
     only_arm = None if protocol.randomised else Arm.TREATMENT
+    follows_up = protocol.endpoint.follows_up
     windows = windows_of(protocol)
     change_from = protocol.endpoint.change_from
     patients = []
@@ -64,16 +76,26 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         if day:
             if is_after(enrolled_on, day):
                 continue
-            if is_after(outcome_on, day):
+            if is_after(outcome_on, day) and not follows_up:
                 outcome = outcome_on = None
             if is_after(withdrawn_on, day):
                 withdrawn_on = None
         arm = arms.get(get("arm", ""), only_arm)
         baseline = {name: get(name) for name in adjusted_for}
-        patients.append(
-            Patient._make((patient, get("subtrial"), arm, outcome, enrolled_on, outcome_on, withdrawn_on, baseline))
-        )
+        dates = (enrolled_on, outcome_on, withdrawn_on)
+        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False))
+        patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day) if follows_up else made)
     return patients
+
+
+def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, day: date | None) -> Patient:
+    known = follow_up_of(endpoint, patient.outcome, time, patient.enrolled_on, patient.outcome_on)
+    if known:
+        known = censored_at(endpoint, known, patient.enrolled_on, patient.withdrawn_on or day)
+    if known is None:
+        return patient._replace(outcome=None, outcome_on=None)
+    over = known.event or patient.withdrawn_on or known.time >= (endpoint.max_follow_up or math.inf)
+    return patient._replace(outcome=known.event, outcome_on=known.ended_on, follow_up=known.time, followed=not over)
 
 
 def _change(value: float, baseline: float | None) -> float | None:
@@ -82,7 +104,7 @@ def _change(value: float, baseline: float | None) -> float | None:
 
 
 def accrual_of(
-    protocol: Protocol, patients: Iterable[Patient], stopped: Collection[str] = (), paused: Collection[str] = ()
+    protocol: Protocol, patients: Collection[Patient], stopped: Collection[str] = (), paused: Collection[str] = ()
 ) -> tuple[Accrual, ...]:
     # Patients alike in these four share a state, so only one of each kind need be asked for it.
     kinds = defaultdict(list)
@@ -93,6 +115,11 @@ def accrual_of(
         one = alike[0]
         if one.enrolled:
             states[one.subtrial, _state_of(one)] += len(alike)
+    follows_up = protocol.endpoint.follows_up
+    for one in patients if follows_up else ():
+        if one.analysed:
+            states[one.subtrial, "events"] += bool(one.outcome)
+            states[one.subtrial, "followed"] += one.followed
     return tuple(
         Accrual(
             id=subtrial.id,
@@ -102,6 +129,9 @@ def accrual_of(
             pending=states[subtrial.id, "pending"],
             stopped=subtrial.id in stopped,
             paused=subtrial.id in paused,
+            events=states[subtrial.id, "events"] if follows_up else None,
+            planned_events=subtrial.events,
+            followed=states[subtrial.id, "followed"],
         )
         for subtrial in protocol.subtrials
     )

@@ -11,7 +11,7 @@ from monitor.result_types.safety import Safety
 PLAUSIBLE_SHIFT = 5.0
 # A patient is far from the rest of a subtrial beyond this many of their SDs.
 FAR = 4.0
-Effect = Literal["difference", "log odds ratio"]
+Effect = Literal["difference", "log odds ratio", "log hazard ratio"]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Predictive:
 
 @dataclass(frozen=True)
 class Boundary:
-    """Where a spending function's threshold, Phi(z), came from: it was set at this many analysed `patients`.
+    """Where a spending function's threshold, Phi(z), came from: it was set at this many analysed `patients`, or events.
 
     That was at an earlier look if this one had nothing new to test. After the `last`, nothing is left to spend.
     """
@@ -72,7 +72,7 @@ class Boundary:
 class TippingPoint:
     """How far the outcomes lost to withdrawal would have to differ for the probability to cross `threshold`.
 
-    A continuous endpoint has a `shift` in the outcome's units, positive in the treatment's favour. A binary one has
+    A continuous endpoint has a `shift` in the outcome's units, positive in the treatment's favour. Any other has
     `events` among the missing treated patients and controls. Both are None where nothing plausible crosses it.
 
     `adds_information` is true only of one stored by an earlier version, which counted filled-in outcomes as observed.
@@ -108,7 +108,8 @@ class SubtrialResult:
 
     `judged` is false where the look is not one of its own, and `thresholds` are those that it was held against.
     In a single-arm trial, `rate_to_beat` is the `reference_rate` moved by the margin.
-    `threshold` is the one for Go, if it was judged against one. `information` is its analysed patients over its size.
+    `threshold` is the one for Go, if it was judged against one. `information` is its analysed patients over its size;
+    or, for a time to an event, its `events` over those planned.
     """
 
     id: str
@@ -145,10 +146,16 @@ class SubtrialResult:
     reference_rate: float | None = None
     rate_to_beat: float | None = None
     influence: tuple[Influence, ...] | None = None  # None where it was not looked for
+    events: int | None = None
 
     @property
     def analysed(self) -> int:
         return self.n_treatment + self.n_control
+
+    @property
+    def informed_by(self) -> int:
+        """The count that its information is measured in."""
+        return self.analysed if self.events is None else self.events
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ _OUTLINE_SD = 2.5  # A likelihood that is flat on one side is given this prior, 
 
 
 class ResponseRateStatistics(BinaryStatistics, CountedStatistics):
-    identical_outcomes_bar_a_go = False
+    def may_have_a_go(self, data: WorkingData) -> Array:
+        """Against a known rate, only responders or none is a result like any other."""
+        return np.ones_like(data.varied)
 
     def first_stage(self, data: WorkingData) -> FirstStage:
         comparisons = comparisons_of(self.protocol)

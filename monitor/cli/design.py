@@ -37,6 +37,9 @@ Sds = Annotated[list[float] | None, Option("--sd", metavar="X", help="A true SD 
 ControlRates = Annotated[
     list[float] | None, Option("--control-rate", metavar="P", help="Likewise, a true control rate. Repeatable.")
 ]
+ControlMedians = Annotated[
+    list[float] | None, Option("--control-median", metavar="T", help="Likewise, a true control median. Repeatable.")
+]
 Target = Annotated[float | None, Option("--target", metavar="E", help="The benefit that the trial hopes for.")]
 TargetRate = Annotated[
     float | None, Option("--target-rate", metavar="P", help="The rate that it hopes for, in place of --target.")
@@ -147,6 +150,7 @@ def calibrate(
     scenario: Scenarios = None,
     sd: Sds = None,
     control_rate: ControlRates = None,
+    control_median: ControlMedians = None,
     trials: Trials = 10_000,
     seed: Seed = 1,
     out: Out = None,
@@ -173,6 +177,7 @@ def calibrate(
             scenarios=[_numbers("--scenario", text) for text in scenario or ()],
             sds=sd or (),
             control_rates=control_rate or (),
+            control_medians=control_median or (),
             trials=trials,
             seed=seed,
             out=out,
@@ -199,6 +204,7 @@ def size(
     scenario: Scenarios = None,
     sd: Sds = None,
     control_rate: ControlRates = None,
+    control_median: ControlMedians = None,
     trials: Trials = 10_000,
     seed: Seed = 1,
     out: Out = None,
@@ -227,6 +233,7 @@ def size(
             scenarios=[_numbers("--scenario", text) for text in scenario or ()],
             sds=sd or (),
             control_rates=control_rate or (),
+            control_medians=control_median or (),
             trials=trials,
             seed=seed,
             out=out,

@@ -29,7 +29,11 @@ def demo(
     show(done, as_json, lambda _: print("\nOpen these reports in a browser:", *lines, sep="\n"))
 
 
-def template(design: Design = "randomised") -> None:
+def template(
+    design: Annotated[
+        str, Option("--design", metavar="DESIGN", help="randomised, single-arm or time-to-event.")
+    ] = "randomised",
+) -> None:
     """Print a commented protocol to start from.
 
     Example: basket-monitor template > protocol.toml

@@ -28,7 +28,7 @@ class Course:
     estimate: Array  # (subtrials, 3): mean, lower, upper
     size: Array
     highest: Array  # (planned looks and the final one, subtrials): the highest `strength` of each that is not followed
-    analysed: Array  # likewise: the patients at each look's first occurrence, or NaN where it never came
+    analysed: Array  # likewise: the information at each look's first occurrence, or NaN where it never came
     failed_fits: Array  # a count, in an array so that courses stack
 
     @classmethod
@@ -66,14 +66,14 @@ class SimulatedLook:
     same days can share these.
     """
 
-    def __init__(self, protocol: Protocol, timeline: Timeline, subtrial_of: Array, tests: Sequence[Tests]) -> None:
+    def __init__(self, protocol: Protocol, timeline: Timeline, tests: Sequence[Tests]) -> None:
         self._protocol = protocol
         self._timeline = timeline
-        self._subtrial_of = subtrial_of
         self._following: dict[tuple[int, ...], SimulatedLook | Array] = {}
         sitting, self.analysed = timeline.advance()
-        self.key = self.analysed.tobytes()
-        self.patients = np.bincount(subtrial_of[self.analysed], minlength=len(protocol.subtrials)).tolist()
+        self.day = timeline.day
+        self.key = (self.analysed.tobytes(), self.day if protocol.endpoint.follows_up else 0.0)
+        self.information = timeline.information(self.analysed)
         self._is_last = sitting.identity.final
         # For each subtrial that it judges: the place in the plan of the look that does so, and its thresholds.
         self.judged: dict[int, tuple[int, Thresholds]] = {}
@@ -92,11 +92,11 @@ class SimulatedLook:
         """Give each judged subtrial the threshold that its information calls for."""
         finished = self._timeline.finished()
         for k, (place, thresholds) in self.judged.items():
-            if thresholds.spends and self.patients[k]:
-                spending = Spending(shape, self._protocol.decision.nominal_alpha, self._protocol.sizes[k])
+            if thresholds.spends and self.information[k]:
+                spending = Spending(shape, self._protocol.decision.nominal_alpha, self._protocol.planned_information[k])
                 last = thresholds.final or finished[k]
                 self._spending[k] = spending
-                self._tests[k] = with_next_test(spending, self._tests[k], self.patients[k], last=last)
+                self._tests[k] = with_next_test(spending, self._tests[k], self.information[k], last=last)
                 self.judged[k] = (place, replace(thresholds, go=self._tests[k][-1].threshold))
 
     def strength(self, k: int, probability: float) -> float:
@@ -109,9 +109,9 @@ class SimulatedLook:
         if stops not in self._following:
             timeline = self._timeline if self._is_last else self._timeline.after_stopping(stops)
             if self._is_last or all(timeline.stopped):
-                self._following[stops] = np.bincount(self._subtrial_of[timeline.coming], minlength=len(self.patients))
+                self._following[stops] = timeline.sizes()
             else:
-                self._following[stops] = SimulatedLook(self._protocol, timeline, self._subtrial_of, self._tests)
+                self._following[stops] = SimulatedLook(self._protocol, timeline, self._tests)
         return self._following[stops]
 
     def looks_held(self) -> int:
@@ -125,7 +125,7 @@ class SimulatedLook:
 
 
 def first_look(protocol: Protocol, cohort: Cohort) -> SimulatedLook:
-    return SimulatedLook(protocol, Timeline(protocol, cohort), cohort.sample.comparison, [()] * len(protocol.ids))
+    return SimulatedLook(protocol, Timeline(protocol, cohort), [()] * len(protocol.ids))
 
 
 class TrialRun:
@@ -133,10 +133,10 @@ class TrialRun:
 
     def __init__(self, protocol: Protocol, cohort: Cohort, first: SimulatedLook, fitter: Fitter) -> None:
         self._protocol = protocol
-        self._sample = cohort.sample
+        self._cohort = cohort
         self._first = first
         self._fitter = fitter
-        self._fits: dict[bytes, ByMethod] = {}
+        self._fits: dict[tuple[bytes, float], ByMethod] = {}
 
     def monitor(self, method: Method, followed: Sequence[bool], blank: Course | None = None) -> Course:
         """The committee stops a subtrial on a Go or No-go where `followed` says so, and lets it run on elsewhere.
@@ -148,7 +148,7 @@ class TrialRun:
         while isinstance(look, SimulatedLook):
             for k, (place, _) in look.judged.items():
                 if math.isnan(course.analysed[place, k]):  # A repeating look keeps the count of its first occurrence.
-                    course.analysed[place, k] = look.patients[k]
+                    course.analysed[place, k] = look.information[k]
             stops: tuple[int, ...] = ()
             try:
                 if look.needs_a_fit:
@@ -161,7 +161,10 @@ class TrialRun:
 
     def _estimates(self, look: SimulatedLook, method: Method) -> Estimates:
         if look.key not in self._fits:
-            self._fits[look.key] = self._fitter.fit(self._sample, look.analysed)
+            if self._cohort.sample.time is None:
+                self._fits[look.key] = self._fitter.fit(self._cohort.sample, look.analysed)
+            else:
+                self._fits[look.key] = self._fitter.fit(self._cohort.as_known(look.analysed, look.day))
         return self._fits[look.key](method)
 
 

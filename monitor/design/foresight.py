@@ -19,22 +19,32 @@ _MOST_DATES = 20  # of one repeating look. More would hardly move the final thre
 
 
 class FinalThresholds:
-    """`tests` are each subtrial's so far. Without `now`, no look by date is foreseen."""
+    """`tests` are each subtrial's so far. Without `now`, no look by date is foreseen.
+
+    `days_left` is how long a time-to-event trial is forecast to go on.
+    """
 
     def __init__(
-        self, protocol: Protocol, accrual: Sequence[Accrual], tests: Mapping[str, Tests], now: datetime | None
+        self,
+        protocol: Protocol,
+        accrual: Sequence[Accrual],
+        tests: Mapping[str, Tests],
+        now: datetime | None,
+        days_left: float | None = None,
     ) -> None:
         self._protocol = protocol
         self._tests = tests
         self._planned = Thresholds.at_final(protocol)
-        self._to_come = _Forecast(protocol, accrual, now).outcomes_at_looks() if self._planned.spends else []
+        self._to_come = (
+            _Forecast(protocol, accrual, now, days_left).information_at_looks() if self._planned.spends else []
+        )
 
     def of(self, k: int, patients: int) -> Thresholds:
-        """For the subtrial at place `k`, were it to end with this many analysed patients."""
+        """For the subtrial at place `k`, were it to end with this many analysed patients, or events."""
         if not self._planned.spends:
             return self._planned
         subtrial = self._protocol.subtrials[k]
-        spending = spending_of(self._protocol, subtrial.size)
+        spending = spending_of(self._protocol, self._protocol.planned_information[k])
         tests = self._tests.get(subtrial.id, ())
         for outcomes in self._to_come[k]:
             if outcomes < patients:
@@ -48,7 +58,9 @@ class _Forecast:
     Time is the share of the way from now to the last outcome. Looks that harm brings on cannot be foreseen.
     """
 
-    def __init__(self, protocol: Protocol, accrual: Sequence[Accrual], now: datetime | None) -> None:
+    def __init__(
+        self, protocol: Protocol, accrual: Sequence[Accrual], now: datetime | None, days_left: float | None
+    ) -> None:
         self._protocol = protocol
         self._accrual = accrual
         self._now = now
@@ -57,19 +69,28 @@ class _Forecast:
         self._paces = [float(one.outstanding) for one in accrual]
         if daily:
             self._days = max(one.outstanding / pace for one, pace in zip(accrual, daily, strict=True))
+            self._days = self._days if days_left is None else days_left
             self._paces = [pace * self._days for pace in daily]
+        elif days_left:
+            self._days = days_left
 
-    def outcomes_at_looks(self) -> list[list[int]]:
-        """For each subtrial, in order, its outcomes at the interim looks that spend and find it unfinished."""
+    def information_at_looks(self) -> list[list[int]]:
+        """For each subtrial, in order, its information at the interim looks that spend and find it unfinished."""
         looks = [look for look in self._protocol.looks if Thresholds.at(self._protocol, look).spends]
         shared = [self._at(time) for look in looks for time in self._times_of(look) if 0 < time < 1]
         foreseen = []
         for k, subtrial in enumerate(self._accrual):
-            counts = {then[k].outcomes for then in shared if not then[k].finished}
+            counts = {then[k].information for then in shared if not then[k].finished}
             own = (look.count_for(subtrial.id) or 0 for look in looks)
-            counts.update(count for count in own if count > subtrial.outcomes)
+            counts.update(self._information_at(k, count) for count in own if count > subtrial.outcomes)
             foreseen.append(sorted(counts))
         return foreseen
+
+    def _information_at(self, k: int, outcomes: int) -> int:
+        if self._accrual[k].events is None:
+            return outcomes
+        step = bisect_left(range(_STEPS), True, key=lambda step: self._at(step / _STEPS)[k].outcomes >= outcomes)
+        return self._at(step / _STEPS)[k].information
 
     def _at(self, time: float) -> list[Accrual]:
         followed_up = 1 - self._protocol.simulation.dropout
@@ -79,7 +100,11 @@ class _Forecast:
             arrived = min(settled, one.outstanding - one.pending)
             outcomes = one.outcomes + round(followed_up * settled)
             pending = one.pending + arrived - settled
-            then.append(replace(one, enrolled=one.enrolled + arrived, outcomes=outcomes, pending=pending))
+            later = replace(one, enrolled=one.enrolled + arrived, outcomes=outcomes, pending=pending)
+            if one.events is not None:  # They come evenly, up to the planned number.
+                events = one.events + round(time * one.needs_to_finish[1])
+                later = replace(later, events=events, followed=max(0, later.enrolled - events))
+            then.append(later)
         return then
 
     def _times_of(self, look: PlannedLook) -> Iterator[float]:

@@ -65,7 +65,8 @@ def run_job(job: Job) -> list[Course]:
         place = 0 if alike else row
         # Taken out, since another thread's job must not add to it meanwhile.
         first = first_looks.get(place) or kept.pop(place, None) or first_look(job.protocol, cohort)
-        if alike or cohort.lost.size <= _MOST_PATIENTS_KEPT:
+        # When events come differs from one scenario to the next.
+        if alike or (cohort.lost.size <= _MOST_PATIENTS_KEPT and cohort.sample.time is None):
             first_looks[place] = first
         run = TrialRun(job.protocol, cohort, first, fitter)
         for method, courses in zip(job.methods, by_method, strict=True):

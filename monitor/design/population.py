@@ -1,6 +1,6 @@
 """The patients of one simulated trial: who arrives when, in which arm, and with what outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,12 +16,25 @@ from monitor.protocol.vocabulary import DAYS_PER_MONTH
 
 @dataclass(frozen=True)
 class Cohort:
-    """Every patient who would come if nothing stopped. On day `settled` each has an outcome, or is `lost`."""
+    """Every patient who would come if nothing stopped. On day `settled` each has an outcome, or is `lost`.
+
+    With times to an event nobody is lost: `settled` is the day of the event or the censoring, and a look sees each
+    patient up to its own day.
+    """
 
     sample: Sample
     enrolled: Array
     settled: Array
     lost: Array
+
+    def as_known(self, rows: Array, day: float) -> Sample:
+        """The sample of `rows` on a day. Times are in days, which changes no rank, and so no estimate."""
+        sample = self.sample.rows(rows)
+        assert sample.time is not None
+        over = self.settled[rows] <= day
+        return replace(
+            sample, outcome=sample.outcome * over, time=np.where(over, sample.time, day - self.enrolled[rows])
+        )
 
 
 class Population:
@@ -40,7 +53,9 @@ class Population:
         self._plan_covariates()
         self._offsets = np.array([comparison.offset for comparison in comparisons_of(protocol)])[self._subtrial]
         # Whether every trial has its patients on the same days.
-        self.arrives_alike = self._mean_gap is None and not protocol.simulation.dropout
+        self.arrives_alike = self._mean_gap is None and not (
+            protocol.simulation.dropout or protocol.endpoint.follows_up
+        )
 
     def _plan_accrual(self, sizes: Array, rank: Array) -> None:
         """`rank` is each patient's place in their own subtrial."""
@@ -99,10 +114,27 @@ class Population:
             gaps = rng.exponential(self._mean_gap)
             elapsed = np.cumsum(gaps)
             enrolled = elapsed - (elapsed - gaps)[self._firsts][self._subtrial]
+        if endpoint.follows_up:
+            event, days = self._censored(outcome, rng)
+            sample = Sample(self._subtrial, treated, event, covariates, time=days)
+            return Cohort(sample, enrolled, enrolled + days, np.zeros(count, bool))
         lost = rng.random(count) < assumed.dropout
         # A patient who drops out does so at a uniform time before the outcome was due.
         waited = assumed.outcome_delay_days * np.where(lost, rng.random(count), 1.0)
         return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
+
+    def _censored(self, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Whether each has the event, and the days to it or to censoring.
+
+        Dropout has a constant hazard, the same in every arm, at which a typical control leaves first with its chance.
+        """
+        endpoint = self._protocol.endpoint
+        dropout = self._protocol.simulation.dropout
+        limits = np.full(times.size, endpoint.max_follow_up or np.inf)
+        if dropout:
+            hazard = np.exp(self._statistics.simulated_intercept(0.0)) * dropout / (1 - dropout)
+            limits = np.minimum(limits, rng.standard_exponential(times.size) / hazard)
+        return (times <= limits).astype(float), np.minimum(times, limits) * endpoint.days_per_unit
 
 
 def assuming(protocol: Protocol, value: float | None) -> Protocol:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from datetime import date
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from monitor.common.errors import NotComputable
 from monitor.common.proportions import rate_error
 from monitor.design.batches import trial_rng
 from monitor.design.foresight import FinalThresholds
+from monitor.endpoints.completion import TrialSoFar
 from monitor.endpoints.kinds import kind_of
 from monitor.model.arrays import Array
 from monitor.model.sample import Sample, sample_of
@@ -31,6 +33,7 @@ def predictive_probabilities(
     *,
     finals: FinalThresholds | None = None,
     with_dropout: bool = True,
+    today: date | None = None,
 ) -> dict[str, Predictive]:
     """For evaluable subtrials that are neither stopped nor `ended`.
 
@@ -51,31 +54,18 @@ def predictive_probabilities(
     if fit is None or not wanted:
         return {}
     posteriors = fit.posteriors(protocol.model.method)
-    statistics = kind_of(protocol).statistics()
-    nuisances = [statistics.nuisance(data.block(position)) for position in range(len(evaluable))]
-    arms_to_come = _arms_to_come(protocol, patients, closed)
-    offsets = [comparison.offset for comparison in comparisons_of(protocol)]
     fitter = Fitter(protocol)
     finals = finals or FinalThresholds(protocol, accrual_of(protocol, patients, closed), {}, None)
     dropout = protocol.simulation.dropout if with_dropout else 0.0
+    so_far = TrialSoFar(patients, sample, data, _arms_to_come(protocol, patients, closed), closed, dropout, today)
+    complete = kind_of(protocol).statistics().completion(so_far)
     gos = np.zeros(len(protocol.ids))
     failed = 0
     for draw in range(draws):
         rng = trial_rng(protocol.model.seed, _STREAM, draw)
         effects = posteriors.quantiles(rng.random((len(evaluable), 1)))[:, 0] / data.unit
-        parts = [sample]
-        for k, arms in arms_to_come.items():
-            treated = arms[rng.random(arms.size) >= dropout] if dropout else arms
-            # A subtrial with no posterior yet will still lend at the end; it takes after a random other one.
-            like = evaluable.index(k) if k in evaluable else int(rng.integers(len(evaluable)))
-            coefficients, sd = nuisances[like].draw(effects[like], rng)
-            # Patients to come take the covariates of analysed ones, drawn with replacement.
-            rows = rng.integers(data.starts[like], data.starts[like + 1], treated.size)
-            predictor = data.table[rows, :-2] @ coefficients + effects[like] * treated + offsets[k]
-            outcome = data.origin + data.unit * statistics.draw_outcomes(predictor, sd, rng)
-            parts.append(Sample(np.full(treated.size, k), treated, outcome, sample.covariates[data.rows[rows]]))
         try:
-            gos[_final_gos(protocol, fitter, Sample.joined(parts), finals, wanted)] += 1
+            gos[_final_gos(protocol, fitter, complete(effects, rng), finals, wanted)] += 1
         except NotComputable:
             failed += 1
     done = draws - failed
@@ -92,11 +82,11 @@ def _final_gos(
     protocol: Protocol, fitter: Fitter, sample: Sample, finals: FinalThresholds, wanted: Collection[int]
 ) -> list[int]:
     estimates = fitter.fit(sample)(protocol.model.method)
-    patients = np.bincount(sample.comparison).tolist()
+    information = sample.information(len(protocol.ids))
     return [
         k
         for k, probability, varied in zip(estimates.evaluable, estimates.probability, estimates.varied, strict=True)
-        if k in wanted and finals.of(k, patients[k]).recommend(probability, varied=varied) is Recommendation.GO
+        if k in wanted and finals.of(k, information[k]).recommend(probability, varied=varied) is Recommendation.GO
     ]
 
 

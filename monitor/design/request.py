@@ -15,7 +15,11 @@ from monitor.endpoints.kinds import kind_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Control, ErrorRate, Shape, chosen
 
-_ASSUMPTION_RANGES = {"sd": (1e-12, 1e12, "an SD above 0"), "control_rate": (0, 1, "a rate above 0 and below 1")}
+_ASSUMPTION_RANGES = {
+    "control_median": (1e-12, 1e12, "a time above 0"),
+    "sd": (1e-12, 1e12, "an SD above 0"),
+    "control_rate": (0, 1, "a rate above 0 and below 1"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,7 @@ class Request:
     scenarios: Sequence[Sequence[float]]
     sds: Sequence[float]
     control_rates: Sequence[float]
+    control_medians: Sequence[float]
     trials: int
     seed: int
 
@@ -47,7 +52,9 @@ def goal_for(plan: Protocol, asked: Request) -> Goal:
     targets = _targets(plan, asked, null)
     refuse_any([*_unattainable(asked), *_unusable_scenarios(plan, asked.scenarios, null)])
     refuse_any(missing_assumptions(plan))
-    covered = _covered(plan, {"sd": asked.sds, "control_rate": asked.control_rates})
+    covered = _covered(
+        plan, {"sd": asked.sds, "control_rate": asked.control_rates, "control_median": asked.control_medians}
+    )
     max_benefit = asked.max_benefit
     if max_benefit is None:
         max_benefit = round(null + kind_of(plan).search_span(covered), 12)

@@ -102,7 +102,9 @@ def _alike(protocol: Protocol) -> list[list[int]]:
     groups: dict[tuple[float, ...], list[int]] = {}
     for k, (subtrial, one) in enumerate(zip(protocol.subtrials, comparisons_of(protocol), strict=True)):
         own_looks = (look.count_for(subtrial.id) or 0 for look in protocol.looks)
-        groups.setdefault((subtrial.size, subtrial.per_month or 0, one.offset, one.margin, *own_looks), []).append(k)
+        groups.setdefault(
+            (subtrial.size, subtrial.events or 0, subtrial.per_month or 0, one.offset, one.margin, *own_looks), []
+        ).append(k)
     return [groups[profile] for profile in sorted(groups)]
 
 

@@ -32,7 +32,7 @@ _NEAR_ENOUGH = 0.01  # A share of the size that is well within the simulation's 
 
 
 def resized(text: str, smallest: int) -> str:
-    """The protocol with its smallest subtrial of this size, and the others and its count looks in proportion."""
+    """The protocol with its smallest subtrial of this size, and the others and its counts in proportion."""
     document: Any = tomlkit.parse(text)
     subtrials = document["subtrials"]
     scale = smallest / min(subtrial["size"] for subtrial in subtrials)
@@ -41,9 +41,10 @@ def resized(text: str, smallest: int) -> str:
         table[key] = max(1, round(table[key] * scale))
 
     for subtrial in subtrials:
-        scale_in(subtrial, "size")
+        for key in {"size", "events"} & subtrial.keys():
+            scale_in(subtrial, key)
     for look in document.get("looks", []):
-        for key in ("outcomes", "enrolled", "outcomes_each", "per_subtrial"):
+        for key in ("outcomes", "enrolled", "outcomes_each", "per_subtrial", "events"):
             if isinstance(look.get(key), dict):
                 for name in list(look[key]):
                     scale_in(look[key], name)
@@ -99,7 +100,8 @@ class Sizer:
         fresh, _ = when_working(self._workers, design, self._goal, self._working, self._goal.trials)
         weakest = min(fresh, key=lambda one: one.go)
         sizes = dict(zip(protocol.ids, protocol.sizes, strict=True))
-        found = Sizing(sizes, weakest.go, weakest.go_error, self._power, self._working, calibration)
+        events = {one.id: one.events for one in protocol.subtrials if one.events}
+        found = Sizing(sizes, weakest.go, weakest.go_error, self._power, self._working, calibration, events)
         return resized(self._text, steps * self._step), found
 
     def _narrow_down(self, steps: int) -> tuple[int, _Attempt]:

@@ -45,13 +45,31 @@ class Timeline:
 
     def advance(self) -> tuple[Sitting, Array]:
         """Move to the next look. Returns it, and the patients that it analyses."""
-        if not self._protocol.looks and self._protocol.decision.final == "together":
+        follows_up = self._protocol.endpoint.follows_up
+        if not self._protocol.looks and self._protocol.decision.final == "together" and not follows_up:
             return Sitting((final_look(self._protocol),), (), frozenset()), ~self._cohort.lost
         self._move_to_next_trigger()
         due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now)
         sitting = sittings_for(due, self._past)[0]  # A second is still due at the next call.
         self._past.add(look.identity for look in (*sitting.looks, *sitting.superseded))
-        return sitting, self.coming & ~self._cohort.lost & (self._cohort.settled <= self._day)
+        analysed_from = self._cohort.enrolled if follows_up else self._cohort.settled
+        return sitting, self.coming & ~self._cohort.lost & (analysed_from <= self._day)
+
+    @property
+    def day(self) -> float:
+        return self._day
+
+    def information(self, analysed: Array) -> list[int]:
+        if self._cohort.sample.time is None:
+            return list(np.bincount(self._cohort.sample.comparison[analysed], minlength=len(self.stopped)).tolist())
+        return [subtrial.information for subtrial in self._accrual(self._day)]
+
+    def sizes(self) -> Array:
+        """How many patients each subtrial has enrolled, if the trial ends now. Events can end it before it is full."""
+        enrolled = self.coming
+        if self._cohort.sample.time is not None:
+            enrolled = enrolled & (self._cohort.enrolled <= self._day)
+        return np.bincount(self._cohort.sample.comparison[enrolled], minlength=len(self.stopped))
 
     def finished(self) -> list[bool]:
         return [subtrial.finished for subtrial in self._accrual(self._day)]
@@ -97,15 +115,32 @@ class Timeline:
         return [self._days_of(k) for k in range(len(self.stopped))]
 
     def _days_of(self, k: int) -> list[list[float]]:
-        """In order, the days on which a subtrial's patients enrol, are settled, and are analysed."""
+        """In order, the days on which a subtrial's patients enrol, are settled, and are analysed or have the event."""
         cohort = self._cohort
         own = self.coming & (cohort.sample.comparison == k)
-        kinds = (cohort.enrolled[own], cohort.settled[own], cohort.settled[own & ~cohort.lost])
+        counted = ~cohort.lost if cohort.sample.time is None else cohort.sample.outcome > 0
+        kinds = (cohort.enrolled[own], cohort.settled[own], cohort.settled[own & counted])
         return [sorted(days.tolist()) for days in kinds]
 
     def _accrual(self, day: float) -> list[Accrual]:
         accrual = []
         for subtrial, days, stopped in zip(self._protocol.subtrials, self._days, self.stopped, strict=True):
-            enrolled, settled, analysed = [bisect_right(kind, day) for kind in days]
-            accrual.append(Accrual(subtrial.id, subtrial.size, enrolled, analysed, enrolled - settled, stopped))
+            enrolled, settled, counted = [bisect_right(kind, day) for kind in days]
+            if self._cohort.sample.time is None:
+                accrual.append(Accrual(subtrial.id, subtrial.size, enrolled, counted, enrolled - settled, stopped))
+            else:
+                followed = enrolled - settled
+                accrual.append(
+                    Accrual(
+                        subtrial.id,
+                        subtrial.size,
+                        enrolled,
+                        enrolled,
+                        0,
+                        stopped,
+                        events=counted,
+                        planned_events=subtrial.events,
+                        followed=followed,
+                    )
+                )
         return accrual

@@ -21,6 +21,7 @@ from monitor.result_types.analysis import Density, Effect, Estimate, Rate, Subtr
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+    from monitor.endpoints.completion import Completion, TrialSoFar
     from monitor.endpoints.tipping import MissingOutcomes
     from monitor.model.arrays import Array
     from monitor.model.fit import Posteriors
@@ -238,8 +239,8 @@ class Statistics(ABC):
         """Roughly that of the effect, in a comparison of this many patients."""
 
     @abstractmethod
-    def nuisance(self, block: Array) -> Nuisance:
-        """From one comparison's block of working data."""
+    def completion(self, so_far: TrialSoFar) -> Completion:
+        """How to draw the rest of the trial, given the effects."""
 
 
 class CountedStatistics(Statistics):

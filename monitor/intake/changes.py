@@ -9,10 +9,12 @@ from typing import Any
 
 from monitor.common.errors import Problem
 from monitor.common.labels import counted, label_key, loose_key, quoted, some_of
+from monitor.intake import follow_up
 from monitor.intake.closed import ClosedProblem, closed_field, who_may_see
 from monitor.intake.export import Export, Statements
+from monitor.intake.follow_up import Contact, Relation
 from monitor.intake.levels import levels_of, new_levels, too_many_levels
-from monitor.protocol.plan import Protocol
+from monitor.protocol.plan import Endpoint, Protocol
 from monitor.protocol.vocabulary import DIED_ON, TREATMENT_ENDED_ON
 from monitor.records.facts import Facts, Place, Record, Values, place_of
 from monitor.records.visits import field_of
@@ -26,7 +28,8 @@ class Changes:
 
     `replaced_closed` are the stored arms (in a single-arm trial, outcomes) that the load contradicts, by patient and
     stored name. They are closed, and so is their number: the counts of patients take no notice of them.
-    `still_retracted` are the values that the load repeats, but that were left as they are.
+    `still_retracted` are the values that the load repeats, but that were left as they are; so were the `stale`
+    censorings.
     """
 
     added: list[Record] = field(default_factory=list)
@@ -40,12 +43,21 @@ class Changes:
     notices: list[str] = field(default_factory=list)
     replaced_closed: dict[tuple[str, str], str] = field(default_factory=dict)
     still_retracted: list[Place] = field(default_factory=list)
+    stale: list[Place] = field(default_factory=list)
 
 
-def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], *, keep_retracted: bool = False) -> Changes:
+def merge(
+    protocol: Protocol,
+    facts: Facts,
+    exports: Sequence[Export],
+    *,
+    keep_retracted: bool = False,
+    take_stale: bool = False,
+) -> Changes:
     """Bring `facts` up to date in place, and return the records that say how.
 
     With `keep_retracted`, no file brings back a field, an adverse event or a patient that someone has retracted.
+    With `take_stale`, a censoring earlier than the time on record is a correction.
     """
     changes = Changes()
     before = set(facts.patients)
@@ -55,15 +67,22 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], *, keep_r
         added: _ByKey = defaultdict(dict)
         corrected: _ByKey = defaultdict(dict)
         for column in export.statements:
+            if protocol.endpoint.follows_up and column.field in follow_up.FIELDS and not column.adverse:
+                continue
             known: _ByKey = facts.adverse_events if column.adverse else facts.patients
             mergers[column.adverse, column.name].merge(column, known, added, corrected)
         changes.added += _records(added, export.name)
         changes.corrected += _records(corrected, export.name)
+    facts.apply(changes.added + changes.corrected)
+    named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
+    if protocol.endpoint.follows_up:
+        contacts = follow_up.latest_contacts(protocol, exports, facts.patients, changes.problems)
+        named.update(contacts)
+        for patient, contact in contacts.items():
+            _follow(protocol.endpoint, facts, patient, contact, changes, keep_retracted, take_stale)
     records = changes.added + changes.corrected
-    facts.apply(records)
     for export in exports:
         facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
-    named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
     changed = {record.patient for record in records if _changes_openly(record, changes)}
     changes.new = len(changed - before)
     changes.updated = len(changed & before)
@@ -76,6 +95,43 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], *, keep_r
     changes.notices += new_levels(levels_before, levels, exports)
     changes.notices += _left_out_yet_loaded(exports)
     return changes
+
+
+def _follow(
+    endpoint: Endpoint,
+    facts: Facts,
+    patient: str,
+    contact: Contact,
+    changes: Changes,
+    keep_retracted: bool,
+    take_stale: bool,
+) -> None:
+    stored = facts.values_of(patient)
+    known = {name: stored[name] for name in follow_up.FIELDS if stored.get(name) is not None}
+    # A time or a date that belonged to the old status must not be left beside the new one.
+    values = dict.fromkeys(known) | contact.values
+    records = changes.added
+    if "outcome" in known and len(known) > 1:
+        found = follow_up.relation(endpoint, known, contact.values, stored.get("enrolled_on"))
+        if found is Relation.SAME:
+            values = {name: value for name, value in contact.values.items() if name not in stored}
+        elif found is Relation.STALE and not take_stale:
+            changes.stale.append(Place(patient, "", "outcome"))
+            return
+        elif found is not Relation.NEWS:
+            records = changes.corrected
+            contrast = f"{follow_up.in_words(endpoint, known)}, then {follow_up.in_words(endpoint, contact.values)}"
+            message = f"corrects the follow-up of {_whose(patient)} ({contrast})."
+            changes.corrections.append(Problem(contact.place, message))
+    elif any(_is_retracted(stored, name) for name in follow_up.FIELDS):
+        if keep_retracted:
+            changes.still_retracted.append(Place(patient, "", "outcome"))
+            return
+        records = changes.corrected
+        changes.corrections.append(Problem(contact.place, f"restores the retracted follow-up of {_whose(patient)}."))
+    if values:
+        records.append(Record(patient, "", contact.source, values))
+        facts.apply(records[-1:])
 
 
 def _stand_in(name: str, found: str) -> Problem:

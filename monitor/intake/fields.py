@@ -51,7 +51,7 @@ class FieldReader:
         self._adverse = adverse
         self.mapping = {field: column for field, column in mapping.items() if column.name in table.columns}
         if not adverse:
-            self._date_the_visit()
+            self._share_the_outcomes_rows()
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self.doubts: list[Doubt] = []
@@ -67,12 +67,15 @@ class FieldReader:
         no_date = MissingCodes(chain(protocol.files.missing, *(column.missing for column in dated)))
         self._dates = DateReader(cells, protocol, no_date, self._sheet.serial_origin)
 
-    def _date_the_visit(self) -> None:
-        """In a file of visits, the outcome's date is read from the outcome's own rows."""
+    def _share_the_outcomes_rows(self) -> None:
+        """In a long file, a visit's date, and the time and date of a status, are read from the outcome's own rows."""
         outcome = self._protocol.column_of("outcome")
-        dated = self.mapping.get("outcome_on")
-        if outcome.window and dated and not dated.where and outcome.window.column in self.table.columns:
-            self.mapping["outcome_on"] = dated.model_copy(update={"where": outcome.where, "window": outcome.window})
+        follows_up = self._protocol.endpoint.follows_up
+        if not (follows_up or (outcome.window and outcome.window.column in self.table.columns)):
+            return
+        for field in ("outcome_on", FOLLOW_UP) if follows_up else ("outcome_on",):
+            if (own := self.mapping.get(field)) and not own.where:
+                self.mapping[field] = own.model_copy(update={"where": outcome.where, "window": outcome.window})
 
     @cached_property
     def ids(self) -> list[Any]:

@@ -1,7 +1,7 @@
 """Analysed patients as arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,18 @@ class Sample:
         comparison, treated, outcome, covariates = (column[chosen] for column in columns)
         time = None if self.time is None else self.time[chosen]
         return Sample(comparison, treated, outcome, covariates, self.names, time)
+
+    def information(self, comparisons: int) -> list[int]:
+        """For each comparison, what a spending function counts: its events where there are times, else its patients."""
+        counted = self.comparison if self.time is None else self.comparison[self.outcome > 0]
+        return list(np.bincount(counted, minlength=comparisons).tolist())
+
+    def as_known(self, entered: Array, now: float) -> "Sample":
+        """Of times to an event: those who have `entered` by `now`, censored then. Both are in the unit of `time`."""
+        assert self.time is not None
+        over = entered + self.time <= now
+        time = np.where(over, self.time, now - entered)
+        return replace(self, outcome=self.outcome * over, time=time).rows(entered <= now)
 
 
 def sample_of(protocol: Protocol, patients: Iterable[Patient]) -> Sample:

@@ -19,7 +19,7 @@ _OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attribut
 
 
 class Patient(NamedTuple):
-    """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that more is to come."""
+    """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that it goes on."""
 
     id: str
     subtrial: str | None

@@ -89,7 +89,8 @@ def _estimates(protocol: Protocol, run: Characteristics) -> Table:
         for one in run.subtrials
     ]
     head = ["Subtrial", "Bias", "MSE", "Interval width", "Coverage"]
-    note = "" if protocol.randomised else "On the log odds scale."
+    scale = wording_of(protocol).effects.effect
+    note = f"On the scale of the {scale}." if scale.startswith("log ") else ""
     return Table(f"{method_name(protocol, run.method)}: estimates", head, rows, note)
 
 

@@ -95,11 +95,17 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
     assumed = protocol.simulation
     rates = [f"{subtrial.per_month:g}" for subtrial in protocol.subtrials if subtrial.per_month]
     facts = {"Sizes": ", ".join(f"{subtrial.id}: {subtrial.size:,}" for subtrial in protocol.subtrials)}
+    if protocol.subtrials[0].events:
+        facts["Events"] = ", ".join(f"{subtrial.id}: {subtrial.events:,}" for subtrial in protocol.subtrials)
     for number, look in enumerate(protocol.looks, 1):
         facts[f"Look {number}"] = ", ".join(f"{key} = {_setting(value)}" for key, value in look if value is not None)
     margins = dict.fromkeys(f"{comparison.margin:g}" for comparison in comparisons_of(protocol))
     whose = ", for each subtrial as it completes" if protocol.decision.final == "each" else ""
     conduct = f"outcome after {assumed.outcome_delay_days:g} days, dropout {assumed.dropout:g}"
+    if protocol.endpoint.follows_up:
+        longest = protocol.endpoint.max_follow_up
+        until = f"for at most {longest:g} {protocol.endpoint.time_unit}" if longest else "until the final look"
+        conduct = f"followed {until}, dropout {assumed.dropout:g}"
     if protocol.randomised:
         conduct = (
             f"allocation {assumed.allocation:g} to 1, {conduct}, covariate strength {assumed.covariate_strength:g}"
@@ -108,11 +114,12 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
     if protocol.decision.spending:
         final_rule = f"what is left of {protocol.decision.nominal_alpha:g} under {protocol.decision.spending} spending"
     null = true_everywhere(protocol, [results.null] * len(protocol.ids))
+    unpaced = "all at the start" if protocol.endpoint.follows_up else "in proportion to size"
     facts |= {
         "Final look": f"{final_rule}, at a margin of {' or '.join(margins)}{whose}",
         "Thresholds": protocol.calibration_state,
         "Outcome": wording_of(protocol).assumption(),
-        "Accrual": f"{', '.join(rates)} patients a month" if rates else "in proportion to size",
+        "Accrual": f"{', '.join(rates)} patients a month" if rates else unpaced,
         "Conduct": conduct,
         "A wrong Go": f"a Go where the true {wording_of(protocol).benefits} is {null} or worse",
         "Seed": str(results.seed),

@@ -1,6 +1,6 @@
 """What simulation and calibration yield. Each `_error` is a Monte Carlo standard error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from monitor.protocol.vocabulary import Control, ErrorRate, Method, Shape
 
@@ -158,3 +158,4 @@ class Sizing:
     asked_power: float
     working: int
     calibration: Calibration
+    events: dict[str, int] = field(default_factory=dict)  # where the protocol plans them

@@ -21,6 +21,7 @@ from monitor.service.queries import Query, query_about
 from monitor.store.reader import Reader
 
 RETRACTED = "retracted"
+STALE = "stale"
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Disagreements:
     ) -> Findings:
         """`confirmed` says that someone gave a reason for this load."""
         lacking = drift.lacking | dict.fromkeys(changes.still_retracted, (RETRACTED, exports[0].name))
+        lacking |= dict.fromkeys(changes.stale, (STALE, exports[0].name))
         stated = Stated(exports if self._values else ())
         followed = {key for keys in drift.follows.values() for key in keys}
         listed = set[str]().union(*(export.listed for export in exports)) if confirmed and self._repeated else set()
@@ -157,6 +159,9 @@ def _disagreement(place: Place, reason: str, file: str, name_events: bool) -> st
     if reason == RETRACTED:
         advice = f"remove it there, or load with {option('reason')} to restore it"
         return f"with something retracted that {file} still has. It stays out: {advice}"
+    if reason == STALE:
+        found = f"whom {file} censors earlier than the time on record, which stands"
+        return f"{found}. If that file is not merely an old one, load it with {option('reason')}"
     if place.item and reason == ABSENT:
         found = f"with an adverse event that is on record but no longer in {file}"
         retract = command(

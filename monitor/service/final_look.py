@@ -11,7 +11,14 @@ from monitor.service.queries import Query
 from monitor.store.reader import Reader
 
 # Amending one of these changes what stored values mean, just as a correction would.
-_MEANINGS = ("arms", "endpoint.event", "endpoint.no_event", "endpoint.better", "endpoint.change_from")
+_MEANINGS = (
+    "arms",
+    "endpoint.event",
+    "endpoint.no_event",
+    "endpoint.better",
+    "endpoint.change_from",
+    "endpoint.time_unit",
+)
 
 
 def latest_final_look(log: Reader) -> CompletedLook | None:
@@ -70,7 +77,8 @@ def subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequen
 def _size_changed_since(log: Reader, look: Look, name: str) -> bool:
     old = log.protocol(look.protocol_version)
     new = log.protocol()
-    return old.sizes[old.ids.index(name)] != new.sizes[new.ids.index(name)]
+    before, now = (one.subtrials[one.ids.index(name)] for one in (old, new))
+    return (before.size, before.events) != (now.size, now.events)
 
 
 def corrected_since(log: Reader, look: Look) -> bool:
@@ -91,6 +99,8 @@ def reopened_subtrials(log: Reader, final: Look, patients: Sequence[Patient]) ->
     old = log.protocol(final.protocol_version)
     old_sizes = dict(zip(old.ids, old.sizes, strict=True))
     reopened = {one.id for one in log.protocol().subtrials if one.size > old_sizes.get(one.id, 0)}
+    old_events = {one.id: one.events or one.size for one in old.subtrials}
+    reopened |= {one.id for one in log.protocol().subtrials if (one.events or 0) > old_events.get(one.id, 0)}
     reopened |= log.stopped_for(final).keys()
     # Only a retraction undoes a withdrawal, so without one the look's data need not be read again.
     if log.events(Act.RETRACTION, after=final.position):

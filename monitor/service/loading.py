@@ -23,7 +23,7 @@ from monitor.records.patients import patients_of
 from monitor.result_types.as_json import as_json
 from monitor.service.disagreements import Disagreements, Findings
 from monitor.service.final_look import after_final_look
-from monitor.service.queries import changes_not_computed, enrolment_queries, future_dates, held_looks
+from monitor.service.queries import changes_not_computed, enrolment_queries, follow_up_queries, future_dates, held_looks
 from monitor.service.runner import Work
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import record_sitting, sittings_now_due
@@ -78,7 +78,7 @@ def record_exports(
         drift = find_drift(protocol, facts, exports, disagreements.past, log.origins())
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
-        changes = merge(protocol, facts, exports, keep_retracted=by_rule)
+        changes = merge(protocol, facts, exports, keep_retracted=by_rule, take_stale=bool(request.reason))
         problems = _grounds_for_refusal(protocol, problems, changes, request, by_rule)
         if not problems:
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}
@@ -156,6 +156,7 @@ def _reconcile(
         *enrolment_queries(log, protocol, patients),
         *future_dates(facts, patients, today),
         *changes_not_computed(protocol, facts),
+        *follow_up_queries(protocol, facts),
     )
     notices += [query.message for query in queries]
     return Reconciliation(

@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from monitor.protocol.plan import Protocol
 from monitor.records.data_cut import DataCut, data_cut
+from monitor.records.event_forecast import EventForecast
 from monitor.records.facts import Facts
 from monitor.records.patients import Patient, accrual_of
 from monitor.result_types.analysis import Analysis, Boundary
@@ -64,11 +65,12 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
     analysis = with_safety(protocol, data.cut, analysis)
     # There is nothing to predict of a subtrial at its final look, or after it.
     ended = {name for name in protocol.ids if look.is_final_for(name) or name in look.complete}
-    finals = FinalThresholds(
-        protocol, accrual_of(protocol, patients, {*data.stopped, *ended}), held | tests, look.due_at
-    )
+    accrual = accrual_of(protocol, patients, {*data.stopped, *ended})
+    today = look.day or protocol.day_of(look.cut_at)
+    end = EventForecast(protocol, accrual, patients, today).of_the_end() if protocol.endpoint.follows_up else None
+    finals = FinalThresholds(protocol, accrual, held | tests, look.due_at, (end - today).days if end else None)
     chances = predictive_probabilities(
-        protocol, patients, data.stopped, ended, finals=finals, with_dropout=data.predicts_dropout
+        protocol, patients, data.stopped, ended, finals=finals, with_dropout=data.predicts_dropout, today=today
     )
     boundaries = {name: Boundary(*own[-1]) for name, own in tests.items()}
     subtrials = tuple(

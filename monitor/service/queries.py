@@ -1,6 +1,6 @@
 """Doubts about the data on record. None depends on a patient's arm, and none quotes a value."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,9 +8,10 @@ from datetime import date
 from monitor.common.labels import counted, some_of
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Verdict
+from monitor.protocol.vocabulary import FOLLOW_UP, Verdict
 from monitor.records.facts import Facts, has_value
-from monitor.records.patients import Patient, absent_fields
+from monitor.records.follow_up import disagrees_with_dates
+from monitor.records.patients import Patient, absent_fields, stored_date
 from monitor.result_types.trail import Decision
 from monitor.store.reader import Reader
 
@@ -54,6 +55,28 @@ def changes_not_computed(protocol: Protocol, facts: Facts) -> Iterator[Query]:
         measured = ((patient, values) for patient, values in facts.patients.items() if has_value(values, "outcome"))
         lacking = (patient for patient, values in measured if not has_value(values, name))
         yield from query_about("incomplete", f"with no {name} to measure the change from, and so not analysed", lacking)
+
+
+def follow_up_queries(protocol: Protocol, facts: Facts) -> Iterator[Query]:
+    endpoint = protocol.endpoint
+    if not endpoint.follows_up:
+        return
+    doubts = defaultdict(list)
+    dated_looks = any(look.on for look in protocol.looks)
+    for patient, values in facts.patients.items():
+        time = values.get(FOLLOW_UP)
+        start, end = (stored_date(values.get(name)) for name in ("enrolled_on", "outcome_on"))
+        if values.get("outcome") is None:
+            continue
+        if time is None and not (start and end):
+            doubts["with a status but neither follow_up nor both dates, and so not analysed"].append(patient)
+        elif time is not None and start and end and disagrees_with_dates(endpoint, time, start, end):
+            found = f"whose follow_up, read as {endpoint.time_unit}, disagrees with enrolled_on and outcome_on"
+            doubts[f"{found}. It is used as it stands: check it, and endpoint.time_unit"].append(patient)
+        elif not (start or end) and (dated_looks or values.get("withdrawn_on")):
+            doubts["with undated follow-up, which no dated look or withdrawal can cut short"].append(patient)
+    for what, patients in doubts.items():
+        yield from query_about("follow-up", what, patients)
 
 
 def enrolment_queries(
@@ -116,6 +139,7 @@ def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient
     yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
     yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
     yield from changes_not_computed(protocol, facts)
+    yield from follow_up_queries(protocol, facts)
     for name in protocol.endpoint.adjusted_for:
         lacking = (p.id for p in patients if p.outcome is not None and p.baseline[name] is None)
         yield from query_about("incomplete", f"with an outcome but no {name}", lacking)
@@ -124,6 +148,11 @@ def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient
         yield from query_about("incomplete", "with an undated outcome, which every dated look will include", undated)
     after = (p.id for p in patients if p.outcome_on and p.withdrawn_on and p.outcome_on > p.withdrawn_on)
     yield from query_about("dates", "with an outcome dated after withdrawal", after)
+    if protocol.endpoint.follows_up:
+        meanings = protocol.endpoint.outcome_by_code
+        left = (p for p in patients if p.withdrawn_on and p.outcome_on == p.withdrawn_on and not p.outcome)
+        cut = (p.id for p in left if meanings.get(facts.patients[p.id]["outcome"]))
+        yield from query_about("dates", "with an event after withdrawal, which is censored and so not counted", cut)
     yield from future_dates(facts, patients, today)
     with_events = {patient for (patient, _), values in facts.adverse_events.items() if values.get("term")}
     # By the facts, since a dated cut leaves out the patients who enrolled after it.

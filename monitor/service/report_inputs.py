@@ -8,6 +8,7 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import planned_identity
 from monitor.protocol.upcoming import upcoming_looks
 from monitor.protocol.vocabulary import Act
+from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
 from monitor.records.patients import Patient, accrual_of
 from monitor.reports.blinded import BlindedLook, blind
@@ -59,6 +60,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         queries=list(map(str, _queries(log, look, data, disagreements))),
     )
     accrual = accrual_of(protocol, data.cut.patients, log.stopped(position), log.paused(position))
+    upcoming = upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today))
     blinded = BlindedLook(
         protocol=protocol,
         number=number,
@@ -66,7 +68,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         head=completed.head,
         accrual=accrual,
         patients=blind(data.cut.patients, first_recorded, outcome_recorded),
-        upcoming=upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today)),
+        upcoming=with_forecasts(protocol, upcoming, accrual, past.complete, data.cut.patients, unblinded.cut_off),
         amendments=unblinded.amendments,
         withdrawals_supplied="withdrawn_on" in data.cut.supplied,
         export_doubts=[query.message for query in disagreements.queries(protocol, data.facts, name_events=False)],

@@ -34,6 +34,8 @@ def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
     )
     awaited = (one.id for one in cut.patients if one.id in dead and one.outcome is None and not one.withdrawn_on)
     yield from query_about("safety", "who died, yet with an outcome still awaited; record a withdrawal", awaited)
+    followed = (one.id for one in cut.patients if one.id in dead and one.followed)
+    yield from query_about("safety", "who died, yet are still followed; record the event or a withdrawal", followed)
     if mapping and mapping.severity_order:
         unranked = patients_with(event for event in harms.events if event.severity and not harms.grade(event.severity))
         yield from query_about("safety", "with a severity that is not in adverse_events.severity_order", unranked)

@@ -16,7 +16,7 @@ from monitor.intake.closed import closed_codes, closed_field
 from monitor.protocol.differences import differences, rule_changes
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Act
+from monitor.protocol.vocabulary import FOLLOW_UP, Act
 from monitor.records.facts import Facts
 from monitor.records.patients import accrual_of, patients_of
 from monitor.records.visits import field_of, windows_of
@@ -56,7 +56,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
                 *_subtrials(old, new, facts, decided),
                 *_codes(old, new, facts, recode),
                 *_ids(old, new, facts, recode),
-                *_values(old, new, facts),
+                *_values(old, new, facts, recode),
             )
             refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
             record_due_look(
@@ -148,13 +148,16 @@ def _changed_codes(
         yield Problem(key, f"changes the meaning of {quoted(code)}, which stored records may use. {advice}")
 
 
-def _values(old: Protocol, new: Protocol, facts: Facts) -> Iterator[Problem]:
+def _values(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
     if old.trial.design != new.trial.design and facts.patients:
         yield Problem("trial.design", f"cannot change: patients of a {old.trial.design} trial are stored.")
         return
     if (old_kind := change_of_kind(old, new)) and facts.distinct("outcome"):
         yield Problem("endpoint.type", f"cannot change: {old_kind} outcomes are stored.")
         return
+    if old.endpoint.time_unit != new.endpoint.time_unit and facts.has_any(FOLLOW_UP) and not recode:
+        advice = f"If they were in {new.endpoint.time_unit} all along, add {option('recode')}."
+        yield Problem("endpoint.time_unit", f"changes the meaning of the stored times. {advice}")
     for name in ("outcome", *new.endpoint.baseline_fields):
         not_missing = new.files.not_missing if name in new.endpoint.factors else ()
         missing = MissingCodes((*new.files.missing, *new.column_of(name).missing), not_missing)

@@ -25,7 +25,7 @@ from monitor.reports.influence import influence_warnings
 from monitor.result_types.analysis import Analysis
 from monitor.service.disagreements import file_queries
 from monitor.service.look_analysis import with_crosscheck
-from monitor.service.queries import patient_queries
+from monitor.service.queries import follow_up_queries, patient_queries
 from monitor.service.safety_queries import safety_queries
 
 
@@ -55,6 +55,9 @@ def analyse(
     cut = data_cut(plan, facts, today=today)
     patients = cut.patients
     refuse_any(Problem(name, "no patient with an outcome has it. Supply it.") for name in absent_fields(plan, patients))
+
+    if plan.endpoint.follows_up and not any(patient.analysed for patient in patients):
+        refuse_any(Problem("follow-up", str(query)) for query in follow_up_queries(plan, facts))
 
     analysis = analyse_patients(plan, patients, LookRule(Thresholds(plan.decision.go, final=True)))
     analysis = with_safety(plan, cut, analysis)

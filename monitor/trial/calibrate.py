@@ -32,6 +32,7 @@ def calibrate(
     scenarios: Sequence[Sequence[float]] = (),
     sds: Sequence[float] = (),
     control_rates: Sequence[float] = (),
+    control_medians: Sequence[float] = (),
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -42,8 +43,9 @@ def calibrate(
     """Go thresholds that hold the chance of a wrong Go at `alpha`, per "subtrial" or for the "family".
 
     It is held in the "worst" null scenario with benefits up to `max_benefit`, or under the "global" null alone; in each
-    of `scenarios`; and at each of `sds` or `control_rates` besides the planned one. `null` defaults to the protocol's.
-    If fresh seeds confirm the thresholds, `out` receives the protocol with them and their evidence.
+    of `scenarios`; and at each of `sds`, `control_rates` or `control_medians` besides the planned one.
+    `null` defaults to the protocol's. If fresh seeds confirm the thresholds, `out` receives the protocol with them
+    and their evidence.
     """
     text = read_protocol_text(protocol)
     plan = parse_protocol(text, str(protocol))
@@ -59,6 +61,7 @@ def calibrate(
         scenarios=scenarios,
         sds=sds,
         control_rates=control_rates,
+        control_medians=control_medians,
         trials=trials,
         seed=seed,
     )

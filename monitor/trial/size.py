@@ -32,6 +32,7 @@ def size(
     scenarios: Sequence[Sequence[float]] = (),
     sds: Sequence[float] = (),
     control_rates: Sequence[float] = (),
+    control_medians: Sequence[float] = (),
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -63,6 +64,7 @@ def size(
         scenarios=scenarios,
         sds=sds,
         control_rates=control_rates,
+        control_medians=control_medians,
         trials=trials,
         seed=seed,
     )

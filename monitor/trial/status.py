@@ -9,6 +9,7 @@ from monitor.common.files import PathLike
 from monitor.intake.supply import never_supplied
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
+from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
 from monitor.records.patients import accrual_of, patients_of
 from monitor.result_types.looks import LookSummary
@@ -58,6 +59,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
         patients = patients_of(protocol, facts, today=today)
         accrual = accrual_of(protocol, patients, log.stopped(), log.paused())
         past = past_looks(log)
+        upcoming = upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))
         open_queries = (
             *held_looks(protocol, patients),
             *after_final_look(log, patients),
@@ -80,7 +82,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
             looks=tuple(log.look_summaries()),
             superseded=tuple(log.superseded_keys()),
             waiting=(*map(str, owed_work(log)), *undelivered_notices(log)),
-            upcoming=tuple(upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))),
+            upcoming=tuple(with_forecasts(protocol, upcoming, accrual, past.complete, patients, today)),
             queries=open_queries,
             complete=tuple(name for name in protocol.ids if name in past.complete),
         )

@@ -2,8 +2,9 @@
 
 from enum import StrEnum
 
+from monitor.common.errors import refusal
 from monitor.common.files import shipped
-from monitor.protocol.vocabulary import chosen
+from monitor.common.labels import quoted, suggestion
 
 
 class Design(StrEnum):
@@ -11,10 +12,11 @@ class Design(StrEnum):
     SINGLE_ARM = "single-arm"
 
 
-_TEMPLATES = {Design.RANDOMISED: "protocol.toml", Design.SINGLE_ARM: "protocol-single-arm.toml"}
-
-
 def template(*, design: str = "randomised") -> str:
-    """A commented protocol to start from, for a "randomised" or a "single-arm" trial."""
-    name = _TEMPLATES[chosen(Design, design, "design")]
-    return (shipped("templates") / name).read_text(encoding="utf-8")
+    """A commented protocol to start from, for a "randomised", a "single-arm" or a "time-to-event" trial."""
+    folder = shipped("templates")
+    files = {str(Design.RANDOMISED): folder / "protocol.toml"}
+    files |= {path.stem.removeprefix("protocol-"): path for path in sorted(folder.glob("protocol-*.toml"))}
+    if design not in files:
+        raise refusal("design", f"found {quoted(design)}. {suggestion(str(design), files)}")
+    return files[design].read_text(encoding="utf-8")

@@ -38,9 +38,10 @@ def print_calibration(plan: Protocol, found: Calibration) -> None:
 def print_sizing(plan: Protocol, found: Sizing) -> None:
     from monitor.reports import wording
 
-    table(("Subtrial", "Size"), list(found.sizes.items()), numbers_from=1)
+    rows = [(name, size, *filter(None, [found.events.get(name)])) for name, size in found.sizes.items()]
+    table(("Subtrial", "Size", "Events")[: len(rows[0])], rows, numbers_from=1)
     power = wording.rate(found.power, found.power_error, found.calibration.trials)
-    say(f"{sum(found.sizes.values()):,} patients in all. Looks at counts of outcomes or enrolment are scaled too.")
+    say(f"{sum(found.sizes.values()):,} patients in all. Looks at counts of patients or events are scaled too.")
     say(f"With {found.working} of {len(found.sizes)} working, the weakest has a power of {power} on fresh seeds.")
     say()
     print_calibration(plan, found.calibration)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from monitor.result_types.looks import LookSummary
     from monitor.trial.status import Status
 
-_COUNTED = {"enrolled": "patient", "deaths": "death", "serious": "patient"}
+_COUNTED = {"enrolled": "patient", "deaths": "death", "serious": "patient", "events": "event"}
 
 
 def print_status(found: Status) -> None:
@@ -41,12 +41,17 @@ def _accrual_table(found: Status) -> None:
             state = "complete"
         else:
             state = "open"
-        own_counts = (one.size, one.enrolled, one.outcomes, one.pending, one.withdrawn)
+        own_counts = [one.size, one.enrolled, one.outcomes, one.pending, one.withdrawn]
+        if one.events is not None:
+            own_counts += [one.followed, one.events, *filter(None, [one.planned_events])]
         counts.append(own_counts)
         rows.append((one.id, state, *own_counts))
     totals = [sum(column) for column in zip(*counts, strict=True)]
     rows.append((name_for_all(one.id for one in found.subtrials), "", *totals))
-    table(("Subtrial", "State", "Size", "Enrolled", "Outcomes", "Pending", "Withdrawn"), rows, numbers_from=2)
+    head = ["Size", "Enrolled", "Outcomes", "Pending", "Withdrawn"]
+    if found.subtrials[0].events is not None:
+        head[2:] = ["Analysed", "Pending", "Withdrew unseen", "Still followed", "Events", "Planned events"]
+    table(("Subtrial", "State", *head[: len(totals)]), rows, numbers_from=2)
 
 
 def _completed(look: LookSummary) -> str:
@@ -65,10 +70,14 @@ def _list(title: str, lines: list[str]) -> None:
 def _upcoming(look: Upcoming) -> str:
     waits = []
     for trigger, needed in look.needs.items():
-        waits.append(counted(needed, f"more {_COUNTED.get(trigger, 'outcome')}"))
+        if trigger == "followed":
+            waits.append(f"the end of follow-up for {counted(needed, 'patient')}")
+        else:
+            waits.append(counted(needed, f"more {_COUNTED.get(trigger, 'outcome')}"))
     if look.on:
         waits.append(f"due {look.on:%Y-%m-%d %H:%M %Z}")
+    expected = f" (expected about {look.expected}, with arms pooled)" if look.expected else ""
     kind = "final" if look.final else "interim"
     if look.subtrial:
         kind += f" for {look.subtrial}"
-    return f"{kind}, at {look.trigger}: {', or '.join(waits)}"
+    return f"{kind}, at {look.trigger}: {', or '.join(waits)}{expected}"

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.common.errors import Problem, Refused
 from monitor.endpoints.binary.logistic import climb, fit_logistic, grouped
 from monitor.endpoints.binary.tipping import least_extreme_events
+from monitor.endpoints.completion import Completion, TrialSoFar, one_outcome_each
 from monitor.endpoints.interface import Nuisance, Statistics
 from monitor.endpoints.tipping import MissingOutcomes
 from monitor.model.arrays import Array
@@ -59,6 +60,9 @@ class BinaryStatistics(Statistics):
         rate = self.protocol.endpoint.control_rate
         variance = rate * (1 - rate) if rate else 1.0
         return 2 / math.sqrt(variance * patients)
+
+    def completion(self, so_far: TrialSoFar) -> Completion:
+        return one_outcome_each(self.protocol, so_far, self.nuisance, self.draw_outcomes)
 
     def nuisance(self, block: Array) -> Nuisance:
         return _LogisticNuisance(self.protocol, block)

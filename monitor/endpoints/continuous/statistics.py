@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.common.errors import Problem
+from monitor.endpoints.completion import Completion, TrialSoFar, one_outcome_each
 from monitor.endpoints.continuous.separate import fit_separate
 from monitor.endpoints.continuous.shared import fit_shared
 from monitor.endpoints.interface import Nuisance, Statistics
@@ -80,6 +81,9 @@ class ContinuousStatistics(Statistics):
     def standard_error(self, patients: float) -> float:
         """2 sd / sqrt(n), for a difference between two equal arms."""
         return 2 * self.protocol.endpoint.planning_sd / math.sqrt(patients)
+
+    def completion(self, so_far: TrialSoFar) -> Completion:
+        return one_outcome_each(self.protocol, so_far, self.nuisance, self.draw_outcomes)
 
     def nuisance(self, block: Array) -> Nuisance:
         return _LinearNuisance(self.protocol, block)

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.common.errors import Problem, Refused
-from monitor.endpoints.interface import Nuisance, Statistics
+from monitor.endpoints.completion import Completion, TrialSoFar
+from monitor.endpoints.interface import Statistics
 from monitor.endpoints.time_to_event.cox import fit_cox
+from monitor.endpoints.time_to_event.prediction import Continuation
 from monitor.endpoints.tipping import MissingOutcomes, first_crossing
 from monitor.model.arrays import Array
 from monitor.model.mixtures import FirstStage
@@ -43,7 +45,7 @@ class TimeToEventStatistics(Statistics):
         yield from ()
 
     def tipping_point(self, missing: MissingOutcomes) -> TippingPoint:
-        """An arm's hazard is its events over its time at risk. So x more among d move its logarithm by log(1 + x / d)."""
+        """An arm's hazard is events over time at risk, so x more beside d raise its logarithm by log(1 + x / d)."""
         arm = 0 if missing.direction > 0 else 1
         events = max(0.5, float(missing.observed[arm].sum()))
         more = first_crossing(
@@ -84,5 +86,5 @@ class TimeToEventStatistics(Statistics):
             share = min(share, 1 - 0.5 ** (endpoint.max_follow_up / endpoint.control_median))
         return 2 / math.sqrt(share * patients)
 
-    def nuisance(self, block: Array) -> Nuisance:
-        raise NotImplementedError
+    def completion(self, so_far: TrialSoFar) -> Completion:
+        return Continuation(self.protocol, so_far).draw

@@ -4,29 +4,18 @@ Along a path of effects the other coefficients are integrated by a fixed rule ce
 where they are many, on the normal that is nearest to their conditional posterior.
 """
 
-import itertools
-
 import numpy as np
 
 from monitor.model.arrays import Array, floats
-from monitor.model.mixtures import FirstStage, Mixtures
+from monitor.model.marginal import MANY_COEFFICIENTS, Marginal, as_first_stage, integrated, sharpest_bend
+from monitor.model.mixtures import FirstStage
 from monitor.model.numerics.accuracy import inaccurate
-from monitor.model.numerics.deconvolution import as_mixture
-from monitor.model.numerics.integration_rules import integration_rule
 from monitor.model.numerics.logistic import climb, integrate_coefficients, laplace_path
 from monitor.model.numerics.variational import nearest_normals
 from monitor.model.working_scale import WorkingData
 from monitor.protocol.plan import Protocol
 
 __all__ = ["climb", "fit_logistic", "grouped"]
-
-_MANY_COEFFICIENTS = 4  # With fewer, a finer rule costs less than a better centre.
-_PROBE_DEPTH = 3.0  # Rules are compared at the peak, and this many nats down each side.
-_CORE_DEPTH = 10.0  # The mixture resolves the sharpest bend within this many nats of the peak,
-_COMPONENTS_PER_SD = 3.5  # with this many components to its SD.
-# Changes in the density, relative to its peak, from one rule to the next.
-_AIMED_ERROR = 1e-3
-_WORST_ERROR = 5e-3
 
 
 def fit_logistic(protocol: Protocol, data: WorkingData) -> FirstStage:
@@ -36,14 +25,8 @@ def fit_logistic(protocol: Protocol, data: WorkingData) -> FirstStage:
 
     The effect's prior stays in the evidence, since the likelihood of an arm with no events has no finite integral.
     """
-    unit = protocol.model.log_odds_unit
-    rows = []
-    for position in range(len(data.evaluable)):
-        effects, log_density, sharpest = _log_posterior(protocol, data.block(position))
-        log_weight, mean, variance = as_mixture(effects, log_density, sharpest / _COMPONENTS_PER_SD)
-        rows.append((log_weight, mean / unit, variance / unit**2))
-    operational = Mixtures.stacked(rows)
-    return FirstStage(operational, operational, unit)
+    marginals = (_log_posterior(protocol, data.block(k)) for k in range(len(data.evaluable)))
+    return as_first_stage(marginals, protocol.model.log_odds_unit)
 
 
 def grouped(block: Array) -> Array:
@@ -54,32 +37,21 @@ def grouped(block: Array) -> Array:
     return floats(np.vstack((ordered[firsts, :-1].T, patients, np.add.reduceat(ordered[:, -1], firsts))))
 
 
-def _log_posterior(protocol: Protocol, block: Array) -> tuple[Array, Array, float]:
-    """Effects along the path, the log posterior at each with its peak at zero, and the smallest local SD."""
+def _log_posterior(protocol: Protocol, block: Array) -> Marginal:
     groups = grouped(block)
     priors = (protocol.coefficient_sd, protocol.effect_sd)
     effects, centres, roots, laplace, local_sd = laplace_path(groups, *priors)
     if not effects.size:
         raise inaccurate("the posterior of a log odds ratio")
-    if centres.shape[1] >= _MANY_COEFFICIENTS:
+    if centres.shape[1] >= MANY_COEFFICIENTS:
         centres, roots = nearest_normals(groups, effects, centres, roots, protocol.coefficient_sd)
-    depth = laplace.max() - laplace
-    inner = np.flatnonzero(depth < _PROBE_DEPTH)
-    probes = np.array([inner[0], depth.argmin(), inner[-1]])
-    previous = np.full(3, np.inf)
-    error = np.inf
-    # Take the coarsest rule that agrees with the one before it, trying each at the probes alone.
-    for level in itertools.count():
-        if not (finer := integration_rule(centres.shape[1], level)):
-            break
-        rule = finer
-        probed = integrate_coefficients(groups, effects[probes], centres[probes], roots[probes], *rule, *priors)
-        current = np.exp(probed - probed[1])
-        error = abs(current - previous).max()
-        previous = current
-        if error < _AIMED_ERROR:
-            break
-    if not error < _WORST_ERROR:
+    log_density = integrated(
+        lambda *frames_and_rule: integrate_coefficients(groups, *frames_and_rule, *priors),
+        effects,
+        centres,
+        roots,
+        laplace,
+    )
+    if log_density is None:
         raise inaccurate("the posterior of a log odds ratio")
-    log_density = integrate_coefficients(groups, effects, centres, roots, *rule, *priors)
-    return effects, log_density - log_density.max(), local_sd[depth < _CORE_DEPTH].min()
+    return effects, log_density, sharpest_bend(laplace, local_sd)

@@ -1,4 +1,4 @@
-"""Ever finer rules for integrating out a logistic regression's other coefficients: Gauss-Hermite, then Sobol."""
+"""Ever finer rules for integrating out a regression's other coefficients: Gauss-Hermite, then Sobol."""
 
 import itertools
 from functools import lru_cache

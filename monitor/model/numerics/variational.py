@@ -1,8 +1,10 @@
-"""The normal nearest to a logistic regression's posterior, as the frame in which to integrate that posterior.
+"""The normal nearest to a regression's posterior, as the frame in which to integrate that posterior.
 
 Where a level of a factor has no events, its coefficient's posterior is a cliff on one side and the prior on the other.
 The mode is then at the cliff's edge, far from most of the mass, and a rule centred there needs many more nodes.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -24,19 +26,30 @@ _SETTLED = 1.0  # in SDs: the most that the last whole update may be
 def nearest_normals(
     groups: Array, effects: Array, modes: Array, roots: Array, coefficient_sd: float
 ) -> tuple[Array, Array]:
+    """`settled_normals` for a logistic regression."""
+    return settled_normals(
+        lambda means, covariances: expected_derivatives(groups, effects, means, covariances, coefficient_sd),
+        modes,
+        roots,
+    )
+
+
+def settled_normals(
+    expected: Callable[[Array, Array], tuple[Array, Array]], modes: Array, roots: Array
+) -> tuple[Array, Array]:
     """At each effect, the mean of the other coefficients and the Cholesky of their precision, starting from Laplace's.
 
     The normal q that minimises KL(q || posterior) has, by Opper and Archambeau (2009, Neural Computation 21:786),
 
         E_q[gradient of the log posterior] = 0        precision = E_q[its negative Hessian]
 
-    If the search does not settle, Laplace's are returned as they came.
+    `expected` gives both from the means and covariances. If the search does not settle, Laplace's are returned as they came.
     """
     means = modes
     precisions = roots @ roots.transpose(0, 2, 1)
     covariances = floats(np.linalg.inv(precisions))
     for _ in range(_ROUNDS):
-        gradients, curvatures = expected_derivatives(groups, effects, means, covariances, coefficient_sd)
+        gradients, curvatures = expected(means, covariances)
         precisions += _PRECISION_STEP * (curvatures - precisions)
         covariances = floats(np.linalg.inv(precisions))
         steps = np.einsum("ejk,ek->ej", covariances, gradients)

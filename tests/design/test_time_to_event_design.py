@@ -42,7 +42,9 @@ def test_spending_follows_events_and_a_trial_may_end_before_it_is_full(bench):
 
 
 def test_each_scenario_has_its_own_calendar(bench):
-    path = design(bench, [{"id": name, "size": 40, "events": 20, "per_month": 4} for name in "AB"], looks=[{"events": 15}])
+    path = design(
+        bench, [{"id": name, "size": 40, "events": 20, "per_month": 4} for name in "AB"], looks=[{"events": 15}]
+    )
     both = monitor.simulate(path, [[0, 0], [1, 0]], trials=20, workers=1).runs
     assert both[1] == monitor.simulate(path, [[1, 0]], trials=20, workers=1).runs[0]
     assert both[1].subtrials[1].mean_size != both[0].subtrials[1].mean_size

@@ -28,7 +28,9 @@ def row(status, time, patient="P", **more):
 
 def known(bench, day=None):
     with reading(bench.trial) as log:
-        return {one.id: (one.outcome, one.follow_up) for one in patients_of(log.protocol(), log.facts(), day, today=None)}
+        return {
+            one.id: (one.outcome, one.follow_up) for one in patients_of(log.protocol(), log.facts(), day, today=None)
+        }
 
 
 def queries(bench):
@@ -80,8 +82,8 @@ def test_a_cut_and_a_withdrawal_censor_but_never_lengthen(bench):
 
 def test_bad_rows_are_refused_or_queried(bench):
     start(bench)
-    assert "row 2, column follow_up: found \"-3\". A time cannot be negative" in refusal_of(bench.load, [row(1, -3)])
-    assert "row 2, column outcome: found \"2\". It is in neither" in refusal_of(bench.load, [row(2, 3)])
+    assert 'row 2, column follow_up: found "-3". A time cannot be negative' in refusal_of(bench.load, [row(1, -3)])
+    assert 'row 2, column outcome: found "2". It is in neither' in refusal_of(bench.load, [row(2, 3)])
     bench.load([row(0, 10, "A"), row(0, 10, "B")])
     bench.load([row("", 30, "A"), row(1, "", "B"), row(1, 30, "C", outcome_on=START + timedelta(90))])
     assert known(bench) == {"A": (0, 10), "B": (0, 10), "C": (1, 30)}
@@ -125,9 +127,7 @@ def test_the_forecast_is_that_of_a_constant_hazard_and_is_blind(tmp_path):
         bench = Bench(tmp_path / str(seed))
         start(bench, (120,), looks=[{"events": 70}])
         arms = np.random.default_rng(seed).permutation(["active", "placebo"] * 60)
-        bench.load(
-            [row(int(k < 20), 100, f"P{k}", arm=arms[k], enrolled_on=today - timedelta(99)) for k in range(120)]
-        )
+        bench.load([row(int(k < 20), 100, f"P{k}", arm=arms[k], enrolled_on=today - timedelta(99)) for k in range(120)])
         expected.append(monitor.status(bench.trial).upcoming[0].expected)
     assert expected == [today + timedelta(416)] * 2
 

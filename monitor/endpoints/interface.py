@@ -9,11 +9,15 @@ import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from monitor.common.errors import Problem
+from monitor.common.labels import counted
 from monitor.common.tables import Table
+from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.effects import EffectFormat
+from monitor.endpoints.terms import Terms
 from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.result_types.analysis import Density, Effect, Estimate, Rate, SubtrialResult, TippingPoint
@@ -103,6 +107,7 @@ class Wording(ABC):
     patients: ClassVar[str] = "Patients, treated / control"
     compared: ClassVar[str] = "Treatment against control"
     benefits: ClassVar[str] = "benefit"  # what a scenario is stated in
+    terms: ClassVar[Terms] = Terms()
 
     def __init__(self, protocol: Protocol, effects: EffectFormat) -> None:
         self.protocol = protocol
@@ -144,6 +149,37 @@ class Wording(ABC):
 
     def assumption_value(self, value: float) -> str:
         return f"{value:.3g}"
+
+    def described(self) -> str:
+        """The endpoint, and which way is better."""
+        return f"{self.outcome[0].upper()}{self.outcome[1:]}; {self.protocol.endpoint.better} is better"
+
+    def codes_to_check(self) -> str:
+        """For page one, where codes are easily reversed; or nothing."""
+        return ""
+
+    def information(self, results: Sequence[SubtrialResult]) -> str:
+        """What a look at these subtrials has to go on."""
+        names = {result.id for result in results}
+        outcomes = sum(result.analysed for result in results)
+        planned = sum(one.size for one in self.protocol.subtrials if one.id in names)
+        return (
+            f"{outcomes / planned:.0%} of the planned information: "
+            f"the outcomes of {outcomes:,} patients, of {planned:,} planned"
+        )
+
+    def needed(self) -> str:
+        """What makes a subtrial evaluable."""
+        patients = counted(self.protocol.decision.min_per_arm, "patient")
+        return f"{patients} with an outcome{' in each arm' if self.protocol.randomised else ''}"
+
+    def states(self, standing: Standing) -> dict[str, int]:
+        """Where those with an outcome stand, if having one is not the end of it."""
+        return {}
+
+    def course(self, groups: PatientsByArm, cut_off: date) -> Course | None:
+        """Outcomes over time, shown in place of `outcomes_table`. `groups` has each subtrial, and perhaps their total."""
+        return None
 
     @abstractmethod
     def effect_name(self) -> str:

@@ -1,4 +1,7 @@
-"""All that the open report may know. It has no arm and no outcome value, so it cannot leak either."""
+"""All that the open report may know. It has no arm and no outcome value, so it cannot leak either.
+
+Of a time to an event it knows how many have had it, and who is still followed, since looks wait for those.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -23,6 +26,8 @@ class BlindedPatient(NamedTuple):
     first_recorded: date
     outcome_recorded: date | None
     baseline: Mapping[str, Any]
+    followed: bool = False
+    censored_by_withdrawal: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ def blind(
             first_recorded=first_recorded[patient.id],
             outcome_recorded=None if patient.outcome is None else outcome_recorded[patient.id],
             baseline=patient.baseline,
+            followed=patient.analysed and patient.followed,
+            censored_by_withdrawal=patient.analysed and patient.left_early,
         )
         for patient in patients
         if patient.enrolled

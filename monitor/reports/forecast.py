@@ -10,6 +10,8 @@ from monitor.reports.blinded import BlindedLook, BlindedPatient
 WINDOW_DAYS = 180
 _SHORTEST_DAYS = 14
 _FURTHEST_DAYS = 36500
+# These come at the hazard's pace and not at accrual's, so the look brings its own forecast.
+_BY_HAZARD = ("events", "followed")
 
 
 def enrolment_day(patient: BlindedPatient) -> date:
@@ -22,15 +24,23 @@ def outcome_day(patient: BlindedPatient) -> date | None:
 
 def forecast(blinded: BlindedLook, look: Upcoming, today: date) -> date | None:
     """The first of the look's triggers to be met at that pace; None where there is no pace to go by, as for deaths."""
-    days = [_days_until(blinded, look, trigger, today) for trigger in look.needs if trigger not in SAFETY_TRIGGERS]
+    by_pace = [trigger for trigger in look.needs if trigger not in (*SAFETY_TRIGGERS, *_BY_HAZARD)]
+    days = [_days_until(blinded, look, trigger, today) for trigger in by_pace]
     expected = [today + timedelta(round(wait)) for wait in days if wait < _FURTHEST_DAYS]
+    if look.expected:
+        expected.append(look.expected)
     if look.on:
         expected.append(look.on.date())
     return min(expected, default=None)
 
 
+def waits_for_events(look: Upcoming) -> bool:
+    return any(trigger in _BY_HAZARD for trigger in look.needs)
+
+
 def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date) -> float:
-    when = enrolment_day if trigger == "enrolled" else outcome_day
+    # Follow-up starts at enrolment. Its date is the last contact, which says nothing of when it was first known.
+    when = enrolment_day if trigger == "enrolled" or blinded.protocol.endpoint.follows_up else outcome_day
     running = {subtrial.id: subtrial for subtrial in blinded.accrual if not subtrial.finished}
     dated = [(patient.subtrial, day) for patient in blinded.patients if (day := when(patient))]
 

@@ -1,6 +1,7 @@
-"""The open report: how the trial is going, with nothing by arm and nothing from outcome values."""
+"""The open report: how the trial is going, with nothing by arm, and of outcomes no more than counts."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from statistics import median
@@ -8,6 +9,8 @@ from statistics import median
 from monitor.common.labels import name_for_all
 from monitor.common.numbers import NOTHING, share
 from monitor.common.tables import Table
+from monitor.endpoints.course import Standing
+from monitor.endpoints.kinds import wording_of
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol, Subtrial
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
@@ -16,7 +19,7 @@ from monitor.reports.baseline import baseline_rows
 from monitor.reports.blinded import BlindedLook, BlindedPatient
 from monitor.reports.blocks import Block, Figures, Page, Paragraph, Section, render
 from monitor.reports.charts.accrual import accrual_chart
-from monitor.reports.forecast import WINDOW_DAYS, enrolment_day, forecast, outcome_day
+from monitor.reports.forecast import WINDOW_DAYS, enrolment_day, forecast, outcome_day, waits_for_events
 from monitor.reports.synopsis import synopsis
 
 _CHART_POINTS = 120
@@ -32,19 +35,22 @@ def open_report(blinded: BlindedLook) -> str:
     if len(groups) > 1:
         groups[name_for_all(protocol.ids)] = blinded.patients
     outcomes = sum(subtrial.outcomes for subtrial in blinded.accrual)
+    follows_up = protocol.endpoint.follows_up
+    unsaid = "how the arms compare" if follows_up else "the results"
+    timeliness = _last_contacts(groups, today) if follows_up else _timeliness(groups, today)
     page = Page(
         trial=protocol.trial.title,
         heading=f"{wording.look_title(blinded.number, blinded.look)}: progress",
         marking="Open report: blinded" if protocol.randomised else "Open report: no results",
         dateline=f"Data cut-off {wording.day(today)}",
         lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
-        f"have been analysed.{_pauses(blinded)} This report says nothing of the results.",
+        f"have been analysed.{_events(blinded)}{_pauses(blinded)} This report says nothing of {unsaid}.",
         sections=[
             Section("Synopsis", [synopsis(protocol)]),
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
             Section("Patient flow", [_flow(blinded)]),
             *([Section("Baseline", [_baseline(protocol, groups)])] if protocol.randomised else []),
-            Section("Data quality", [_completeness(protocol, groups), _timeliness(groups, today), *_doubts(blinded)]),
+            Section("Data quality", [_completeness(protocol, groups), timeliness, *_doubts(blinded)]),
             Section("Amendments", [_amendments(blinded)]),
             Section("Provenance", [_provenance(blinded)]),
         ],
@@ -56,6 +62,14 @@ def _doubts(blinded: BlindedLook) -> list[Table]:
     rows = [[str(number), doubt] for number, doubt in enumerate(blinded.export_doubts, 1)]
     note = "The values on record are used as they stand."
     return [Table("Open queries about the exports", ["No.", "Query"], rows, note, "text")] if rows else []
+
+
+def _events(blinded: BlindedLook) -> str:
+    if not blinded.protocol.endpoint.follows_up:
+        return ""
+    events = sum(one.events or 0 for one in blinded.accrual)
+    planned = sum(one.planned_events or 0 for one in blinded.accrual)
+    return f" Events so far: {events:,}" + (f" of {planned:,} planned." if planned else ".")
 
 
 def _pauses(blinded: BlindedLook) -> str:
@@ -107,11 +121,10 @@ def _chart(blinded: BlindedLook, today: date) -> Iterator[Block]:
     days = sorted(
         {first + timedelta(round((last - first).days * step / _CHART_POINTS)) for step in range(_CHART_POINTS + 1)}
     )
-    outcomes = sorted(day for day in map(outcome_day, blinded.patients) if day)
-    counts: dict[str, Sequence[float]] = {
-        "Enrolled": [bisect_right(enrolled, day) for day in days],
-        "With an outcome": [bisect_right(outcomes, day) for day in days],
-    }
+    counts: dict[str, Sequence[float]] = {"Enrolled": [bisect_right(enrolled, day) for day in days]}
+    if not protocol.endpoint.follows_up:  # A last contact moves with each export, so it marks no progress.
+        outcomes = sorted(day for day in map(outcome_day, blinded.patients) if day)
+        counts["With an outcome"] = [bisect_right(outcomes, day) for day in days]
     if _expected(protocol, protocol.subtrials[0], today) is not None:
         counts["Planned"] = [sum(_expected(protocol, one, day) or 0 for one in protocol.subtrials) for day in days]
     description = f"Enrolment rose to {len(enrolled):,} patients between {wording.day(first)} and {wording.day(last)}."
@@ -136,21 +149,32 @@ def _next_looks(blinded: BlindedLook, today: date) -> Block:
         for day, look in dated
     ]
     note = f"Forecasts assume the pace of the last {WINDOW_DAYS} days, and are rough."
+    if any(map(waits_for_events, blinded.upcoming)):
+        note += " Events are forecast at a constant hazard, from both arms together."
     if _pauses(blinded):
         note += " They do not allow for the pause."
     return Table("Next looks", ["Look", "Comes with", "Forecast"], rows, note, "text")
 
 
 def _flow(blinded: BlindedLook) -> Table:
-    counts = {one.id: (one.enrolled, one.outcomes, one.pending, one.withdrawn) for one in blinded.accrual}
+    endpoint = wording_of(blinded.protocol)
+    withdrew = Counter(patient.subtrial for patient in blinded.patients if patient.censored_by_withdrawal)
+    supplied = blinded.withdrawals_supplied
+    counts = {}
+    for one in blinded.accrual:
+        standing = Standing(one.outcomes, one.events or 0, one.followed, withdrew[one.id] if supplied else None)
+        states = endpoint.states(standing)
+        counts[one.id] = (one.enrolled, one.outcomes, *states.values(), one.pending, one.withdrawn)
     rows = [[name, *(f"{count:,}" for count in row)] for name, row in counts.items()]
     if len(rows) > 1:
         rows.append([name_for_all(counts), *(f"{sum(column):,}" for column in zip(*counts.values(), strict=True))])
     caption = "Where enrolled patients stand"
-    head = ["Subtrial", "Enrolled", "Analysed", "Awaited", "Withdrew unanalysed"]
-    if not blinded.withdrawals_supplied:
-        return Table(caption, head[:-1], [row[:-1] for row in rows], wording.NO_WITHDRAWAL_DATA)
-    return Table(caption, head, rows)
+    head = ["Subtrial", "Enrolled", "Analysed", *states, "Awaited", "Withdrew unanalysed"]
+    notes = [wording.divided_among(states)] if states else []
+    if not supplied:
+        notes.append(endpoint.terms.no_withdrawal_data)
+        return Table(caption, head[:-1], [row[:-1] for row in rows], " ".join(notes))
+    return Table(caption, head, rows, " ".join(notes))
 
 
 def _baseline(protocol: Protocol, groups: _Groups) -> Block:
@@ -177,24 +201,39 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
                 share(sum(patient.outcome_on is not None for patient in measured), len(measured)),
             ]
         )
-    head = ["Subtrial", "Randomisation", "Baseline", "Enrolment date", "Outcome date"]
+    head = ["Subtrial", "Randomisation", "Baseline", "Enrolment date", wording_of(protocol).terms.outcome_date]
     if not protocol.randomised:
         for row in (head, *rows):
             del row[1:3]
     return Table("Completeness", head, rows)
 
 
-def _timeliness(groups: _Groups, today: date) -> Table:
-    def summary(spans: list[tuple[date | None, date | None]]) -> str:
-        days = [(end - start).days for start, end in spans if start and end]
-        return f"{median(days):,.0f} ({max(days):,})" if days else NOTHING
+def _waits(spans: list[tuple[date | None, date | None]]) -> str:
+    days = [(end - start).days for start, end in spans if start and end]
+    return f"{median(days):,.0f} ({max(days):,})" if days else NOTHING
 
+
+def _last_contacts(groups: _Groups, today: date) -> Table:
+    """The time from enrolment to an event is the result itself, so it is not here."""
     rows = [
         [
             name,
-            summary([(patient.enrolled_on, patient.outcome_on) for patient in patients]),
-            summary([(patient.outcome_on, patient.outcome_recorded) for patient in patients]),
-            summary([(p.enrolled_on, today) for p in patients if not (p.has_outcome or p.withdrawn)]),
+            _waits([(min(p.outcome_on, today), today) for p in patients if p.followed and p.outcome_on]),
+            _waits([(p.enrolled_on, today) for p in patients if not (p.has_outcome or p.withdrawn)]),
+        ]
+        for name, patients in groups.items()
+    ]
+    head = ["Subtrial", "Since last contact, if still followed", "Since enrolment, if no follow-up yet"]
+    return Table("Timeliness, in days: median (longest)", head, rows, "A dash means that there are no such dates.")
+
+
+def _timeliness(groups: _Groups, today: date) -> Table:
+    rows = [
+        [
+            name,
+            _waits([(patient.enrolled_on, patient.outcome_on) for patient in patients]),
+            _waits([(patient.outcome_on, patient.outcome_recorded) for patient in patients]),
+            _waits([(p.enrolled_on, today) for p in patients if not (p.has_outcome or p.withdrawn)]),
         ]
         for name, patients in groups.items()
     ]

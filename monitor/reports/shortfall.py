@@ -1,4 +1,4 @@
-"""Whether a look has the outcomes that the design assumed: too few for its power, or more after its last test."""
+"""Whether a look has the information that the design assumed: too few for its power, or more after its last test."""
 
 from collections.abc import Iterable
 
@@ -13,29 +13,35 @@ _MOST_NAMED = 3
 
 def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
     """A warning, where a final look judges some subtrial on clearly fewer outcomes than planned."""
-    followed_up = 1 - protocol.simulation.dropout
+    by_events = any(one.events for one in protocol.subtrials)
+    # Withdrawals delay a planned number of events, but do not lower it.
+    followed_up = 1 if by_events else 1 - protocol.simulation.dropout
     short = []
-    for result, size in zip(analysis.subtrials, protocol.sizes, strict=True):
-        outcomes = result.analysed
+    for result, size in zip(analysis.subtrials, protocol.planned_information, strict=True):
+        outcomes = result.informed_by if by_events else result.analysed
         if result.judged and result.thresholds.final and outcomes < _NEARLY_ALL * followed_up * size:
             short.append(f"{result.id} ({outcomes:,} of {size:,})")
     if not short:
         return None
     too_many_to_name = len(short) == len(protocol.ids) and len(short) > _MOST_NAMED
     whose = "every subtrial" if too_many_to_name else wording.listed(short)
+    unit = "events" if by_events else "patients"
+    lacking = unit if protocol.endpoint.follows_up else "outcomes"
     return (
-        f"This final look has fewer outcomes than planned in {whose}. The planned power does not apply: "
-        "a No-go here may mean too few patients rather than no benefit."
+        f"This final look has fewer {lacking} than planned in {whose}. The planned power does not apply: "
+        f"a No-go here may mean too few {unit} rather than no benefit."
     )
 
 
 def tested_after_last(results: Iterable[SubtrialResult]) -> str | None:
     """A warning, where a subtrial has gained outcomes since its spending function spent all that it had."""
-    names = [one.id for one in results if one.boundary and one.boundary.last and one.analysed > one.boundary.patients]
-    if not names:
+    gained = [one for one in results if one.boundary and one.boundary.last and one.informed_by > one.boundary.patients]
+    if not gained:
         return None
+    names = [one.id for one in gained]
+    added = "Outcomes" if gained[0].events is None else "Events"
     whose = wording.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} subtrials"
     return (
-        f"Outcomes have been added in {whose} since the look that spent the last of the error rate. "
+        f"{added} have been added in {whose} since the look that spent the last of the error rate. "
         "That look's threshold is kept, so the error rate is not controlled."
     )

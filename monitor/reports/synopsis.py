@@ -21,8 +21,11 @@ def synopsis(protocol: Protocol) -> Table:
     if protocol.trial.treatment:
         facts["Tests"] = protocol.trial.treatment
     facts["Subtrials (size)"] = "; ".join(f"{one.id} ({one.size:,})" for one in protocol.subtrials)
-    outcome = wording_of(protocol).outcome
-    facts["Endpoint"] = f"{outcome[0].upper()}{outcome[1:]}; {endpoint.better} is better{adjusted}"
+    if planned := [f"{one.id} ({one.events:,})" for one in protocol.subtrials if one.events]:
+        facts["Events planned"] = "; ".join(planned)
+    facts["Endpoint"] = wording_of(protocol).described() + adjusted
+    if endpoint.max_follow_up:
+        facts["Follow-up"] = f"Up to {endpoint.max_follow_up:g} {endpoint.time_unit} for each patient"
     facts["Borrowing between subtrials"] = wording.METHOD_NAMES[protocol.model.method]
     facts["Interim looks"] = "; ".join(map(_look, protocol.looks)) or "None is planned"
     each = protocol.decision.final == "each"

@@ -23,7 +23,6 @@ _MOST_WRITTEN_DECIMALS = 10  # of a percentage. A threshold with more was comput
 _HIGHEST_SHOWN = Decimal("99.999999")
 _MOST_IN_A_TITLE = 3
 _SHORT_CODE = 2  # characters: too few to be a name
-NO_WITHDRAWAL_DATA = "Withdrawals were not supplied, so anyone who left with no outcome is among those awaited."
 
 NOT_JUDGED = "Not judged"  # in place of Continue, at a look that is for other subtrials
 
@@ -169,6 +168,11 @@ def rule_in_words(rule: Thresholds, gos: Sequence[float] = ()) -> str:
 def listed(words: Iterable[str]) -> str:
     *others, last = words
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def divided_among(states: Iterable[str]) -> str:
+    """A note for a table whose columns would otherwise seem to count some patients twice."""
+    return f"The analysed are divided among these columns: {'; '.join(states).lower()}."
 
 
 def crosscheck(check: CrossCheck) -> str:

@@ -42,7 +42,11 @@ def print_analysis(found: Analysis) -> None:
     ]
     patients = "With the event" if scale.rates else "Treated / control"
     head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
-    table(head, rows, numbers_from=2)
+    if any(one.events is not None for one in found.subtrials):
+        events = [f"{one.events_treatment} / {one.events_control}" for one in found.subtrials]
+        table((*head, "Events"), [(*row, cell) for row, cell in zip(rows, events, strict=True)], numbers_from=2)
+    else:
+        table(head, rows, numbers_from=2)
     if spending := [one for one in found.subtrials if one.boundary]:
         say()
         spent = [

@@ -1,16 +1,80 @@
 """How reports speak of a time-to-event endpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 
+from monitor.common.labels import counted
 from monitor.common.numbers import share
 from monitor.common.proportions import event_counts
 from monitor.common.tables import Table
+from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.interface import OutcomesByArm, Wording
-from monitor.result_types.analysis import TippingPoint
+from monitor.endpoints.terms import Terms
+from monitor.endpoints.time_to_event.course import course_of
+from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 
 class TimeToEventWording(Wording):
     unnamed = "the event"
+    terms = Terms(
+        unit="event",
+        result="any follow-up",
+        measured="With follow-up",
+        awaited="No follow-up yet",
+        lost="Withdrew with no follow-up",
+        lost_briefly="Withdrew, no follow-up",
+        outcome_date="Date of event or last contact",
+        no_withdrawal_data="Withdrawals were not supplied, so anyone who left before an event seems still to be in the trial.",
+        missing="Left early",
+        by_site="Enrolment and follow-up by site",
+        tipping_caption="Tipping point for follow-up cut short by withdrawal",
+        tipping_note="These patients withdrew before any event. Events supposed for them move the estimate, but make it no more certain.",
+        some_missing="Some patients withdrew before any event.",
+        none_missing="No patient is recorded as withdrawing before an event",
+        no_contrast="No event came while both arms had patients at risk",
+        run_to_the_end="runs to its planned end",
+    )
+
+    def described(self) -> str:
+        """That lower is better would read as a shorter time."""
+        better = "later" if self.protocol.endpoint.better == "lower" else "sooner"
+        return f"Time to an event: {self.outcome}, in {self.protocol.endpoint.time_unit}; a {better} event is better"
+
+    def codes_to_check(self) -> str:
+        """1 means censored in ADaM's CNSR, and an event nearly everywhere else."""
+        endpoint = self.protocol.endpoint
+        return (
+            f"Check the status codes: in {self.protocol.column_of('outcome').name}, {' or '.join(endpoint.event)} "
+            f"is read as an event and {' or '.join(endpoint.no_event)} as censored. "
+            f"An event is taken to be {'bad' if endpoint.better == 'lower' else 'good'}."
+        )
+
+    def information(self, results: Sequence[SubtrialResult]) -> str:
+        names = {result.id for result in results}
+        subtrials = [one for one in self.protocol.subtrials if one.id in names]
+        events = sum(result.informed_by for result in results)
+        patients = counted(sum(result.analysed for result in results), "patient")
+        if planned := sum(one.events or 0 for one in subtrials):
+            return f"{events / planned:.0%} of the planned information: {events:,} of {planned:,} events, in {patients}"
+        size = sum(one.size for one in subtrials)
+        return (
+            f"{counted(events, 'event')} in {patients}, of {size:,} patients planned. No number of events was planned"
+        )
+
+    def needed(self) -> str:
+        rule = self.protocol.decision
+        return f"{counted(rule.min_events, 'event')}, and {counted(rule.min_per_arm, 'patient')} with follow-up in each arm"
+
+    def states(self, standing: Standing) -> dict[str, int]:
+        states = {"Had the event": standing.events, "Still followed": standing.followed}
+        if standing.withdrew is not None:
+            states["Censored by withdrawal"] = standing.withdrew
+        if self.protocol.endpoint.max_follow_up:
+            states["Followed to the end"] = standing.patients - sum(states.values())
+        return states
+
+    def course(self, groups: PatientsByArm, cut_off: date) -> Course:
+        return course_of(self.protocol, self.outcome, groups, cut_off)
 
     def effect_name(self) -> str:
         return f"Hazard ratio for {self.outcome}"
@@ -46,10 +110,10 @@ class TimeToEventWording(Wording):
 
     def tipping_point(self, point: TippingPoint, threshold: str) -> str:
         if point.events is None:
-            return f"The probability stays on its side of {threshold} even if, in either arm, all had the event on leaving."
+            return f"The probability stays on its side of {threshold} even if, in either arm, all who left early had the event on leaving."
         treated, controls = point.events
         if treated:
             who = f"{treated:,} of the {point.missing_treatment:,} treated patients"
         else:
             who = f"{controls:,} of the {point.missing_control:,} controls"
-        return f"The probability crosses {threshold} if {who} who withdrew had the event on leaving."
+        return f"The probability crosses {threshold} if {who} who left early had the event on leaving."

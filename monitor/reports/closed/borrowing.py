@@ -28,7 +28,7 @@ def by_lender(unblinded: UnblindedLook, caption: str, cell: Callable[[SubtrialRe
 
 def _borrowed(result: SubtrialResult) -> str:
     borrowed = result.patients_borrowed or 0
-    return number(borrowed, 0) + (", more than it has" if borrowed > result.analysed else "")
+    return number(borrowed, 0) + (", more than it has" if borrowed > result.informed_by else "")
 
 
 def borrowing(unblinded: UnblindedLook) -> Section:
@@ -52,6 +52,8 @@ def borrowing(unblinded: UnblindedLook) -> Section:
             "Each borrower's weights add up to 1.",
         )
     )
-    rows = [[result.id, f"{result.analysed:,}", _borrowed(result)] for result in unblinded.evaluable]
-    note = "The gain in precision, as a number of extra patients. It is negative where disagreement adds doubt."
-    return Section("Borrowing", [*blocks, Table("Patients borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note)])
+    rows = [[result.id, f"{result.informed_by:,}", _borrowed(result)] for result in unblinded.evaluable]
+    units = f"{unblinded.endpoint.terms.unit}s"
+    note = f"The gain in precision, as a number of extra {units}. It is negative where disagreement adds doubt."
+    blocks.append(Table(f"{units.capitalize()} borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note))
+    return Section("Borrowing", blocks)

@@ -84,11 +84,10 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     if advice is Recommendation.COMPLETE:
         return _verdict_given(unblinded, result.id)
     if result.probability is None:
-        patients = counted(unblinded.protocol.decision.min_per_arm, "patient")
-        return f"It needs {patients} with an outcome{' in each arm' if len(unblinded.arms) > 1 else ''}."
+        return f"It needs {unblinded.endpoint.needed()}."
     if not (result.judged or unblinded.completed.look.for_whole_trial):
         return f"This look is for other subtrials.{_unanswered(unblinded, result.id)}"
-    return _against_thresholds(result, result.probability)
+    return _against_thresholds(result, result.probability, unblinded.endpoint.terms.no_contrast)
 
 
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
@@ -114,7 +113,7 @@ def _verdict_given(unblinded: UnblindedLook, subtrial: str) -> str:
     return f"Its final look, look {final.number}, recommended {wording.advice(verdict.recommendation)}. That stands."
 
 
-def _against_thresholds(result: SubtrialResult, probability: float) -> str:
+def _against_thresholds(result: SubtrialResult, probability: float, no_contrast: str) -> str:
     rule = result.thresholds
     chance = "The probability of " + ("benefit beyond the margin" if result.margin else "benefit")
     go = wording.threshold(rule.go) if rule.go else None
@@ -122,7 +121,7 @@ def _against_thresholds(result: SubtrialResult, probability: float) -> str:
     if result.recommendation is Recommendation.GO:
         return f"{chance} is above the {go} needed for Go."
     if rule.go and probability > rule.go:
-        return "All its outcomes are identical, so a Go would rest on borrowed data alone."
+        return f"{no_contrast}, so a Go would rest on borrowed data alone."
     if result.recommendation is Recommendation.NO_GO:
         if rule.final:
             return f"{chance} is not above the {go} needed for Go."
@@ -152,22 +151,25 @@ def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     if before.margin != result.margin:
         was += f" (for another margin, {before.margin:g})"
     # The sentence is about the earlier look, so a gain since then reads as "fewer".
-    more = result.analysed - before.analysed
+    more = result.informed_by - before.informed_by
+    unit = unblinded.endpoint.terms.unit
     if more > 0:
-        patients = counted(more, "fewer patient")
+        amount = counted(more, f"fewer {unit}")
     elif more < 0:
-        patients = counted(-more, "more patient")
+        amount = counted(-more, f"more {unit}")
     else:
-        patients = "as many patients"
-    return f"At look {last.number}: {was}, with {patients}."
+        amount = f"as many {unit}s"
+    return f"At look {last.number}: {was}, with {amount}."
 
 
 def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     if harm_in(unblinded.protocol, unblinded.analysis, result):
         yield "This is harm, and not just a lack of benefit."
     yield from rests_on_one_patient(result)
-    if result.judged and (result.patients_borrowed or 0) > result.analysed:
-        yield f"It borrows more patients ({result.patients_borrowed:,.0f}) than it has."
+    if unblinded.course and result.id in unblinded.course.cautions:
+        yield unblinded.course.cautions[result.id]
+    if result.judged and (result.patients_borrowed or 0) > result.informed_by:
+        yield f"It borrows more {unblinded.endpoint.terms.unit}s ({result.patients_borrowed:,.0f}) than it has."
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
     if alone := differing.pop(Method.NONE, None):
         yield (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from monitor.common.numbers import share
 from monitor.common.tables import Table
+from monitor.endpoints.course import Standing
 from monitor.protocol.vocabulary import SITE, Arm
 from monitor.records.patients import Patient
 from monitor.reports import wording
@@ -52,8 +53,20 @@ def _fates(patients: Sequence[Patient]) -> _Fates:
     return _Fates(len(patients), len(measured), awaited, lost, before, len(withdrawn) - before - undated, undated)
 
 
+def _states(unblinded: UnblindedLook, patients: Sequence[Patient]) -> dict[str, int]:
+    known = [one for one in patients if one.outcome is not None]
+    standing = Standing(
+        patients=len(known),
+        events=sum(bool(one.outcome) for one in known),
+        followed=sum(one.followed for one in known),
+        withdrew=None if unblinded.harms.withdrawn is None else sum(one.left_early for one in known),
+    )
+    return unblinded.endpoint.states(standing)
+
+
 def _diagram(unblinded: UnblindedLook) -> Flow:
     harms = unblinded.harms
+    terms = unblinded.endpoint.terms
     top = [f"On record: {len(unblinded.cut.patients):,}"]
     if unplaced := len(unblinded.cut.patients) - len(harms.in_an_arm):
         top.append(f"Arm not yet known: {unplaced:,}")
@@ -61,9 +74,10 @@ def _diagram(unblinded: UnblindedLook) -> Flow:
     for arm in harms.arms:
         patients = [unblinded.by_id[patient] for patient in arm.patients]
         fates = _fates(patients)
-        followed = [f"With an outcome: {fates.measured:,}", f"Outcome awaited: {fates.awaited:,}"]
+        states = _states(unblinded, patients) or {terms.measured: fates.measured}
+        followed = [f"{state}: {count:,}" for state, count in (states | {terms.awaited: fates.awaited}).items()]
         if harms.withdrawn is not None:
-            followed.append(f"Withdrew with no outcome: {fates.lost:,}")
+            followed.append(f"{terms.lost}: {fates.lost:,}")
         analysed = [f"Analysed: {sum(patient.analysed for patient in patients):,}"]
         if arm.arm is Arm.OTHER:
             analysed = ["Not analysed", "Shown for safety alone"]
@@ -74,12 +88,14 @@ def _diagram(unblinded: UnblindedLook) -> Flow:
 
 
 def _flow(unblinded: UnblindedLook) -> Table:
+    terms = unblinded.endpoint.terms
+    states = list(_states(unblinded, []))
     groups = [(name, list(map(_fates, arms)), arms) for name, arms in unblinded.groupings()]
     columns = {
         "enrolled": "Enrolled",
         "measured": "Analysed",
-        "awaited": "Outcome awaited",
-        "lost": "Withdrew, no outcome",
+        "awaited": terms.awaited,
+        "lost": terms.lost_briefly,
     }
     if unblinded.harms.withdrawn is None:
         del columns["lost"]
@@ -88,20 +104,25 @@ def _flow(unblinded: UnblindedLook) -> Table:
         "withdrew_after": "Withdrew after outcome",
         "withdrew_undated": "Withdrew, outcome undated",
     }
-    columns |= {key: title for key, title in seldom.items() if any(getattr(fates, key) for fates in groups[-1][1])}
+    if not states:
+        columns |= {key: title for key, title in seldom.items() if any(getattr(fates, key) for fates in groups[-1][1])}
     adjusted = bool(unblinded.protocol.endpoint.adjusted_for)
     rows = []
     for name, by_arm, arms in groups:
         counts = [[getattr(fates, key) for fates in by_arm] for key in columns]
+        states_by_arm = [_states(unblinded, arm) for arm in arms]
+        counts += [[arm[state] for arm in states_by_arm] for state in states]
         if adjusted:
             counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
         rows.append([name, *(" / ".join(f"{count:,}" for count in cell) for cell in counts)])
     notes = ["Each cell is treatment / control."] if len(unblinded.arms) > 1 else []
     if unblinded.harms.withdrawn is None:
-        notes.append(wording.NO_WITHDRAWAL_DATA)
+        notes.append(terms.no_withdrawal_data)
     if columns.keys() & seldom.keys():
         notes.append("Those who withdrew yet have an outcome are among the analysed.")
-    head = ["Subtrial", *columns.values(), *(["Baseline missing"] if adjusted else [])]
+    if states:
+        notes.append(wording.divided_among(states))
+    head = ["Subtrial", *columns.values(), *states, *(["Baseline missing"] if adjusted else [])]
     return Table("Patient flow by subtrial", head, rows, " ".join(notes))
 
 
@@ -113,18 +134,21 @@ def _sites(unblinded: UnblindedLook) -> Block:
     )
     rows = []
     for site, members in sites:
-        fates = _fates([unblinded.by_id[patient] for patient in members])
+        patients = [unblinded.by_id[patient] for patient in members]
+        fates = _fates(patients)
+        left_early = sum(patient.left_early for patient in patients)
         rows.append(
             [
                 site,
                 f"{fates.enrolled:,}",
                 f"{fates.measured:,}",
                 f"{fates.awaited:,}",
-                NOT_SUPPLIED if unblinded.harms.withdrawn is None else share(fates.lost, fates.enrolled),
+                NOT_SUPPLIED if unblinded.harms.withdrawn is None else share(left_early, fates.enrolled),
             ]
         )
-    head = ["Site", "Enrolled", "With an outcome", "Outcome awaited", "Missing through withdrawal"]
-    return Table("Enrolment and missing outcomes by site", head, rows, "All patients together, the largest site first.")
+    terms = unblinded.endpoint.terms
+    head = ["Site", "Enrolled", terms.measured, terms.awaited, f"{terms.missing} through withdrawal"]
+    return Table(terms.by_site, head, rows, "All patients together, the largest site first.")
 
 
 def _queries(unblinded: UnblindedLook) -> Block:

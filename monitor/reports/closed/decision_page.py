@@ -24,6 +24,7 @@ class DecisionPage:
     question: str
     rule: str
     information: str
+    codes: str
     effect_name: str
     short_effect_name: str
     patients_name: str
@@ -43,6 +44,7 @@ def decision_page(unblinded: UnblindedLook) -> DecisionPage:
         question=f"For each subtrial: how probable is it that {claim}?",
         rule=_rule(unblinded),
         information=information(unblinded),
+        codes=unblinded.endpoint.codes_to_check(),
         effect_name=f"{unblinded.endpoint.effect_name()}, with 95% interval",
         short_effect_name=f"{unblinded.effects.short_name} (95%)",
         patients_name=unblinded.endpoint.patients,
@@ -131,7 +133,15 @@ def _timing_flags(unblinded: UnblindedLook) -> Iterator[str]:
     if awaited := sum(
         one.subtrial in ended and one.enrolled and not (one.analysed or one.lost) for one in unblinded.cut.patients
     ):
-        yield f"This final look leaves out {counted(awaited, 'patient')} with neither a result nor a withdrawal."
+        result = unblinded.endpoint.terms.result
+        yield f"This final look leaves out {counted(awaited, 'patient')} with neither {result} nor a withdrawal."
+    # A subtrial that ends at a number of events is meant to have patients still followed.
+    cut_short = ended - {one.id for one in unblinded.protocol.subtrials if one.events}
+    if followed := sum(one.subtrial in cut_short and one.analysed and one.followed for one in unblinded.cut.patients):
+        yield (
+            f"This final look comes with {counted(followed, 'patient')} still followed, and censored at last contact. "
+            "The plan was to wait for them, so there may be fewer events than its power needs."
+        )
     if (delay := unblinded.completed.completed_at - look.due_at) >= _LATE:
         yield f"This look ran {counted(delay.days, 'day')} late."
 

@@ -8,6 +8,7 @@ from monitor.reports import wording
 from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.efficacy import density_chart, history_chart
 from monitor.reports.charts.intervals import interval_chart
+from monitor.reports.charts.survival import survival_chart
 from monitor.reports.closed.unblinded import UnblindedLook
 
 
@@ -15,7 +16,7 @@ def efficacy(unblinded: UnblindedLook) -> Section:
     blocks: list[Block] = [Paragraph("No subtrial is evaluable yet, so there are no estimates.")]
     if unblinded.evaluable:
         blocks = [_forest(unblinded), _estimates(unblinded), _densities(unblinded), _history(unblinded)]
-    blocks += [_outcomes(unblinded), *_predictive(unblinded), *map(Paragraph, unblinded.analysis.notes)]
+    blocks += [*_outcomes(unblinded), *_predictive(unblinded), *map(Paragraph, unblinded.analysis.notes)]
     return Section("Efficacy", blocks)
 
 
@@ -118,8 +119,13 @@ def _history(unblinded: UnblindedLook) -> Block:
     )
 
 
-def _outcomes(unblinded: UnblindedLook) -> Table:
-    return unblinded.endpoint.outcomes_table({name: unblinded.outcomes(name) for name in unblinded.protocol.ids})
+def _outcomes(unblinded: UnblindedLook) -> Iterator[Block]:
+    if course := unblinded.course:
+        for curves in course.figures:
+            yield Figures(curves.caption, [("", survival_chart(curves))], curves.note, "wide")
+        yield from course.tables
+    else:
+        yield unblinded.endpoint.outcomes_table({name: unblinded.outcomes(name) for name in unblinded.protocol.ids})
 
 
 def _predictive(unblinded: UnblindedLook) -> Iterator[Block]:
@@ -130,7 +136,8 @@ def _predictive(unblinded: UnblindedLook) -> Iterator[Block]:
         ]
         first = next(iter(predicted.values()))
         note = (
-            f"If every open subtrial runs to its size; from {first.draws:,} simulated completions, ± Monte Carlo error."
+            f"If every open subtrial {unblinded.endpoint.terms.run_to_the_end}; "
+            f"from {first.draws:,} simulated completions, ± Monte Carlo error."
         )
         if first.failed:
             note += f" Another {first.failed:,} could not be computed."

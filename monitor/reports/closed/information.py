@@ -10,15 +10,9 @@ from monitor.reports.shortfall import short_of_plan, tested_after_last
 
 def information(unblinded: UnblindedLook) -> str:
     look = unblinded.completed.look
-    sizes = dict(zip(unblinded.protocol.ids, unblinded.protocol.sizes, strict=True))
     results = [one for one in unblinded.analysis.subtrials if look.for_whole_trial or one.id in look.own_thresholds]
-    outcomes = sum(result.analysed for result in results)
-    planned = sum(sizes[result.id] for result in results)
     subject = "This look" if look.for_whole_trial else f"For {wording.listed(one.id for one in results)}, this look"
-    return (
-        f"{subject} has {outcomes / planned:.0%} of the planned information: "
-        f"the outcomes of {outcomes:,} patients, of {planned:,} planned."
-    )
+    return f"{subject} has {unblinded.endpoint.information(results)}."
 
 
 def departures_from_plan(unblinded: UnblindedLook) -> Iterator[str]:

@@ -64,16 +64,17 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
 
 
 def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
+    terms = unblinded.endpoint.terms
     points = {result.id: result.tipping_point for result in unblinded.evaluable if result.tipping_point}
     if points:
         rows = [[name, _missing(unblinded, point), _tipping(unblinded, point)] for name, point in points.items()]
         head = [
             "Subtrial",
-            "Missing (treated / control)" if len(unblinded.arms) > 1 else "Missing",
+            f"{terms.missing} (treated / control)" if len(unblinded.arms) > 1 else terms.missing,
             "What it would take",
         ]
-        caption = "Tipping point for outcomes missing through withdrawal"
-        note = "The missing outcomes move the estimate, but make it no more certain."
+        caption = terms.tipping_caption
+        note = terms.tipping_note
         if any(point.adds_information for point in points.values()):
             caption += ", by an earlier method"
             note = (
@@ -82,13 +83,13 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
                 "figures cannot be compared with tipping points that add no information."
             )
         yield Table(caption, head, rows, note, style="text")
-    elif any(patient.lost and patient.enrolled for patient in unblinded.cut.patients):
+    elif any(patient.left_early and patient.enrolled for patient in unblinded.cut.patients):
         yield Paragraph(
-            "Some outcomes are missing through withdrawal. No tipping point is given: that takes an open, evaluable "
+            f"{terms.some_missing} No tipping point is given: that takes an open, evaluable "
             "subtrial with such patients, and a threshold at this look."
         )
     else:
-        yield Paragraph("No outcome is recorded as missing through withdrawal, so there is no tipping point.")
+        yield Paragraph(f"{terms.none_missing}, so there is no tipping point.")
 
 
 def _missing(unblinded: UnblindedLook, point: TippingPoint) -> str:

@@ -7,6 +7,7 @@ from datetime import date
 from functools import cached_property
 
 from monitor.common.labels import name_for_all
+from monitor.endpoints.course import Course
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import OutcomesByArm, Wording
 from monitor.endpoints.kinds import wording_of
@@ -66,6 +67,10 @@ class UnblindedLook:
     def endpoint(self) -> Wording:
         """How to speak of the endpoint."""
         return wording_of(self.protocol, self.analysis)
+
+    @cached_property
+    def course(self) -> Course | None:
+        return self.endpoint.course(dict(self.groupings()), self.cut_off)
 
     @cached_property
     def harms(self) -> Harms:

@@ -157,9 +157,10 @@ def _patients_borrowed(result: SubtrialResult, borrowed: Estimate, alone: Estima
     """n (Var_alone / Var_borrowed - 1): the extra patients that would give this precision, were it proportional to n.
 
     This is the effective historical sample size of Hobbs, Carlin and Sargent (2013, Clinical Trials 10:430).
+    For a time to an event, n counts events, and so does the answer.
     """
     precision_gain = (alone.sd / borrowed.sd) ** 2 - 1
-    return result.analysed * precision_gain
+    return result.informed_by * precision_gain
 
 
 def _density(posteriors: Posteriors, position: int) -> Density:

@@ -178,7 +178,7 @@ class Wording(ABC):
         return {}
 
     def course(self, groups: PatientsByArm, cut_off: date) -> Course | None:
-        """Outcomes over time, shown in place of `outcomes_table`. `groups` has each subtrial, and perhaps their total."""
+        """Outcomes over time, shown in place of `outcomes_table`. `groups` has each subtrial, and any total."""
         return None
 
     @abstractmethod

@@ -88,7 +88,7 @@ def _estimate(events: Sequence[_Event], precision: float) -> float:
 
 
 def _events(treated: Sequence[Observation], controls: Sequence[Observation]) -> Iterator[_Event]:
-    """Those with both arms at risk. The j-th of d tied ones has j / d of each of them gone (Efron 1977, JASA 72:557)."""
+    """Those with both arms at risk. At the j-th of d ties, j / d of each is gone (Efron 1977, JASA 72:557)."""
     arms = (treated, controls)
     leaving = [Counter(time for time, _ in arm) for arm in arms]
     events = [Counter(time for time, event in arm if event) for arm in arms]

@@ -24,11 +24,13 @@ class TimeToEventWording(Wording):
         lost="Withdrew with no follow-up",
         lost_briefly="Withdrew, no follow-up",
         outcome_date="Date of event or last contact",
-        no_withdrawal_data="Withdrawals were not supplied, so anyone who left before an event seems still to be in the trial.",
+        no_withdrawal_data=(
+            "Withdrawals were not supplied, so anyone who left before an event seems still to be in the trial."
+        ),
         missing="Left early",
         by_site="Enrolment and follow-up by site",
         tipping_caption="Tipping point for follow-up cut short by withdrawal",
-        tipping_note="These patients withdrew before any event. Events supposed for them move the estimate, but make it no more certain.",
+        tipping_note="They withdrew before any event. Supposed events move the estimate, but make it no more certain.",
         some_missing="Some patients withdrew before any event.",
         none_missing="No patient is recorded as withdrawing before an event",
         no_contrast="No event came while both arms had patients at risk",
@@ -56,10 +58,8 @@ class TimeToEventWording(Wording):
         patients = counted(sum(result.analysed for result in results), "patient")
         if planned := sum(one.events or 0 for one in subtrials):
             return f"{events / planned:.0%} of the planned information: {events:,} of {planned:,} events, in {patients}"
-        size = sum(one.size for one in subtrials)
-        return (
-            f"{counted(events, 'event')} in {patients}, of {size:,} patients planned. No number of events was planned"
-        )
+        plan = f"the plan is for {sum(one.size for one in subtrials):,} patients, and sets no number of events"
+        return f"{counted(events, 'event')} in {patients}; {plan}"
 
     def needed(self) -> str:
         rule = self.protocol.decision
@@ -110,7 +110,10 @@ class TimeToEventWording(Wording):
 
     def tipping_point(self, point: TippingPoint, threshold: str) -> str:
         if point.events is None:
-            return f"The probability stays on its side of {threshold} even if, in either arm, all who left early had the event on leaving."
+            return (
+                f"The probability stays on its side of {threshold} even if, in either arm, "
+                "all who left early had the event on leaving."
+            )
         treated, controls = point.events
         if treated:
             who = f"{treated:,} of the {point.missing_treatment:,} treated patients"

@@ -152,7 +152,10 @@ class Wording(ABC):
 
     def described(self) -> str:
         """The endpoint, and which way is better."""
-        return f"{self.outcome[0].upper()}{self.outcome[1:]}; {self.protocol.endpoint.better} is better"
+        return f"{self.outcome[0].upper()}{self.outcome[1:]}; {self.direction()}"
+
+    def direction(self) -> str:
+        return f"{self.protocol.endpoint.better} is better"
 
     def codes_to_check(self) -> str:
         """For page one, where codes are easily reversed; or nothing."""

@@ -13,6 +13,8 @@ from scipy import optimize, stats
 import monitor
 from monitor.endpoints.time_to_event.kaplan_meier import kaplan_meier, limits, median, median_follow_up
 from monitor.endpoints.time_to_event.proportional_hazards import drift
+from monitor.protocol.upcoming import Upcoming
+from monitor.reports.forecast import forecast
 from tests.builders import Bench, in_process
 from tests.reports.test_blinding import without_hashes_and_times
 
@@ -50,6 +52,7 @@ def test_curves_limits_and_follow_up_are_scipys(seed):
         (MERCAPTOPURINE, (23, 13, None)),  # the textbook figures, with log-log limits
         (PLACEBO, (8, 4, 11)),
         ([(1, True), (2, True), (3, True), (4, True)], (2.5, 1, None)),
+        ([(1, True), (9, False)], (None, 1, None)),
         ([(5, False)] * 3, (None, None, None)),
     ],
 )
@@ -142,7 +145,7 @@ def trial(tmp_path_factory):
         "A, treatment 9 of 21 (43%) 23 (13 to not reached) 25 35",
         "A, control 21 of 21 8 (4 to 11) not estimable 23",
         "C, treatment 0 of 4 not reached 9 9",
-        "Number at risk Treatment 21 21 16 12 9 5 4 Control 21 14 8 4 2 0 0",
+        "Number at risk Treatment 21 21 15 11 8 5 4 1 Control 21 14 8 4 2 0 0 0",
         "A, treatment 11 10 (10) 0 of 11 0",
         "C, control 3 120 (120) 3 of 3 0",
         "Had the event: 24 Still followed: 30 Censored by withdrawal: 1",
@@ -171,6 +174,13 @@ def test_the_open_report_counts_events_and_is_the_same_with_arms_shuffled(trial,
     assert without_hashes_and_times(page) == without_hashes_and_times(shuffled.page(1, "open"))
     assert "Events so far: 76 of 180 planned." in text_of(page)
     assert "A 42 42 30 11 1 0 0" in text_of(page)
+
+
+def test_looks_that_wait_for_events_bring_their_own_forecast():
+    expected = date(2026, 6, 1)
+    for needs in ({"events": 5}, {"followed": 5}):
+        assert forecast(None, Upcoming("", False, needs, None, expected=expected), CUT_OFF) == expected
+        assert forecast(None, Upcoming("", True, needs, None), CUT_OFF) is None
 
 
 def test_an_early_final_look_is_short_of_events(tmp_path):

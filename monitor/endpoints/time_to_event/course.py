@@ -1,5 +1,6 @@
 """The closed report's curves and tables of times to the event, by arm."""
 
+import math
 import statistics
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +9,6 @@ from datetime import date
 from monitor.common.numbers import NOTHING, number, share, significant
 from monitor.common.tables import Table
 from monitor.endpoints.course import Course, Curve, Curves, PatientsByArm
-from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.time_to_event.kaplan_meier import Observation, kaplan_meier, median, median_follow_up
 from monitor.endpoints.time_to_event.proportional_hazards import LEAST_EVENTS, LEAST_FACTOR, LEVEL, Drift, drift
 from monitor.protocol.plan import Protocol
@@ -17,7 +17,7 @@ from monitor.records.patients import Patient
 _ARMS = ("Treatment", "Control")
 _NOT_REACHED = "not reached"
 _STALE_DAYS = 90
-_RATIOS = EffectFormat("log hazard ratio")
+_WIDEST_RATIO = 10
 
 
 def course_of(protocol: Protocol, outcome: str, groups: PatientsByArm, cut_off: date) -> Course:
@@ -39,6 +39,15 @@ def _observations(patients: Sequence[Patient]) -> list[Observation]:
 def _time(value: float) -> str:
     text = number(value, 1) if value >= 10 or not value else significant(value)
     return text.rstrip("0").removesuffix(".") if "." in text else text
+
+
+def _rough_ratio(effect: float) -> str:
+    """A more extreme one rests on a period with hardly an event in one arm, so its digits would mean nothing."""
+    if effect > math.log(_WIDEST_RATIO):
+        return f"above {_WIDEST_RATIO}"
+    if effect < -math.log(_WIDEST_RATIO):
+        return f"below {1 / _WIDEST_RATIO:g}"
+    return f"about {math.exp(effect):.1f}"
 
 
 def _curves(protocol: Protocol, outcome: str, subtrial: str, arms: Sequence[Sequence[Observation]]) -> Curves:
@@ -73,7 +82,7 @@ def _medians(observed: Mapping[str, Sequence[Sequence[Observation]]], unit: str)
     head = ["Subtrial and arm", "Had the event", "Median time to it (95%)", "Median follow-up", "Longest"]
     note = (
         "Each arm's own data, with no borrowing and no adjustment. A median or a limit is not reached until its curve "
-        "falls to 50%. Follow-up is by reverse Kaplan-Meier, and cannot be estimated where nearly all had the event."
+        "falls below 50%. Follow-up is by reverse Kaplan-Meier, and cannot be estimated where nearly all had the event."
     )
     return Table(f"Events, medians and follow-up by arm, in {unit}", head, rows, note)
 
@@ -102,7 +111,7 @@ def _drifts(drifts: Mapping[str, Drift | None], unit: str) -> Table:
             continue
         p_value = "<0.001" if one.p_value < 0.001 else f"{one.p_value:.3f}"
         finding = "far from proportional" if one.matters else "no clear departure"
-        rows.append([name, _time(one.split), _RATIOS.value(one.early), _RATIOS.value(one.late), p_value, finding])
+        rows.append([name, _time(one.split), _rough_ratio(one.early), _rough_ratio(one.late), p_value, finding])
     head = ["Subtrial", f"Split at ({unit})", "Ratio before", "Ratio after", "p", "Finding"]
     note = (
         "The model takes the hazard ratio to be the same throughout. The ratios here are rough and unadjusted, each "
@@ -115,8 +124,8 @@ def _drifts(drifts: Mapping[str, Drift | None], unit: str) -> Table:
 
 def _caution(found: Drift, unit: str) -> str:
     return (
-        f"Hazards look far from proportional: the ratio is about {_RATIOS.value(found.early)} up to "
-        f"{_time(found.split)} {unit}, and {_RATIOS.value(found.late)} after. One ratio may mislead, so see the curves."
+        f"Hazards look far from proportional: the ratio is {_rough_ratio(found.early)} up to "
+        f"{_time(found.split)} {unit}, and {_rough_ratio(found.late)} after. One ratio may mislead, so see the curves."
     )
 
 

@@ -21,7 +21,7 @@ class Step(NamedTuple):
 
 
 class Median(NamedTuple):
-    """With its 95% interval. Each is None where its curve does not fall to one half."""
+    """With its 95% interval. Each is None where its curve does not fall below one half."""
 
     time: float | None
     lower: float | None
@@ -72,11 +72,14 @@ def median_follow_up(observations: Sequence[Observation]) -> float | None:
 
 
 def _half_way(curve: Iterable[tuple[float, float]]) -> float | None:
-    """Where a curve rests at exactly one half, the middle of that stretch, as for an ordinary median."""
+    """Where a curve rests at exactly one half, the middle of that stretch, as for an ordinary median.
+
+    If it is still resting there at its end, the median could be any later time, and there is none.
+    """
     reached = None
     for time, height in curve:
         if height < 0.5 - _ROUNDING:
             return time if reached is None else (reached + time) / 2
         if reached is None and height <= 0.5 + _ROUNDING:
             reached = time
-    return reached
+    return None

@@ -37,16 +37,25 @@ class TimeToEventWording(Wording):
         run_to_the_end="runs to its planned end",
     )
 
+    @property
+    def outcome(self) -> str:
+        """A column of statuses does not name the event: CNSR names its opposite."""
+        return self.protocol.endpoint.name or self.unnamed
+
     def described(self) -> str:
+        endpoint = self.protocol.endpoint
+        named = f" ({endpoint.name})" if endpoint.name else ""
+        return f"Time to an event{named}, in {endpoint.time_unit}; {self.direction()}"
+
+    def direction(self) -> str:
         """That lower is better would read as a shorter time."""
-        better = "later" if self.protocol.endpoint.better == "lower" else "sooner"
-        return f"Time to an event: {self.outcome}, in {self.protocol.endpoint.time_unit}; a {better} event is better"
+        return f"a {'later' if self.protocol.endpoint.better == 'lower' else 'quicker'} event is better"
 
     def codes_to_check(self) -> str:
         """1 means censored in ADaM's CNSR, and an event nearly everywhere else."""
         endpoint = self.protocol.endpoint
         return (
-            f"Check the status codes: in {self.protocol.column_of('outcome').name}, {' or '.join(endpoint.event)} "
+            f"Check the status codes: in column {self.protocol.column_of('outcome').name}, {' or '.join(endpoint.event)} "
             f"is read as an event and {' or '.join(endpoint.no_event)} as censored. "
             f"An event is taken to be {'bad' if endpoint.better == 'lower' else 'good'}."
         )

@@ -139,7 +139,7 @@ def _timing_flags(unblinded: UnblindedLook) -> Iterator[str]:
     cut_short = ended - {one.id for one in unblinded.protocol.subtrials if one.events}
     if followed := sum(one.subtrial in cut_short and one.analysed and one.followed for one in unblinded.cut.patients):
         yield (
-            f"This final look comes with {counted(followed, 'patient')} still followed, and censored at last contact. "
+            f"This final look censors {counted(followed, 'patient')} whose follow-up is not known to have ended. "
             "The plan was to wait for them, so there may be fewer events than its power needs."
         )
     if (delay := unblinded.completed.completed_at - look.due_at) >= _LATE:

@@ -19,7 +19,7 @@ def provenance(unblinded: UnblindedLook) -> Section:
     dated = f", less whatever is dated after {wording.day(look.day)}" if look.day else ""
     adjusted = f"adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else "unadjusted"
     codes = [f"{arm}: {', '.join(getattr(protocol.arms, arm))}" for arm in Arm if getattr(protocol.arms, arm)]
-    outcome = [f"column {protocol.column_of('outcome').name}", f"{endpoint.better} is better"]
+    outcome = [f"column {protocol.column_of('outcome').name}", unblinded.endpoint.direction()]
     if window := protocol.column_of("outcome").window:
         outcome.append(f"the visit nearest {window.column} {window.target:g}, from {window.first:g} to {window.last:g}")
     outcome += unblinded.endpoint.codes()

@@ -189,7 +189,7 @@ def test_the_predictive_probability_is_that_of_the_normal_approximation(bench):
 
     subtrials = [{"id": "A", "size": 400, "events": 240}]
     start(bench, subtrials=subtrials, looks=[{"events": 100, "no_go": 0.01}], model={"predictive_draws": 600})
-    times = np.random.default_rng(3).exponential(300, 400) * np.tile([1.35, 1], 200)
+    times = np.random.default_rng(3).exponential(300, 400) * np.tile([1.2, 1], 200)
     arms = ["active", "placebo"] * 200
     bench.load([row(int(t < 125), min(t, 125), f"P{k}", arm=arms[k]) for k, t in enumerate(times)])
     (result,) = monitor.results(bench.trial).subtrials
@@ -201,7 +201,7 @@ def test_the_predictive_probability_is_that_of_the_normal_approximation(bench):
 
 def test_the_tipping_point_counts_events_among_those_who_left(bench):
     start(bench, (80,), decision={"margin": 0, "go": 0.9})
-    times = np.random.default_rng(1).exponential(100, 80) * np.tile([1.6, 1], 40)
+    times = np.random.default_rng(1).exponential(100, 80) * np.tile([1.2, 1], 40)
     rows = [row(1, round(t) + 1, f"P{k}", arm=["active", "placebo"][k % 2]) for k, t in enumerate(times)]
     for one in rows[:40:2]:
         one |= {"outcome": 0, "withdrawn_on": START + timedelta(one["follow_up"] - 1)}

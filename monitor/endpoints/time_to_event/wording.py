@@ -55,8 +55,8 @@ class TimeToEventWording(Wording):
         """1 means censored in ADaM's CNSR, and an event nearly everywhere else."""
         endpoint = self.protocol.endpoint
         return (
-            f"Check the status codes: in column {self.protocol.column_of('outcome').name}, {' or '.join(endpoint.event)} "
-            f"is read as an event and {' or '.join(endpoint.no_event)} as censored. "
+            f"Check the status codes: in column {self.protocol.column_of('outcome').name}, "
+            f"{' or '.join(endpoint.event)} is read as an event and {' or '.join(endpoint.no_event)} as censored. "
             f"An event is taken to be {'bad' if endpoint.better == 'lower' else 'good'}."
         )
 
@@ -72,7 +72,8 @@ class TimeToEventWording(Wording):
 
     def needed(self) -> str:
         rule = self.protocol.decision
-        return f"{counted(rule.min_events, 'event')}, and {counted(rule.min_per_arm, 'patient')} with follow-up in each arm"
+        patients = counted(rule.min_per_arm, "patient")
+        return f"{counted(rule.min_events, 'event')}, and {patients} with follow-up in each arm"
 
     def states(self, standing: Standing) -> dict[str, int]:
         states = {"Had the event": standing.events, "Still followed": standing.followed}

@@ -33,7 +33,7 @@ def analyse_patients(
     kind = kind_of(protocol)
     sample = sample_of(protocol, patients)
     data, fit = fit_model(protocol, sample)
-    results = _without_estimates(protocol, data, sample, rule, stopped)
+    results = _without_estimates(protocol, sample, rule, stopped)
     notes: list[str] = []
     warnings: list[str] = []
     if fit:
@@ -59,14 +59,23 @@ def analyse_patients(
     )
 
 
+def counts_alone(
+    protocol: Protocol, patients: Sequence[Patient], rule: LookRule, stopped: Collection[str]
+) -> tuple[SubtrialResult, ...]:
+    """For an endpoint that cannot be fitted."""
+    unadjusted = protocol.endpoint.model_copy(update={"covariates": (), "factors": ()})
+    sample = sample_of(protocol.model_copy(update={"endpoint": unadjusted}), patients)
+    return tuple(_without_estimates(protocol, sample, rule, stopped).values())
+
+
 def _without_estimates(
-    protocol: Protocol, data: WorkingData, sample: Sample, rule: LookRule, stopped: Collection[str]
+    protocol: Protocol, sample: Sample, rule: LookRule, stopped: Collection[str]
 ) -> dict[str, SubtrialResult]:
     """Each subtrial's counts and rule, which are all the result of one that is not evaluable."""
     results = {}
     for k, comparison in enumerate(comparisons_of(protocol)):
         name = comparison.subtrial
-        controls, treated = data.counts[k].tolist()
+        controls, treated = np.bincount(sample.treated[sample.comparison == k], minlength=2).tolist()
         judged = rule.judges(name) and name not in stopped
         thresholds = rule.thresholds_for(name)
         result = SubtrialResult(

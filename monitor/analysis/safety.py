@@ -22,6 +22,14 @@ def with_safety(protocol: Protocol, cut: DataCut, analysis: Analysis) -> Analysi
 
 
 def assess_safety(protocol: Protocol, cut: DataCut) -> Safety:
+    """Of a protocol with one dose."""
+    arms, deaths_without_arm = arms_safety(protocol, cut)
+    checks = tuple(_checks(protocol, Harms(protocol, cut)))
+    return Safety(arms, tuple(check for check in checks if check.crossed), checks, deaths_without_arm)
+
+
+def arms_safety(protocol: Protocol, cut: DataCut) -> tuple[tuple[ArmSafety, ...], int]:
+    """With the number of deaths that are in none of them."""
     harms = Harms(protocol, cut)
     arms = tuple(
         ArmSafety(
@@ -34,9 +42,7 @@ def assess_safety(protocol: Protocol, cut: DataCut) -> Safety:
         )
         for arm in harms.arms
     )
-    checks = tuple(_checks(protocol, harms))
-    alerts = tuple(check for check in checks if check.crossed)
-    return Safety(arms, alerts, checks, len((harms.dead or frozenset()) - harms.in_an_arm))
+    return arms, len((harms.dead or frozenset()) - harms.in_an_arm)
 
 
 def _among(found: Patients | None, group: Patients) -> int | None:

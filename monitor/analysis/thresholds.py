@@ -1,6 +1,6 @@
 """Each subtrial's Go threshold at a live look, from its information and the tests that it has already had."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import NormalDist
 
 from monitor.model.spending import Spending, Test, Tests, with_next_test
@@ -47,16 +47,23 @@ def _followed_by(tests: Tests, test: Test) -> Tests:
 
 
 def tests_at_look(
-    protocol: Protocol, rule: LookRule, accrual: Sequence[Accrual], held: Mapping[str, Tests]
+    protocol: Protocol,
+    rule: LookRule,
+    accrual: Sequence[Accrual],
+    held: Mapping[str, Tests],
+    finished: Collection[str] = (),
 ) -> dict[str, Tests]:
-    """For each subtrial that spends at this look, all its tests. The one at the end is in force."""
+    """For each subtrial that spends at this look, all its tests. The one at the end is in force.
+
+    `finished` subtrials spend all that is left, even where this dose came short of its share.
+    """
     tests = {}
-    for subtrial in accrual:
+    for subtrial, planned in zip(accrual, protocol.planned_information, strict=True):
         thresholds = rule.thresholds_for(subtrial.id)
         if subtrial.stopped or not thresholds.spends:
             continue
-        spending = spending_of(protocol, subtrial.planned_information)
-        last = thresholds.final or subtrial.finished
+        spending = spending_of(protocol, planned)
+        last = thresholds.final or subtrial.finished or subtrial.id in finished
         if own := with_next_test(spending, held.get(subtrial.id, ()), subtrial.information, last=last):
             tests[subtrial.id] = own
     return tests

@@ -11,6 +11,7 @@ from monitor.intake.closed import ClosedProblem, closed_codes, closed_field, who
 from monitor.intake.formats.sheet import Cell
 from monitor.intake.header import Header
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import every_endpoint, stored_as
 
 # Two whole numbers in neighbouring cells, which may be one number cut at its decimal comma.
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[+-]?[0-9]+,[0-9]+(?:,|$)")
@@ -25,8 +26,7 @@ class TrailingSeparators:
         self.indexes: list[int] = []  # among the rows kept
         self._width = len(header.names)
         coded = ["patient", "subtrial", "arm"]
-        if protocol.endpoint.outcome_by_code:
-            coded.append("outcome")
+        coded += (stored_as(one, "outcome") for one in every_endpoint(protocol) if (one or protocol.endpoint).event)
         codes = {label_key(name) for field in coded for name in protocol.column_of(field).column}
         self._may_be_decimal = [label_key(name) not in codes for name in header.names]
         self._may_all_be_split = header.sheet.delimiter == ","

@@ -10,13 +10,15 @@ from typing import Any
 from monitor.common.errors import Problem
 from monitor.common.labels import counted, label_key, loose_key, quoted, some_of
 from monitor.intake import follow_up
-from monitor.intake.closed import ClosedProblem, closed_field, who_may_see
+from monitor.intake.closed import ClosedProblem, is_closed, who_may_see
 from monitor.intake.export import Export, Statements
 from monitor.intake.follow_up import Contact, Relation
 from monitor.intake.levels import levels_of, new_levels, too_many_levels
-from monitor.protocol.plan import Endpoint, Protocol
-from monitor.protocol.vocabulary import DIED_ON, TREATMENT_ENDED_ON
+from monitor.protocol.plan import Endpoint, Protocol, Secondary
+from monitor.protocol.views import every_endpoint, of_endpoint, owner_of, stored_as
+from monitor.protocol.vocabulary import DIED_ON, OUTCOME_FIELDS, TREATMENT_ENDED_ON
 from monitor.records.facts import Facts, Place, Record, Values, place_of
+from monitor.records.views import values_for
 from monitor.records.visits import field_of
 
 _ByKey = dict[Any, Values]  # by patient id, or by (patient id, event key)
@@ -67,7 +69,8 @@ def merge(
         added: _ByKey = defaultdict(dict)
         corrected: _ByKey = defaultdict(dict)
         for column in export.statements:
-            if protocol.endpoint.follows_up and column.field in follow_up.FIELDS and not column.adverse:
+            secondary, own_name = owner_of(protocol, column.field)
+            if (secondary or protocol.endpoint).follows_up and own_name in OUTCOME_FIELDS and not column.adverse:
                 continue
             known: _ByKey = facts.adverse_events if column.adverse else facts.patients
             mergers[column.adverse, column.name].merge(column, known, added, corrected)
@@ -75,11 +78,13 @@ def merge(
         changes.corrected += _records(corrected, export.name)
     facts.apply(changes.added + changes.corrected)
     named = set().union(*(merger.said for (adverse, _), merger in mergers.items() if not adverse))
-    if protocol.endpoint.follows_up:
-        contacts = follow_up.latest_contacts(protocol, exports, facts.patients, changes.problems)
-        named.update(contacts)
-        for patient, contact in contacts.items():
-            _follow(protocol.endpoint, facts, patient, contact, changes, keep_retracted, take_stale)
+    for secondary in every_endpoint(protocol):
+        view = of_endpoint(protocol, secondary)
+        if view.endpoint.follows_up:
+            contacts = follow_up.latest_contacts(view, secondary, exports, facts.patients, changes.problems)
+            named.update(contacts)
+            for patient, contact in contacts.items():
+                _follow(view.endpoint, secondary, facts, patient, contact, changes, keep_retracted, take_stale)
     records = changes.added + changes.corrected
     for export in exports:
         facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
@@ -99,6 +104,7 @@ def merge(
 
 def _follow(
     endpoint: Endpoint,
+    secondary: Secondary | None,
     facts: Facts,
     patient: str,
     contact: Contact,
@@ -106,8 +112,10 @@ def _follow(
     keep_retracted: bool,
     take_stale: bool,
 ) -> None:
-    stored = facts.values_of(patient)
-    known = {name: stored[name] for name in follow_up.FIELDS if stored.get(name) is not None}
+    stored = values_for(facts.values_of(patient), secondary)
+    place = Place(patient, "", stored_as(secondary, "outcome"))
+    whose = f"{_whose(patient)} for {secondary.id}" if secondary else _whose(patient)
+    known = {name: stored[name] for name in OUTCOME_FIELDS if stored.get(name) is not None}
     # A time or a date that belonged to the old status must not be left beside the new one.
     values = dict.fromkeys(known) | contact.values
     records = changes.added
@@ -116,20 +124,21 @@ def _follow(
         if found is Relation.SAME:
             values = {name: value for name, value in contact.values.items() if name not in stored}
         elif found is Relation.STALE and not take_stale:
-            changes.stale.append(Place(patient, "", "outcome"))
+            changes.stale.append(place)
             return
         elif found is not Relation.NEWS:
             records = changes.corrected
             contrast = f"{follow_up.in_words(endpoint, known)}, then {follow_up.in_words(endpoint, contact.values)}"
-            message = f"corrects the follow-up of {_whose(patient)} ({contrast})."
+            message = f"corrects the follow-up of {whose} ({contrast})."
             changes.corrections.append(Problem(contact.place, message))
-    elif any(_is_retracted(stored, name) for name in follow_up.FIELDS):
+    elif any(_is_retracted(stored, name) for name in OUTCOME_FIELDS):
         if keep_retracted:
-            changes.still_retracted.append(Place(patient, "", "outcome"))
+            changes.still_retracted.append(place)
             return
         records = changes.corrected
-        changes.corrections.append(Problem(contact.place, f"restores the retracted follow-up of {_whose(patient)}."))
+        changes.corrections.append(Problem(contact.place, f"restores the retracted follow-up of {whose}."))
     if values:
+        values = {stored_as(secondary, name): value for name, value in values.items()}
         records.append(Record(patient, "", contact.source, values))
         facts.apply(records[-1:])
 
@@ -182,7 +191,7 @@ class _FieldMerger:
 
     def _is_closed(self, name: str, key: Any) -> bool:
         """An adverse event has an outcome too, which is open."""
-        return field_of(name) == closed_field(self._protocol) and type(key) is str
+        return is_closed(self._protocol, field_of(name)) and type(key) is str
 
     def _note_correction(self, place: str, name: str, key: Any, old: Any, new: Any) -> None:
         what = "restores the retracted" if old is None else "corrects the"
@@ -246,9 +255,11 @@ def _same(protocol: Protocol, column: Statements, old: Any, new: Any) -> bool:
     if isinstance(new, float):  # Excel keeps 15 digits.
         return math.isclose(old, new, rel_tol=1e-14)
     if name == "arm":
-        return protocol.arms.by_code[old] == protocol.arms.by_code[new]
-    if name == "outcome" and not column.adverse:
-        return protocol.endpoint.outcome_by_code[old] == protocol.endpoint.outcome_by_code[new]
+        return protocol.arms.meaning_by_code[old] == protocol.arms.meaning_by_code[new]
+    secondary, own_name = owner_of(protocol, name)
+    if own_name == "outcome" and not column.adverse:
+        meanings = (secondary or protocol.endpoint).outcome_by_code
+        return meanings[old] == meanings[new]
     return name != "subtrial" and label_key(str(old)) == label_key(str(new))
 
 
@@ -262,7 +273,8 @@ def _contrast(name: str, old: Any, new: Any) -> str:
 
 def _dates_out_of_order(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> Iterator[Problem]:
     dates_of_conduct = [field for field in (DIED_ON, TREATMENT_ENDED_ON) if field in protocol.conduct.by_field]
-    visits = sorted({one.name for export in exports for one in export.statements if one.field == "outcome_on"})
+    dated = {stored_as(secondary, "outcome_on") for secondary in every_endpoint(protocol)}
+    visits = sorted({one.name for export in exports for one in export.statements if one.field in dated})
     for later in dict.fromkeys(("outcome_on", *visits, "withdrawn_on", *dates_of_conduct)):
         wrong = {
             patient: values

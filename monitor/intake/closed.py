@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from monitor.common.errors import Problem
 from monitor.common.phrasing import option
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import owner_of
 
 
 def closed_field(protocol: Protocol) -> str:
@@ -13,9 +14,14 @@ def closed_field(protocol: Protocol) -> str:
     return "arm" if protocol.randomised else "outcome"
 
 
+def is_closed(protocol: Protocol, field: str) -> bool:
+    """A secondary endpoint's outcome is closed where the primary's is."""
+    return owner_of(protocol, field)[1] == closed_field(protocol)
+
+
 def closed_codes(protocol: Protocol) -> Mapping[str, object]:
     """The codes of the closed field, with what each means."""
-    return protocol.arms.by_code if protocol.randomised else protocol.endpoint.outcome_by_code
+    return protocol.arms.meaning_by_code if protocol.randomised else protocol.endpoint.outcome_by_code
 
 
 def who_may_see() -> str:

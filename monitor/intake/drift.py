@@ -91,7 +91,8 @@ class _File:
 
     def __init__(self, protocol: Protocol, sheets: Sequence[Export]) -> None:
         self.windows = windows_of(protocol)
-        self.by_visit = {field for field, mapped in protocol.columns.items() if mapped.where or mapped.window}
+        columns = protocol.columns | protocol.secondary_columns
+        self.by_visit = {field for field, mapped in columns.items() if mapped.where or mapped.window}
         self.name = sheets[0].name
         self.whole = sheets[0].whole
         self.listed = set[str]().union(*(sheet.listed for sheet in sheets))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import chain, compress
 from typing import Any, NamedTuple
@@ -24,8 +25,9 @@ from monitor.intake.near_misses import NO, YES
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.rows import pick_rows
 from monitor.intake.table import Table
-from monitor.protocol.plan import Protocol
+from monitor.protocol.plan import Protocol, Secondary
 from monitor.protocol.sources import Column, Window
+from monitor.protocol.views import of_endpoint, owner_of
 from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, FOLLOW_UP, SITE, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
@@ -97,6 +99,9 @@ class FieldReader:
         return list(map(cache(_joined_id), zip(*parts, strict=True)))
 
     def values(self, field: str) -> FieldValues:
+        secondary, own_name = owner_of(self._protocol, field)
+        if secondary and not self._adverse:
+            return self._of_secondary(secondary, own_name, field)
         mapped = self.mapping[field]
         rows = self._picked(field)
         days = None
@@ -117,6 +122,21 @@ class FieldReader:
             self._heed(column_checks.checkbox_signs(column))
         self._note_assumptions(field, mapped.name)
         return FieldValues(rows, values, days)
+
+    def _of_secondary(self, secondary: Secondary, own_name: str, field: str) -> FieldValues:
+        """It is read as it would be were its endpoint the primary."""
+        view = of_endpoint(self._protocol, secondary)
+        mapping = {name: view.column_of(name) for name in ("patient", *secondary.columns, own_name)}
+        reader = FieldReader(self.table, mapping, view, adverse=False)
+        reader.ids = self.ids
+        values = reader.values(own_name)
+        self.problems += reader.problems
+        self.notices += (f"{secondary.id}: {notice}" for notice in reader.notices)
+        for doubt in reader.doubts:
+            self.doubts.append(replace(doubt, message=f"{secondary.id}: {doubt.message}", field=doubt.field and field))
+        if reader.doubtful:
+            self.doubtful.add(field)
+        return values
 
     def _heed(self, signs: Iterable[column_checks.Sign]) -> None:
         for sign in signs:

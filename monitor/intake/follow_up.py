@@ -10,13 +10,12 @@ from monitor.common.errors import Problem
 from monitor.common.labels import quoted, some_of
 from monitor.intake.doubts import Doubt
 from monitor.intake.export import Export
-from monitor.protocol.plan import Endpoint, Protocol
-from monitor.protocol.vocabulary import FOLLOW_UP
+from monitor.protocol.plan import Endpoint, Protocol, Secondary
+from monitor.protocol.views import stored_as
+from monitor.protocol.vocabulary import FOLLOW_UP, OUTCOME_FIELDS
 from monitor.records.facts import Values
 from monitor.records.follow_up import follow_up_of
 from monitor.records.patients import stored_date
-
-FIELDS = ("outcome", FOLLOW_UP, "outcome_on")
 
 
 class Contact(NamedTuple):
@@ -38,7 +37,9 @@ class Relation(Enum):
 
 def relation(endpoint: Endpoint, known: Values, new: Values, enrolled_on: str | None) -> Relation:
     had_event, has_event = (endpoint.outcome_by_code[values["outcome"]] for values in (known, new))
-    steps = {_sign(known[name], new[name]) for name in FIELDS[1:] if known.get(name) is not None and name in new}
+    steps = {
+        _sign(known[name], new[name]) for name in OUTCOME_FIELDS[1:] if known.get(name) is not None and name in new
+    }
     if not steps and enrolled_on:
         steps = {_sign(_time(endpoint, known, enrolled_on), _time(endpoint, new, enrolled_on))}
     # In whole months, a later date may leave the time as it was.
@@ -73,13 +74,17 @@ def in_words(endpoint: Endpoint, values: Values) -> str:
 
 
 def latest_contacts(
-    protocol: Protocol, exports: Sequence[Export], enrolled: dict[str, Values], problems: list[Problem]
+    protocol: Protocol,
+    secondary: Secondary | None,
+    exports: Sequence[Export],
+    enrolled: dict[str, Values],
+    problems: list[Problem],
 ) -> dict[str, Contact]:
-    """By patient, the furthest that the load's rows go, whatever their order."""
+    """By patient, the furthest that the load's rows go, whatever their order. `protocol` is that endpoint's view."""
     endpoint = protocol.endpoint
     by_patient = defaultdict(list)
     for export in exports:
-        for patient, contact in _contacts(protocol, export, problems):
+        for patient, contact in _contacts(protocol, secondary, export, problems):
             by_patient[patient].append(contact)
     latest = {}
     for patient, (best, *others) in by_patient.items():
@@ -98,18 +103,21 @@ def latest_contacts(
     return latest
 
 
-def _contacts(protocol: Protocol, export: Export, problems: list[Problem]) -> Iterator[tuple[str, Contact]]:
+def _contacts(
+    protocol: Protocol, secondary: Secondary | None, export: Export, problems: list[Problem]
+) -> Iterator[tuple[str, Contact]]:
     """Rows that lack a status or a time become doubts of the export."""
-    columns = [column for column in export.statements if column.field in FIELDS and not column.adverse]
+    fields = {stored_as(secondary, field): field for field in (secondary.columns if secondary else OUTCOME_FIELDS)}
+    columns = [column for column in export.statements if column.field in fields and not column.adverse]
     # Where the status and the time are in rows of their own, it is the patient who joins them.
-    joined = len({protocol.column_of(name).where or protocol.column_of("outcome").where for name in FIELDS}) > 1
+    joined = len({protocol.column_of(name).where or protocol.column_of("outcome").where for name in OUTCOME_FIELDS}) > 1
     said: dict[tuple[str, int], Values] = defaultdict(dict)
     rows: dict[tuple[str, int], int] = {}
     for column in columns:
         for index, (patient, row, value) in enumerate(zip(column.keys, column.rows, column.values, strict=True)):
             key = (patient, 0 if joined else row)
             rows.setdefault(key, column.table.numbers[row])
-            if said[key].setdefault(column.field, value) != value:
+            if said[key].setdefault(fields[column.field], value) != value:
                 message = f"gives patient {quoted(patient)} a second {column.field}. Pick one row with `where`."
                 problems.append(Problem(column.place(index), message))
     halves = defaultdict(list)
@@ -122,5 +130,6 @@ def _contacts(protocol: Protocol, export: Export, problems: list[Problem]) -> It
             yield key[0], Contact(values, f"{export.summary.file}, row {rows[key]}", export.name)
     for what, keys in halves.items():
         numbers = some_of([str(number) for number in sorted(map(rows.__getitem__, keys))])
-        message = f"follow-up was not read from rows with {what} ({numbers}). Give both in one row."
+        whose = f" for {secondary.id}" if secondary else ""
+        message = f"follow-up{whose} was not read from rows with {what} ({numbers}). Give both in one row."
         export.doubts.append(Doubt("follow-up", message, patients=tuple(sorted({patient for patient, _ in keys}))))

@@ -17,7 +17,7 @@ _ROMAN = set("ivx")
 
 
 def levels_of(protocol: Protocol, facts: Facts) -> Levels:
-    return {name: facts.distinct(name) for name in protocol.endpoint.factors}
+    return {name: facts.distinct(name) for one in (protocol.endpoint, *protocol.secondary) for name in one.factors}
 
 
 def too_many_levels(levels: Levels) -> Iterator[Problem]:

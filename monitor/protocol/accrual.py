@@ -10,10 +10,10 @@ COUNT_TRIGGERS = ("outcomes", "enrolled", "outcomes_each", "events")
 
 @dataclass(frozen=True)
 class Accrual:
-    """One subtrial's counts, with both arms together.
+    """One subtrial's counts, with all arms together.
 
     Only a time-to-event endpoint has `events`. Its `outcomes` are the patients with any follow-up, and of those,
-    `followed` may yet have the event.
+    `followed` may yet have the event. `size` and `planned_events` are less what lapsed with the `dropped_doses`.
     """
 
     id: str
@@ -26,6 +26,8 @@ class Accrual:
     events: int | None = None
     planned_events: int | None = None
     followed: int = 0
+    dropped_doses: tuple[str, ...] = ()
+    paused_doses: tuple[str, ...] = ()
 
     @property
     def withdrawn(self) -> int:
@@ -43,9 +45,10 @@ class Accrual:
         """What a spending function counts."""
         return self.outcomes if self.events is None else self.events
 
-    @property
-    def planned_information(self) -> int:
-        return self.planned_events or self.size
+    def resized(self, size: int) -> "Accrual":
+        """With its planned events in proportion."""
+        events = self.planned_events and max(1, round(self.planned_events * size / self.size))
+        return replace(self, size=size, planned_events=events)
 
     @property
     def possible_events(self) -> int:

@@ -16,6 +16,11 @@ class Comparison:
     control: Arm | None
     margin: float
     reference_rate: float | None = None
+    dose: str | None = None
+
+    @property
+    def name(self) -> str:
+        return comparison_name(self.subtrial, self.dose)
 
     @property
     def arms(self) -> tuple[Arm, ...]:
@@ -28,6 +33,10 @@ class Comparison:
         return log_odds(self.reference_rate) if self.reference_rate else 0.0
 
 
+def comparison_name(subtrial: str, dose: str | None) -> str:
+    return subtrial if dose is None else f"{subtrial} ({dose})"
+
+
 def log_odds(rate: float) -> float:
     return math.log(rate / (1 - rate))
 
@@ -38,7 +47,7 @@ def rate_of(odds_logarithm: float) -> float:
 
 
 def comparisons_of(protocol: Protocol) -> tuple[Comparison, ...]:
-    """In the order of their results. They borrow from one another."""
+    """In the order of their results. Those of one dose borrow from one another."""
     control = Arm.CONTROL if protocol.randomised else None
     return tuple(
         Comparison(
@@ -47,9 +56,15 @@ def comparisons_of(protocol: Protocol) -> tuple[Comparison, ...]:
             control,
             protocol.decision.margin if subtrial.margin is None else subtrial.margin,
             subtrial.reference_rate or protocol.endpoint.reference_rate,
+            dose,
         )
         for subtrial in protocol.subtrials
+        for dose in protocol.doses
     )
+
+
+def comparison_names(protocol: Protocol) -> list[str]:
+    return [one.name for one in comparisons_of(protocol)]
 
 
 def compared_arms(protocol: Protocol) -> tuple[Arm, ...]:

@@ -4,30 +4,45 @@ A check names the sections that it needs as its parameters, so it still runs whe
 """
 
 import inspect
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from monitor.common.errors import Problem
-from monitor.common.labels import quoted, suggestion
+from monitor.common.labels import label_key, quoted, suggestion
 from monitor.common.phrasing import command
 from monitor.protocol.accrual import COUNT_TRIGGERS
-from monitor.protocol.event_contradictions import EVENT_CHECKS
+from monitor.protocol.event_contradictions import EVENT_CHECKS, follow_up_columns
 from monitor.protocol.kinds import KEYS_BY_KIND, keys_of_other_kinds, kind_name
-from monitor.protocol.plan import Arms, DecisionRule, Endpoint, Model, PlannedLook, Simulation, Subtrial, TrialSection
+from monitor.protocol.plan import (
+    Arms,
+    DecisionRule,
+    Endpoint,
+    Model,
+    PlannedLook,
+    Secondary,
+    Simulation,
+    Subtrial,
+    TrialSection,
+)
 from monitor.protocol.repeats import repeats
 from monitor.protocol.safety_contradictions import SAFETY_CHECKS
-from monitor.protocol.source_contradictions import SOURCE_CHECKS
+from monitor.protocol.source_contradictions import ENDPOINT_SOURCE_CHECKS, SOURCE_CHECKS
 from monitor.protocol.sources import Column
-from monitor.protocol.vocabulary import FIXED_FIELDS, SAFETY_TRIGGERS, Arm
+from monitor.protocol.vocabulary import EVERY_DOSE, FIXED_FIELDS, FOLLOW_UP, OUTCOME_FIELDS, SAFETY_TRIGGERS, Arm
 
 _ONLY_SINGLE_ARM = 'applies only to a single-arm design. Set trial.design = "single-arm", or remove it.'
 
 
 def contradictions(sections: Mapping[str, Any]) -> Iterator[Problem]:
     for check in _CHECKS:
-        needed = inspect.signature(check).parameters
-        if all(name in sections for name in needed):
-            yield from check(*(sections[name] for name in needed))
+        yield from _run(check, sections)
+
+
+def _run(check: Callable[..., Iterator[Problem]], sections: Mapping[str, Any]) -> Iterator[Problem]:
+    needed = inspect.signature(check).parameters
+    if all(name in sections for name in needed):
+        yield from check(*(sections[name] for name in needed))
 
 
 def _subtrial_ids(subtrials: tuple[Subtrial, ...]) -> Iterator[Problem]:
@@ -45,7 +60,9 @@ def _randomised_design(
     if trial.design != "randomised":
         return
     missing = f"is missing. Add it; {command('template')} shows how."
-    if not arms.treatment:
+    if arms.control and not (arms.treatment or arms.doses):
+        yield Problem("arms.treatment", missing)
+    elif not arms.control:
         yield Problem("arms", f'{missing} For a trial with no controls, set trial.design = "single-arm".')
     if "margin" not in decision.model_fields_set and any(subtrial.margin is None for subtrial in subtrials):
         yield Problem("decision.margin", missing)
@@ -59,7 +76,7 @@ def _single_arm_design(
 ) -> Iterator[Problem]:
     if trial.design != "single-arm":
         return
-    if arms.treatment:
+    if arms.control:
         yield Problem("arms", "does not apply to a single-arm design, in which every patient is treated. Remove it.")
     if "arm" in columns:
         yield Problem("columns.arm", "does not apply to a single-arm design. Remove it.")
@@ -83,8 +100,77 @@ def _subtrial_sizes(trial: TrialSection, subtrials: tuple[Subtrial, ...], decisi
 
 
 def _arm_codes(arms: Arms) -> Iterator[Problem]:
-    codes = ((f"arms.{arm}", code) for arm in Arm for code in getattr(arms, arm))
+    codes = [(f"arms.{arm}", code) for arm in Arm for code in getattr(arms, arm)]
+    codes += [(f"arms.doses.{dose}", code) for dose, own in arms.doses.items() for code in own]
     yield from repeats(codes, "List each code once.")
+
+
+def _doses(arms: Arms) -> Iterator[Problem]:
+    if arms.treatment and arms.doses:
+        yield Problem("arms.treatment", "cannot stand beside arms.doses. List its codes under a dose, and remove it.")
+    # Tables of harm have a column for each dose, for control and for each code of an `other` arm.
+    names = [("the words in use", word) for word in (EVERY_DOSE, Arm.CONTROL, Arm.TREATMENT)]
+    names += [("arms.doses", dose) for dose in arms.doses]
+    yield from repeats(names, "Give the dose another name.")
+    for dose in arms.doses:
+        if label_key(dose) in map(label_key, arms.other):
+            yield Problem("arms.doses", f"{quoted(dose)} is also a code in arms.other. Give the dose another name.")
+
+
+def _dose_sizes(
+    arms: Arms, subtrials: tuple[Subtrial, ...], decision: DecisionRule, looks: tuple[PlannedLook, ...]
+) -> Iterator[Problem]:
+    needed = (len(arms.doses) + 1) * decision.min_per_arm
+    why = f"{len(arms.doses) + 1} arms and decision.min_per_arm call for {needed}"
+    if len(arms.doses) < 2:
+        return
+    if all(subtrial.size < needed for subtrial in subtrials):
+        yield Problem("subtrials", f"are all too small to evaluate: `size` covers every arm, and {why}. Raise them.")
+    for number, look in enumerate(looks, 1):
+        if any((look.count_for(subtrial.id) or needed) < needed for subtrial in subtrials):
+            yield Problem(f"looks[{number}].per_subtrial", f"is too few to judge a subtrial: {why}. Raise it.")
+
+
+def _secondary_endpoints(
+    trial: TrialSection, endpoint: Endpoint, secondary: tuple[Secondary, ...], columns: Mapping[str, Column]
+) -> Iterator[Problem]:
+    """Each must pass the checks of a primary endpoint."""
+    places = [f"secondary[{number}]" for number in range(1, len(secondary) + 1)]
+    ids = ((f"{place}.id", one.id) for place, one in zip(places, secondary, strict=True))
+    yield from repeats(ids, "Give each endpoint its own id.")
+    everyone = (endpoint, *secondary)
+    numeric = {name for one in everyone for name in one.baseline_fields if name not in one.factors}
+    stored = {one.stored_name(field) for one in secondary for field in OUTCOME_FIELDS}
+    if any(one.follows_up for one in everyone):
+        stored.add(FOLLOW_UP)
+    for name in sorted(numeric.union(*(one.factors for one in everyone))) if secondary else ():
+        if name in stored:
+            yield Problem("secondary", f"{quoted(name)} is the name of a field already. Give the covariate another.")
+        if name in numeric and any(name in one.factors for one in everyone):
+            yield Problem(
+                "secondary",
+                f"{quoted(name)} is a number for one endpoint and a factor for another. Map it twice, under two names.",
+            )
+    for place, one in zip(places, secondary, strict=True):
+        shared = {field: columns[field] for field in ("arm", *one.baseline_fields) if field in columns}
+        as_primary = {"trial": trial, "endpoint": one.endpoint, "columns": shared | one.columns}
+        as_primary |= {"model": Model(), "simulation": Simulation(), "secondary": ()}
+        for check in (_endpoint, _keys_of_the_kind, *ENDPOINT_SOURCE_CHECKS, follow_up_columns):
+            for problem in _run(check, as_primary):
+                own = re.sub(r"^(endpoint|columns(?=\.(outcome|outcome_on|follow_up)\b))", place, problem.where)
+                yield Problem(own, problem.message)
+        yield from (Problem(f"{place}.{key}", message) for key, message in _own_keys(trial, one))
+
+
+def _own_keys(trial: TrialSection, secondary: Secondary) -> Iterator[tuple[str, str]]:
+    if trial.design == "single-arm" and not secondary.binary:
+        yield "type", f'is "{secondary.type}", but a single-arm design needs "binary". Set that.'
+    if trial.design == "single-arm" and not secondary.reference_rate:
+        yield "reference_rate", "is missing. Give the rate expected without the treatment, as 0.15."
+    if secondary.follows_up and not (secondary.follow_up or secondary.outcome_on):
+        yield FOLLOW_UP, "is missing. Map the time to the event, or its date as outcome_on."
+    if secondary.follows_up and secondary.outcome_delay_days is not None:
+        yield "outcome_delay_days", "does not apply to a time-to-event endpoint. Remove it."
 
 
 def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:
@@ -219,6 +305,9 @@ _CHECKS: tuple[Callable[..., Iterator[Problem]], ...] = (
     _single_arm_design,
     _subtrial_sizes,
     _arm_codes,
+    _doses,
+    _dose_sizes,
+    _secondary_endpoints,
     _endpoint,
     _keys_of_the_kind,
     _slab,

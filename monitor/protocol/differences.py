@@ -24,9 +24,12 @@ def rule_changes(old: Protocol, new: Protocol) -> list[str]:
     """The keys that changed and can change a recommendation. A whole look or subtrial is named once."""
 
     def rules(protocol: Protocol, other: Protocol) -> dict[str, Any]:
-        kept = {code: arm for code, arm in protocol.arms.by_code.items() if code in other.arms.by_code}
+        kept = {code: arm for code, arm in protocol.arms.meaning_by_code.items() if code in other.arms.by_code}
         outcome = protocol.column_of("outcome").model_dump(mode="json")
-        return protocol.rules() | {"arms": sorted(kept.items()), "columns": {"outcome": [*outcome.items()]}}
+        columns = {
+            one.stored_name("outcome"): [*one.outcome.model_dump(mode="json").items()] for one in protocol.required
+        }
+        return protocol.rules() | {"arms": sorted(kept.items()), "columns": {"outcome": [*outcome.items()], **columns}}
 
     keys = (change.key for change in _compare(rules(old, new), rules(new, old)))
     return list(dict.fromkeys("".join(key.partition("]")[:2]) for key in keys))
@@ -44,7 +47,7 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _flattened(f"{key}.{name}" if key else name, inner)
-    elif key in ("subtrials", "looks", "safety_rules"):
+    elif key in ("subtrials", "looks", "safety_rules", "secondary"):
         for number, table in enumerate(value, 1):
             yield from _flattened(f"{key}[{number}]", table)
     else:

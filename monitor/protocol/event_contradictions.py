@@ -4,19 +4,23 @@ from collections.abc import Iterator, Mapping
 
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key
-from monitor.protocol.plan import DecisionRule, Endpoint, PlannedLook, Subtrial
+from monitor.protocol.plan import DecisionRule, Endpoint, PlannedLook, Secondary, Subtrial
 from monitor.protocol.sources import Column
 from monitor.protocol.vocabulary import FOLLOW_UP
 
 
 def _only_with_follow_up(
-    endpoint: Endpoint, subtrials: tuple[Subtrial, ...], looks: tuple[PlannedLook, ...], decision: DecisionRule
+    endpoint: Endpoint,
+    subtrials: tuple[Subtrial, ...],
+    looks: tuple[PlannedLook, ...],
+    decision: DecisionRule,
+    secondary: tuple[Secondary, ...],
 ) -> Iterator[Problem]:
     if endpoint.follows_up:
         return
     keys = [f"subtrials[{number}].events" for number, one in enumerate(subtrials, 1) if one.events]
     keys += [f"looks[{number}].events" for number, one in enumerate(looks, 1) if one.events]
-    if "min_events" in decision.model_fields_set:
+    if "min_events" in decision.model_fields_set and not any(one.follows_up for one in secondary):
         keys.append("decision.min_events")
     for key in keys:
         yield Problem(key, "applies only to a time-to-event endpoint. Remove it, or set endpoint.type.")
@@ -44,7 +48,7 @@ def _looks_before_the_end(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtr
             yield Problem(f"looks[{number}].events", message)
 
 
-def _follow_up_columns(endpoint: Endpoint, columns: Mapping[str, Column]) -> Iterator[Problem]:
+def follow_up_columns(endpoint: Endpoint, columns: Mapping[str, Column]) -> Iterator[Problem]:
     if not endpoint.follows_up:
         return
     if FOLLOW_UP in map(label_key, endpoint.adjusted_for):
@@ -58,4 +62,4 @@ def _follow_up_columns(endpoint: Endpoint, columns: Mapping[str, Column]) -> Ite
         yield Problem(f"columns.{FOLLOW_UP}", f"reads the same cells as outcome. {advice}")
 
 
-EVENT_CHECKS = (_only_with_follow_up, _planned_events, _looks_before_the_end, _follow_up_columns)
+EVENT_CHECKS = (_only_with_follow_up, _planned_events, _looks_before_the_end, follow_up_columns)

@@ -23,7 +23,7 @@ _Location = tuple[int | str, ...]
 _ADVICE = {
     "model_type": "Write a table of keys here",
     "dict_type": "Write a table of keys here",
-    "tuple_type": "Write a list here (for subtrials, looks and safety rules, a [[double-bracketed]] table each)",
+    "tuple_type": "Write a list here (for subtrials, looks and the like, a [[double-bracketed]] table each)",
     "string_type": "Write text in quotes",
     "float_type": "Write a number, without quotes",
     "int_type": "Write a whole number, without quotes",

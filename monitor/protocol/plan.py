@@ -14,7 +14,17 @@ from monitor.protocol import values as v
 from monitor.protocol.kinds import KEYS_BY_KIND, kind_name
 from monitor.protocol.section import Section
 from monitor.protocol.sources import Column, Files, Mapped, Redcap
-from monitor.protocol.vocabulary import DAYS_PER_UNIT, FIXED_FIELDS, FOLLOW_UP, Arm, Control, ErrorRate, Method, Shape
+from monitor.protocol.vocabulary import (
+    DAYS_PER_UNIT,
+    FIXED_FIELDS,
+    FOLLOW_UP,
+    OUTCOME_FIELDS,
+    Arm,
+    Control,
+    ErrorRate,
+    Method,
+    Shape,
+)
 
 _GO = "write a probability above 0 and below 1; or false, for a look that gives no Go"
 _WHICH_EVENTS = 'write "serious", "fatal", "any", or a table such as { terms = ["Rash"], min_severity = "SEVERE" }'
@@ -39,13 +49,27 @@ class Subtrial(Section):
 
 
 class Arms(Section):
-    treatment: v.SomeLabels
+    treatment: v.SomeLabels = ()
     control: v.SomeLabels
     other: v.Labels = ()
+    doses: Annotated[dict[v.Label, v.SomeLabels], Field(max_length=limits.DOSES), AfterValidator(v.FrozenDict)] = Field(
+        default_factory=v.FrozenDict
+    )
 
     @property
     def by_code(self) -> dict[str, Arm]:
-        return {code: arm for arm in Arm for code in getattr(self, arm)}
+        return dict.fromkeys(self.dose_by_code, Arm.TREATMENT) | {
+            code: arm for arm in Arm for code in getattr(self, arm)
+        }
+
+    @property
+    def dose_by_code(self) -> dict[str, str]:
+        return {code: dose for dose, codes in self.doses.items() for code in codes}
+
+    @property
+    def meaning_by_code(self) -> dict[str, str]:
+        """Two codes are the same arm if they have the same one."""
+        return {**self.by_code, **self.dose_by_code}
 
 
 def _no_arms() -> Arms:
@@ -106,6 +130,31 @@ class Endpoint(Section):
     @property
     def outcome_by_code(self) -> dict[str, float]:
         return dict.fromkeys(self.event, 1.0) | dict.fromkeys(self.no_event, 0.0)
+
+
+class Secondary(Endpoint):
+    """A further endpoint. With `go` it is required for a Go; without, it is for information."""
+
+    id: v.Label
+    outcome: Mapped
+    outcome_on: Mapped | None = None
+    follow_up: Mapped | None = None
+    margin: v.Number = 0.0
+    go: v.Probability | None = None
+    outcome_delay_days: Annotated[v.Number, Field(ge=0, le=36500)] | None = None
+
+    @property
+    def endpoint(self) -> Endpoint:
+        keys = self.model_fields_set & Endpoint.model_fields.keys()
+        return Endpoint.model_construct(**{key: getattr(self, key) for key in keys})
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """Those that are mapped, under the names that the primary endpoint's have."""
+        return {field: column for field in OUTCOME_FIELDS if (column := getattr(self, field))}
+
+    def stored_name(self, field: str) -> str:
+        return f"secondary.{self.id}.{field}"
 
 
 class Model(Section):
@@ -224,6 +273,7 @@ class Simulation(Section):
     allocation: Annotated[v.Number, Field(ge=0.1, le=10)] = 1.0
     covariate_strength: Annotated[v.Number, Field(ge=0, lt=1)] = 0.5
     intercept: v.Number = 0.0
+    correlation: Annotated[v.Number, Field(ge=0, lt=1)] = 0.0
     covariates: Annotated[dict[v.Label, SimulatedCovariate], AfterValidator(v.FrozenDict)] = Field(
         default_factory=v.FrozenDict
     )
@@ -288,6 +338,27 @@ class Protocol(Section):
     conduct: ConductColumns = Field(default_factory=ConductColumns)
     safety_rules: Annotated[tuple[SafetyRule, ...], Field(max_length=limits.SAFETY_RULES)] = ()
     redcap: Redcap | None = None
+    secondary: Annotated[tuple[Secondary, ...], Field(max_length=limits.SECONDARY_ENDPOINTS)] = ()
+
+    @property
+    def doses(self) -> tuple[str | None, ...]:
+        """A trial with one treatment has one dose, which has no name."""
+        return tuple(self.arms.doses) or (None,)
+
+    @property
+    def required(self) -> tuple[Secondary, ...]:
+        """The secondary endpoints that a Go needs too."""
+        return tuple(one for one in self.secondary if one.go)
+
+    @property
+    def baseline_fields(self) -> tuple[str, ...]:
+        """Of every endpoint."""
+        return tuple(dict.fromkeys(name for one in (self.endpoint, *self.secondary) for name in one.baseline_fields))
+
+    @property
+    def secondary_columns(self) -> dict[str, Column]:
+        """Under the names that they are stored by."""
+        return {one.stored_name(field): column for one in self.secondary for field, column in one.columns.items()}
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -312,7 +383,7 @@ class Protocol(Section):
         fixed = tuple(name for name in FIXED_FIELDS[1:] if self.randomised or name != "arm")
         if self.endpoint.follows_up:
             fixed += (FOLLOW_UP,)
-        return fixed + self.endpoint.baseline_fields + tuple(self.conduct.by_field)
+        return fixed + self.baseline_fields + tuple(self.conduct.by_field) + tuple(self.secondary_columns)
 
     @property
     def subtrial_by_code(self) -> dict[str, str]:
@@ -350,7 +421,8 @@ class Protocol(Section):
         return moment.astimezone(self.zone).date()
 
     def column_of(self, field: str) -> Column:
-        return self.columns.get(field) or self.conduct.by_field.get(field) or Column(column=(field,))
+        mapped = self.columns.get(field) or self.conduct.by_field.get(field) or self.secondary_columns.get(field)
+        return mapped or Column(column=(field,))
 
     def with_method(self, method: Method) -> "Protocol":
         return self.model_copy(update={"model": self.model.model_copy(update={"method": method})})
@@ -371,6 +443,13 @@ class Protocol(Section):
         )
         # Stored fingerprints have the margin even where it is 0.
         rules["decision"] = {"margin": self.decision.margin, **rules.get("decision", {})}
+        if self.arms.doses:
+            rules["doses"] = list(self.arms.doses)
+        if self.required:
+            unruly = {"name", "units", "range", *OUTCOME_FIELDS}
+            rules["secondary"] = [
+                one.model_dump(mode="json", exclude_defaults=True, exclude=unruly) for one in self.required
+            ]
         return rules
 
     @property

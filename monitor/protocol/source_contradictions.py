@@ -5,7 +5,7 @@ from itertools import product
 
 from monitor.common.errors import Problem
 from monitor.common.labels import label_key, quoted, suggestion
-from monitor.protocol.plan import Arms, ConductColumns, Endpoint, Subtrial
+from monitor.protocol.plan import Arms, ConductColumns, Endpoint, Secondary, Subtrial
 from monitor.protocol.repeats import repeats
 from monitor.protocol.sources import Column, Files
 from monitor.protocol.vocabulary import FIXED_FIELDS, FOLLOW_UP
@@ -21,8 +21,9 @@ def origin_problems(key: str, source: Column) -> Iterator[Problem]:
         yield Problem(f"{key}.window", f"{found} Put the target between the two, and the earlier day first.")
 
 
-def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Problem]:
-    fields = FIXED_FIELDS + endpoint.baseline_fields + ((FOLLOW_UP,) if endpoint.follows_up else ())
+def _columns(columns: Mapping[str, Column], endpoint: Endpoint, secondary: tuple[Secondary, ...]) -> Iterator[Problem]:
+    baseline = tuple(name for one in (endpoint, *secondary) for name in one.baseline_fields)
+    fields = FIXED_FIELDS + baseline + ((FOLLOW_UP,) if endpoint.follows_up else ())
     for field, source in columns.items():
         key = f"columns.{field}"
         if field not in fields:
@@ -38,7 +39,7 @@ def _columns(columns: Mapping[str, Column], endpoint: Endpoint) -> Iterator[Prob
         if field == "arm" and (source.sheet_name or source.constant):
             # Every load's reply counts the rows of each sheet.
             yield Problem(key, "must come from a column, or loading would show how many are in each arm. Name one.")
-        if source.window and field not in ("outcome", "outcome_on", *endpoint.baseline_fields):
+        if source.window and field not in ("outcome", "outcome_on", *baseline):
             yield Problem(f"{key}.window", "applies only to the outcome, covariates and factors. Use `where`.")
 
 
@@ -113,12 +114,15 @@ def _missing_codes(
                 yield Problem(f"columns.{field}.missing", f"{quoted(code)} is also one of its codes. Remove one.")
 
 
-SOURCE_CHECKS = (
-    _columns,
-    _date_of_the_visit,
-    _shared_cells,
-    _change_from,
-    _conduct_origins,
-    _subtrial_codes,
-    _missing_codes,
-)
+def _secondary_codes(files: Files, secondary: tuple[Secondary, ...]) -> Iterator[Problem]:
+    for number, one in enumerate(secondary, 1):
+        for code in (*files.missing, *one.outcome.missing):
+            if label_key(code) in map(label_key, one.outcome_by_code):
+                yield Problem(
+                    f"secondary[{number}]",
+                    f"{quoted(code)} is one of its codes, and listed as missing too. Remove one.",
+                )
+
+
+ENDPOINT_SOURCE_CHECKS = (_columns, _date_of_the_visit, _shared_cells, _change_from)
+SOURCE_CHECKS = (*ENDPOINT_SOURCE_CHECKS, _conduct_origins, _subtrial_codes, _missing_codes, _secondary_codes)

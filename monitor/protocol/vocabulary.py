@@ -102,6 +102,8 @@ class ExportFormat(StrEnum):
 DATE_FIELDS = ("enrolled_on", "outcome_on", "withdrawn_on")
 FIXED_FIELDS = ("patient", "subtrial", "arm", "outcome", *DATE_FIELDS)
 FOLLOW_UP = "follow_up"  # A field only where the endpoint is a time; elsewhere a covariate may bear the name.
+OUTCOME_FIELDS = ("outcome", "outcome_on", FOLLOW_UP)  # Each endpoint has its own.
+EVERY_DOSE = "all"
 # Conduct's fields, as they are stored.
 SITE = "conduct.site"
 DIED_ON = "conduct.died_on"

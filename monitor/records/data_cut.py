@@ -1,15 +1,17 @@
 """What a look sees."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
 from monitor.common.labels import label_key
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import DIED_ON, SITE, TREATMENT_ENDED_ON, WITHDRAWAL_REASON, Arm
 from monitor.records.facts import Facts, Values
 from monitor.records.patients import Patient, is_after, patients_of, stored_date
+from monitor.records.views import facts_for, patients_for
 
 ADVERSE_EVENTS = "adverse events"
 _ONGOING = "ongoing at the cut-off"
@@ -47,7 +49,8 @@ class DataCut:
     """What a look sees, in order of patient id, so that neither row order nor file order can matter.
 
     `conduct` and `other_arms`, which has their codes, are by patient. `supplied` names the optional fields, and
-    `ADVERSE_EVENTS`, that some file has brought.
+    `ADVERSE_EVENTS`, that some file has brought. `secondary` has the same patients again for each further endpoint,
+    by its id, with that endpoint's outcomes.
     """
 
     patients: tuple[Patient, ...]
@@ -55,6 +58,14 @@ class DataCut:
     conduct: Mapping[str, Conduct]
     other_arms: Mapping[str, str]
     supplied: frozenset[str]
+    secondary: Mapping[str, tuple[Patient, ...]] = field(default_factory=dict)
+
+    def of_dose(self, dose: str | None, too_late: Collection[str] = ()) -> "DataCut":
+        """For one dose's comparisons. `too_late` are the patients who enrolled after it was dropped."""
+        if dose is None:
+            return self
+        secondary = {name: patients_for(own, dose, too_late) for name, own in self.secondary.items()}
+        return replace(self, patients=patients_for(self.patients, dose, too_late), secondary=secondary)
 
     def conduct_of(self, patient: str) -> Conduct:
         return self.conduct.get(patient) or Conduct()
@@ -77,6 +88,10 @@ def data_cut(protocol: Protocol, facts: Facts, day: date | None = None, *, today
         conduct=conduct,
         other_arms={one.id: facts.patients[one.id]["arm"] for one in patients if one.arm is Arm.OTHER},
         supplied=frozenset(supplied),
+        secondary={
+            one.id: tuple(sorted(patients_of(of_endpoint(protocol, one), facts_for(facts, one), day, today=today)))
+            for one in protocol.secondary
+        },
     )
 
 

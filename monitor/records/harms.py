@@ -17,7 +17,7 @@ Patients = frozenset[str]
 
 @dataclass(frozen=True)
 class ArmPatients:
-    """`name` is "treatment", "control", or the code of an `other` arm."""
+    """`name` is "treatment" or a dose, "control", or the code of an `other` arm."""
 
     name: str
     arm: Arm
@@ -42,6 +42,12 @@ class Harms:
             ArmPatients(str(arm), arm, frozenset(one.id for one in self._cut.patients if one.arm is arm))
             for arm in compared_arms(self._protocol)
         ]
+        if doses := self._protocol.arms.doses:
+            treated = [one for one in self._cut.patients if one.arm is Arm.TREATMENT]
+            arms[:1] = [
+                ArmPatients(dose, Arm.TREATMENT, frozenset(one.id for one in treated if one.dose == dose))
+                for dose in doses
+            ]
         for code in self._protocol.arms.other:
             if patients := frozenset(patient for patient, own in self._cut.other_arms.items() if own == code):
                 arms.append(ArmPatients(code, Arm.OTHER, patients))

@@ -31,6 +31,7 @@ class Patient(NamedTuple):
     baseline: Mapping[str, Any]
     follow_up: float | None = None
     followed: bool = False
+    dose: str | None = None
 
     @property
     def enrolled(self) -> bool:
@@ -54,6 +55,7 @@ class Patient(NamedTuple):
 def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
     """A withdrawal dated after `today` has not happened yet. An outcome so dated has: only its date can be wrong."""
     arms = protocol.arms.by_code
+    doses = protocol.arms.dose_by_code
     coded_outcomes = protocol.endpoint.outcome_by_code
     adjusted_for = protocol.endpoint.adjusted_for
     only_arm = None if protocol.randomised else Arm.TREATMENT
@@ -83,7 +85,8 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         arm = arms.get(get("arm", ""), only_arm)
         baseline = {name: get(name) for name in adjusted_for}
         dates = (enrolled_on, outcome_on, withdrawn_on)
-        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False))
+        dose = doses.get(get("arm", "")) if doses else None
+        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False, dose))
         patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day) if follows_up else made)
     return patients
 

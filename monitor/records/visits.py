@@ -11,6 +11,7 @@ from typing import Any
 
 from monitor.protocol.plan import Protocol
 from monitor.protocol.sources import Window
+from monitor.protocol.views import every_endpoint, stored_as
 
 _VISIT = re.compile(r"(.+)@(-?[0-9]+(?:\.[0-9]+)?(?:e[+-][0-9]+)?)")
 
@@ -32,7 +33,9 @@ def field_of(name: str) -> str:
 
 def windows_of(protocol: Protocol) -> dict[str, Window]:
     """By field. The outcome's date has none of its own: it is that of the outcome's visit."""
-    return {field: one.window for field, one in protocol.columns.items() if one.window and field != "outcome_on"}
+    dates = {stored_as(secondary, "outcome_on") for secondary in every_endpoint(protocol)}
+    columns = protocol.columns | protocol.secondary_columns
+    return {field: one.window for field, one in columns.items() if one.window and field not in dates}
 
 
 def with_visits_chosen(values: dict[str, Any], windows: dict[str, Window], cut_off: date | None) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """What an analysis yields."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.result_types.safety import Safety
@@ -147,6 +148,12 @@ class SubtrialResult:
     rate_to_beat: float | None = None
     influence: tuple[Influence, ...] | None = None  # None where it was not looked for
     events: int | None = None
+    dose: str | None = None
+    withheld_by: tuple[str, ...] = ()  # the required endpoints that deny it the Go which the primary would give
+
+    @property
+    def name(self) -> str:
+        return comparison_name(self.id, self.dose)
 
     @property
     def analysed(self) -> int:
@@ -156,6 +163,22 @@ class SubtrialResult:
     def informed_by(self) -> int:
         """The count that its information is measured in."""
         return self.analysed if self.events is None else self.events
+
+
+@dataclass(frozen=True)
+class SecondaryResult:
+    """A further endpoint, analysed as if it were the primary. It is required for a Go where it has a `go`.
+
+    A subtrial's `recommendation` here is "go" where it meets that requirement, and never more than that.
+    `not_analysed` says why there are no estimates, if there are none; the subtrials then have only their counts.
+    """
+
+    id: str
+    subtrials: tuple[SubtrialResult, ...]
+    effect: Effect
+    margin: float
+    go: float | None = None
+    not_analysed: str | None = None
 
 
 @dataclass(frozen=True)
@@ -189,3 +212,21 @@ class Analysis:
     crosscheck: CrossCheck | None = None
     design: str = "randomised"
     safety: Safety | None = None
+    secondary: tuple[SecondaryResult, ...] = ()
+
+    def of_dose(self, dose: str | None) -> "Analysis":
+        """One dose's results, one for each subtrial."""
+        if dose is None:
+            return self
+
+        def own(results: tuple[SubtrialResult, ...]) -> tuple[SubtrialResult, ...]:
+            return tuple(one for one in results if one.dose == dose)
+
+        secondary = tuple(replace(one, subtrials=own(one.subtrials)) for one in self.secondary)
+        return replace(self, subtrials=own(self.subtrials), secondary=secondary)
+
+    def of_endpoint(self, secondary: SecondaryResult) -> "Analysis":
+        """As if that endpoint were the primary."""
+        return replace(
+            self, subtrials=secondary.subtrials, effect=secondary.effect, margin=secondary.margin, secondary=()
+        )

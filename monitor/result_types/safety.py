@@ -31,6 +31,7 @@ class RuleCheck:
     probability: float | None
     threshold: float
     crossed: bool
+    dose: str | None = None
 
 
 @dataclass(frozen=True)

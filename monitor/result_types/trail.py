@@ -1,7 +1,7 @@
 """What the audit trail tells: its events, and the decisions and amendments among them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -23,6 +23,7 @@ class Decision:
     event: int
     met_on: date | None = None
     advice: str = ""
+    dose: str | None = None
 
     @property
     def stops(self) -> bool:
@@ -33,9 +34,19 @@ class Decision:
         return self.decision is Verdict.PAUSE
 
 
-def in_force(decisions: Iterable[Decision]) -> dict[str, Decision]:
-    """By subtrial, the decision that says whether it enrols: its latest, leaving out those to modify."""
-    return {one.subtrial: one for one in decisions if one.decision is not Verdict.MODIFY}
+def in_force(decisions: Iterable[Decision], dose: str | None = None) -> dict[str, Decision]:
+    """By subtrial, the decision that says whether that dose enrols: its latest, leaving out those to modify."""
+    return {one.subtrial: one for one in decisions if one.decision is not Verdict.MODIFY and one.dose == dose}
+
+
+def in_force_for_all(decisions: Sequence[Decision], doses: Sequence[str | None]) -> dict[str, Decision]:
+    """By subtrial, the decision that leaves it most open, where every dose has one: it stops when all of them have."""
+    by_dose = [in_force(decisions, dose) for dose in doses]
+    return {
+        name: max((own[name] for own in by_dose), key=lambda one: (not one.stops, not one.pauses, one.event))
+        for name in by_dose[0]
+        if all(name in own for own in by_dose)
+    }
 
 
 @dataclass(frozen=True)

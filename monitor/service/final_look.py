@@ -91,7 +91,9 @@ def data_changed_since(log: Reader, look: Look) -> bool:
 
 def _recoded_since(log: Reader, look: Look) -> bool:
     later = [one for one in log.amendments() if one.version > look.protocol_version]
-    return any(key in _MEANINGS for amendment in later for key in amendment.rules_changed)
+    return any(
+        key in _MEANINGS or key.startswith("secondary") for amendment in later for key in amendment.rules_changed
+    )
 
 
 def reopened_subtrials(log: Reader, final: Look, patients: Sequence[Patient]) -> list[str]:
@@ -102,6 +104,8 @@ def reopened_subtrials(log: Reader, final: Look, patients: Sequence[Patient]) ->
     old_events = {one.id: one.events or one.size for one in old.subtrials}
     reopened |= {one.id for one in log.protocol().subtrials if (one.events or 0) > old_events.get(one.id, 0)}
     reopened |= log.stopped_for(final).keys()
+    for dose in old.arms.doses:
+        reopened |= log.dropped_for(final, dose).keys() - log.stopped(dose=dose).keys()
     # Only a retraction undoes a withdrawal, so without one the look's data need not be read again.
     if log.events(Act.RETRACTION, after=final.position):
         then = patients_of(old, log.facts(final.position), today=final.today)

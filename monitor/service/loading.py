@@ -23,7 +23,14 @@ from monitor.records.patients import patients_of
 from monitor.result_types.as_json import as_json
 from monitor.service.disagreements import Disagreements, Findings
 from monitor.service.final_look import after_final_look
-from monitor.service.queries import changes_not_computed, enrolment_queries, follow_up_queries, future_dates, held_looks
+from monitor.service.queries import (
+    changes_not_computed,
+    enrolment_queries,
+    follow_up_queries,
+    future_dates,
+    held_looks,
+    held_verdicts,
+)
 from monitor.service.runner import Work
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import record_sitting, sittings_now_due
@@ -151,6 +158,7 @@ def _reconcile(
     notices += map(str, never_supplied(protocol, facts))
     queries = (
         *held_looks(protocol, patients),
+        *held_verdicts(protocol, facts),
         *after_final_look(log, patients),
         *present_safety_queries(protocol, facts, today),
         *enrolment_queries(log, protocol, patients),

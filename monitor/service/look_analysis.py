@@ -1,18 +1,22 @@
 """From a data cut to results. Running a look and reproducing it both come through here."""
 
 import platform
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 
+from monitor.common.labels import counted, some_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.rule import LookRule
+from monitor.protocol.views import of_dose, of_endpoint
 from monitor.records.data_cut import DataCut, data_cut
 from monitor.records.event_forecast import EventForecast
 from monitor.records.facts import Facts
-from monitor.records.patients import Patient, accrual_of
+from monitor.records.patients import accrual_of
 from monitor.result_types.analysis import Analysis, Boundary
 from monitor.result_types.looks import Look
+from monitor.service.enrolment import accrual_at, enrolled_after
 from monitor.store.reader import Reader
 
 _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
@@ -20,7 +24,11 @@ _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
 
 @dataclass(frozen=True)
 class LookData:
-    """What a look is computed from. `earlier` are the results that a spending function must allow for."""
+    """What a look is computed from. `earlier` are the results that a spending function must allow for.
+
+    With doses, `dropped` has the subtrials in which each is stopped, and `too_late` the patients who enrolled there
+    afterwards. `finished` are the subtrials to which nothing more will come, in any dose.
+    """
 
     protocol: Protocol
     cut: DataCut
@@ -28,6 +36,20 @@ class LookData:
     facts: Facts
     earlier: Sequence[Analysis] = ()
     predicts_dropout: bool = True
+    dropped: Mapping[str, Collection[str]] = field(default_factory=dict)
+    too_late: Mapping[str, Collection[str]] = field(default_factory=dict)
+    finished: Collection[str] = ()
+
+    def of_dose(self, dose: str | None) -> "LookData":
+        if dose is None:
+            return self
+        return replace(
+            self,
+            protocol=of_dose(self.protocol, dose),
+            cut=self.cut.of_dose(dose, self.too_late.get(dose, ())),
+            stopped=self.dropped.get(dose, ()),
+            earlier=[analysis.of_dose(dose) for analysis in self.earlier],
+        )
 
 
 @cache
@@ -39,7 +61,16 @@ def data_of(log: Reader, look: Look) -> LookData:
     protocol = log.protocol(look.protocol_version)
     facts = log.facts(look.position)
     cut = data_cut(protocol, facts, look.day, today=look.today)
-    return LookData(protocol, cut, set(log.stopped_for(look)), facts, earlier_results(log, look))
+    data = LookData(protocol, cut, set(log.stopped_for(look)), facts, earlier_results(log, look))
+    if not protocol.arms.doses:
+        return data
+    dropped = {dose: log.dropped_for(look, dose) for dose in protocol.arms.doses}
+    too_late = {
+        dose: {patient for stop in stops.values() for patient in enrolled_after(log, protocol, stop, cut.patients)}
+        for dose, stops in dropped.items()
+    }
+    finished = {one.id for one in accrual_at(log, protocol, cut.patients, look.position) if one.finished}
+    return replace(data, dropped=dropped, too_late=too_late, finished=finished)
 
 
 def earlier_results(log: Reader, look: Look) -> list[Analysis]:
@@ -50,8 +81,35 @@ def earlier_results(log: Reader, look: Look) -> list[Analysis]:
 
 
 def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
+    from monitor.analysis.doses import merged
+
+    by_dose = {dose: _for_one_dose(look, data.of_dose(dose), crosscheck) for dose in data.protocol.doses}
+    analysis = merged(data.protocol, data.cut, by_dose)
+    return replace(analysis, warnings=(*analysis.warnings, *_given_dropped_doses(data)))
+
+
+def _given_dropped_doses(data: LookData) -> Iterator[str]:
+    """It is no query, since those are open and this names an arm."""
+    for dose, too_late in data.too_late.items():
+        if given := [patient.id for patient in data.cut.patients if patient.dose == dose and patient.id in too_late]:
+            yield f"{counted(len(given), 'patient')} enrolled on dose {dose} after it was stopped: {some_of(given)}"
+
+
+def analyse_one_dose(
+    protocol: Protocol, cut: DataCut, rule: LookRule, stopped: Collection[str] = (), *, crosscheck: bool
+) -> Analysis:
+    """The primary endpoint's verdicts, less those that a required endpoint or a safety rule withholds."""
     from monitor.analysis.estimates import analyse_patients
     from monitor.analysis.safety import with_safety
+    from monitor.analysis.secondary import with_secondary
+
+    analysis = analyse_patients(protocol, cut.patients, rule, stopped)
+    analysis = with_secondary(protocol, cut, analysis, stopped)
+    analysis = with_safety(protocol, cut, analysis)
+    return _with_crosscheck(protocol, cut, analysis) if crosscheck else analysis
+
+
+def _for_one_dose(look: Look, data: LookData, crosscheck: bool) -> Analysis:
     from monitor.analysis.thresholds import tests_at_look, tests_held
     from monitor.design.foresight import FinalThresholds
     from monitor.design.predictive import predictive_probabilities
@@ -59,10 +117,9 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
     protocol = data.protocol
     patients = data.cut.patients
     held = tests_held(data.earlier)
-    tests = tests_at_look(protocol, look.rule, accrual_of(protocol, patients, data.stopped), held)
+    tests = tests_at_look(protocol, look.rule, accrual_of(protocol, patients, data.stopped), held, data.finished)
     rule = replace(look.rule, go={name: own[-1].threshold for name, own in tests.items()})
-    analysis = analyse_patients(protocol, patients, rule, data.stopped)
-    analysis = with_safety(protocol, data.cut, analysis)
+    analysis = analyse_one_dose(protocol, data.cut, rule, data.stopped, crosscheck=crosscheck)
     # There is nothing to predict of a subtrial at its final look, or after it.
     ended = {name for name in protocol.ids if look.is_final_for(name) or name in look.complete}
     accrual = accrual_of(protocol, patients, {*data.stopped, *ended})
@@ -77,11 +134,17 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
         replace(result, boundary=boundaries.get(result.id), predictive=chances.get(result.id))
         for result in analysis.subtrials
     )
-    analysis = replace(analysis, subtrials=subtrials)
-    return with_crosscheck(protocol, patients, analysis) if crosscheck else analysis
+    return replace(analysis, subtrials=subtrials)
 
 
-def with_crosscheck(protocol: Protocol, patients: Sequence[Patient], analysis: Analysis) -> Analysis:
+def _with_crosscheck(protocol: Protocol, cut: DataCut, analysis: Analysis) -> Analysis:
+    """Of the endpoints that a verdict rests on."""
+    from monitor.analysis.doses import worst_of
     from monitor.model.twin.crosscheck import crosscheck
 
-    return replace(analysis, crosscheck=crosscheck(protocol, patients, analysis))
+    checks = [crosscheck(protocol, cut.patients, analysis)]
+    for secondary, result in zip(protocol.secondary, analysis.secondary, strict=True):
+        if secondary.go and not result.not_analysed:
+            view = of_endpoint(protocol, secondary)
+            checks.append(crosscheck(view, cut.secondary[secondary.id], analysis.of_endpoint(result)))
+    return replace(analysis, crosscheck=worst_of(checks))

@@ -2,17 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from monitor.common.labels import counted, some_of
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import FOLLOW_UP, Verdict
+from monitor.protocol.views import of_endpoint
+from monitor.protocol.vocabulary import FOLLOW_UP
 from monitor.records.facts import Facts, has_value
 from monitor.records.follow_up import disagrees_with_dates
-from monitor.records.patients import Patient, absent_fields, stored_date
-from monitor.result_types.trail import Decision
+from monitor.records.patients import Patient, absent_fields, patients_of, stored_date
+from monitor.records.views import facts_for, unmet_needs
+from monitor.result_types.trail import Decision, in_force_for_all
 from monitor.store.reader import Reader
 
 _GROSS = 8  # robust SDs from the median
@@ -39,6 +41,12 @@ def held_looks(protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Quer
     for name in absent_fields(protocol, patients):
         advice = "Load it." if name == "arm" else "Load it, or amend the protocol to do without it."
         yield Query("looks held", f"Looks are held: the model needs {name}, and no outcome comes with it. {advice}")
+
+
+def held_verdicts(protocol: Protocol, facts: Facts) -> Iterator[Query]:
+    for name in unmet_needs(protocol, facts):
+        found = f"Looks that could give a Go are held: a required endpoint needs {name}, and no patient has it."
+        yield Query("looks held", f"{found} Load it, or amend the protocol to do without it.")
 
 
 def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
@@ -94,7 +102,7 @@ def enrolment_queries(
         day = decision.at.astimezone(protocol.zone).date()
         late = (p.id for p in patients if p.subtrial == name and p.id in recorded_later)
         yield from query_about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
-    for pause, end in _pauses(log.decisions(position)):
+    for pause, end in _pauses(log.decisions(position), protocol.doses):
         recorded = log.first_events(position, after=pause.event)
         own = (p for p in patients if p.subtrial == pause.subtrial)
         during = (p.id for p in own if _enrolled_during(protocol, pause, end, p.enrolled_on, recorded.get(p.id)))
@@ -102,13 +110,14 @@ def enrolment_queries(
         yield from query_about("during pause", what, during)
 
 
-def _pauses(decisions: Iterable[Decision]) -> Iterator[tuple[Decision, Decision | None]]:
-    """The decision that began each pause, and the one that ended it, if any has."""
+def _pauses(decisions: Sequence[Decision], doses: Sequence[str | None]) -> Iterator[tuple[Decision, Decision | None]]:
+    """The decision that began each pause of a whole subtrial, and the one that ended it, if any has."""
     begun: dict[str, Decision] = {}
-    for decision in decisions:
-        if decision.pauses:
+    for count, decision in enumerate(decisions, 1):
+        standing = in_force_for_all(decisions[:count], doses).get(decision.subtrial)
+        if standing and standing.pauses:
             begun.setdefault(decision.subtrial, decision)
-        elif decision.decision is not Verdict.MODIFY and decision.subtrial in begun:
+        elif decision.subtrial in begun:
             yield begun.pop(decision.subtrial), decision
     for pause in begun.values():
         yield pause, None
@@ -138,6 +147,22 @@ def _enrolled_during(
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
     yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
+    asked = list(_endpoint_queries(protocol, facts, patients, today))
+    yield from asked
+    for secondary in protocol.secondary:
+        view = of_endpoint(protocol, secondary)
+        own_facts = facts_for(facts, secondary)
+        present = {patient.id for patient in patients}
+        own = [patient for patient in patients_of(view, own_facts, today=today) if patient.id in present]
+        for query in _endpoint_queries(view, own_facts, own, today):
+            if query not in asked:
+                yield replace(query, message=f"{secondary.id}: {query.message}")
+        if any(look.on for look in protocol.looks) and not (secondary.outcome_on or secondary.follows_up):
+            found = f"{secondary.id} has no outcome_on, so a dated look takes in its outcomes from after the cut-off."
+            yield Query("incomplete", f"{found} Map it under [[secondary]].")
+
+
+def _endpoint_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     yield from changes_not_computed(protocol, facts)
     yield from follow_up_queries(protocol, facts)
     for name in protocol.endpoint.adjusted_for:

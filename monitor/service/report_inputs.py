@@ -10,12 +10,13 @@ from monitor.protocol.upcoming import upcoming_looks
 from monitor.protocol.vocabulary import Act
 from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
-from monitor.records.patients import Patient, accrual_of
+from monitor.records.patients import Patient
 from monitor.reports.blinded import BlindedLook, blind
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
 from monitor.service.disagreements import Disagreements
+from monitor.service.enrolment import accrual_at
 from monitor.service.look_analysis import LookData, data_of
 from monitor.service.queries import Query, enrolment_queries, patient_queries
 from monitor.service.safety_queries import safety_queries
@@ -59,7 +60,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
         queries=list(map(str, _queries(log, look, data, disagreements))),
     )
-    accrual = accrual_of(protocol, data.cut.patients, log.stopped(position), log.paused(position))
+    accrual = accrual_at(log, protocol, data.cut.patients, position)
     upcoming = upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today))
     blinded = BlindedLook(
         protocol=protocol,

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import Due, awaits_count, due_by_date, due_looks, planned_identity
-from monitor.records.patients import Patient, accrual_of, patients_of
+from monitor.records.patients import Patient, patients_of
 from monitor.result_types.looks import Look
+from monitor.service.enrolment import accrual_at
 from monitor.service.failed_looks import completed_looks
 from monitor.service.final_look import after_final_look
 from monitor.service.triggers import past_looks, record_due_look, supersede
@@ -29,7 +30,7 @@ def _put_in_the_past(log: Writer, old: Protocol, patients: Sequence[Patient]) ->
     """The looks that the last planned one would have superseded, and repeats from before the amendment."""
     new = log.protocol()
     past = past_looks(log)
-    due = due_looks(new, accrual_of(new, patients, log.stopped()), past, log.now)
+    due = due_looks(new, accrual_at(log, new, patients), past, log.now)
     too_late = {one.identity for one in due if one.repeat and one.day != new.day_of(log.now)}
     for subtrial in {one.subtrial for one in due}:
         if last := _last_planned_for(log, subtrial):
@@ -51,7 +52,7 @@ def _due_at(log: Writer, look: Look) -> list[Due]:
     """What the present plan would have made due at an earlier look's data cut."""
     protocol = log.protocol()
     patients = patients_of(protocol, log.facts(look.position), look.day, today=look.today)
-    accrual = accrual_of(protocol, patients, log.stopped(look.position))
+    accrual = accrual_at(log, protocol, patients, look.position)
     return due_looks(protocol, accrual, past_looks(log), look.due_at)
 
 

@@ -9,8 +9,10 @@ from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.schedule import Sitting, due_by_date, due_looks, sittings_for
 from monitor.records.facts import Facts
 from monitor.records.harms import has_safety_looks, pooled_harms
-from monitor.records.patients import Patient, absent_fields, accrual_of, patients_of
+from monitor.records.patients import Patient, absent_fields, patients_of
+from monitor.records.views import unmet_needs
 from monitor.result_types.looks import Look
+from monitor.service.enrolment import accrual_at
 from monitor.service.failed_looks import failed_looks, sound_looks, subtrials_owed
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
@@ -34,11 +36,13 @@ def sittings_now_due(
     harms = None
     if has_safety_looks(protocol):
         harms = pooled_harms(protocol, facts or log.facts(), protocol.day_of(now))
-    due = due_looks(protocol, accrual_of(protocol, patients, log.stopped()), past, now, harms)
+    due = due_looks(protocol, accrual_at(log, protocol, patients), past, now, harms)
     # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
     # But one that is for safety alone must not wait.
     if absent_fields(protocol, patients):
         due = [look for look in due if look.for_safety and not look.thresholds.apply]
+    if due and protocol.required and unmet_needs(protocol, facts or log.facts()):
+        due = [look for look in due if look.thresholds.go is None and not look.thresholds.spends]
     return sittings_for(due, past)
 
 

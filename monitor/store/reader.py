@@ -18,7 +18,7 @@ from monitor.records.facts import Facts, Origin, Record
 from monitor.result_types.analysis import Analysis
 from monitor.result_types.as_json import from_json
 from monitor.result_types.looks import CompletedLook, Look, LookSummary
-from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force
+from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force, in_force_for_all
 from monitor.store.chain import GENESIS, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
 
@@ -260,15 +260,35 @@ class Reader:
                 event=row.event,
                 met_on=date.fromisoformat(day) if (day := json.loads(row.content).get("met_on")) else None,
                 advice=json.loads(row.closed).get("advice", ""),
+                dose=json.loads(row.content).get("dose"),
             )
             for row in self.connection.execute(_up_to(query, decisions, position))
         ]
 
-    def stopped(self, position: int | None = None) -> dict[str, Decision]:
-        return {name: decision for name, decision in in_force(self.decisions(position)).items() if decision.stops}
+    def in_force(self, position: int | None = None, dose: str | None = None) -> dict[str, Decision]:
+        """By subtrial, the decision that says whether it enrols in that dose, or by default in any."""
+        decisions = self.decisions(position)
+        if dose or not any(one.dose for one in decisions):
+            return in_force(decisions, dose)
+        versions = _up_to(select(protocols.c.id), protocols, position)
+        return in_force_for_all(decisions, self.protocol(max(self.connection.scalars(versions))).doses)
 
-    def paused(self, position: int | None = None) -> dict[str, Decision]:
-        return {name: decision for name, decision in in_force(self.decisions(position)).items() if decision.pauses}
+    def stopped(self, position: int | None = None, dose: str | None = None) -> dict[str, Decision]:
+        return {name: decision for name, decision in self.in_force(position, dose).items() if decision.stops}
+
+    def paused(self, position: int | None = None, dose: str | None = None) -> dict[str, Decision]:
+        return {name: decision for name, decision in self.in_force(position, dose).items() if decision.pauses}
+
+    def dropped_for(self, look: Look, dose: str) -> dict[str, Decision]:
+        """The subtrials in which a look takes a dose as stopped. A repeat judges one stopped after its final look."""
+        earlier = [one.look for one in self.looks_before(look)]
+
+        def judged_again(name: str, stop: Decision) -> bool:
+            return look.is_final_for(name) and any(
+                one.is_final_for(name) and one.position < stop.event for one in earlier
+            )
+
+        return {name: stop for name, stop in self.stopped(look.position, dose).items() if not judged_again(name, stop)}
 
     def stopped_for(self, look: Look) -> dict[str, Decision]:
         """The subtrials that a look takes as stopped. A repeat judges one that was stopped after its final look."""

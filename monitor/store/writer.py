@@ -109,15 +109,25 @@ class Writer(Reader):
         return number
 
     def add_decision(
-        self, look: int, subtrial: str, decision: Verdict, reason: str, *, met_on: date | None = None, advice: str = ""
+        self,
+        look: int,
+        subtrial: str,
+        decision: Verdict,
+        reason: str,
+        *,
+        met_on: date | None = None,
+        advice: str = "",
+        dose: str | None = None,
     ) -> None:
         # The open part says only how enrolment stands afterwards, which sites must know anyway.
         content: dict[str, object] = {"subtrial": subtrial, "look": look, "stops": decision.stops}
         modifies = decision is Verdict.MODIFY
-        if modifies and subtrial in self.stopped():
+        if modifies and subtrial in self.stopped(dose=dose):
             content["stops"] = True
-        if decision is Verdict.PAUSE or (modifies and subtrial in self.paused()):
+        if decision is Verdict.PAUSE or (modifies and subtrial in self.paused(dose=dose)):
             content["pauses"] = True
+        if dose:
+            content["dose"] = dose
         if met_on:
             content["met_on"] = met_on.isoformat()
         # A committee's reason usually speaks of results, so it is closed, like the decision itself.

@@ -16,9 +16,11 @@ from monitor.intake.closed import closed_codes, closed_field
 from monitor.protocol.differences import differences, rule_changes
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import FOLLOW_UP, Act
 from monitor.records.facts import Facts
 from monitor.records.patients import accrual_of, patients_of
+from monitor.records.views import facts_for
 from monitor.records.visits import field_of, windows_of
 from monitor.result_types.as_json import as_json
 from monitor.result_types.trail import Amendment
@@ -54,9 +56,11 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             decided.update(name for name, _ in past_looks(log).own)
             conflicts = (
                 *_subtrials(old, new, facts, decided),
+                *_doses(old, new, facts, has_looks=bool(log.look_keys())),
                 *_codes(old, new, facts, recode),
                 *_ids(old, new, facts, recode),
                 *_values(old, new, facts, recode),
+                *_secondary(old, new, facts, recode),
             )
             refuse_any(Problem(f"{protocol}, {problem.where}", problem.message) for problem in conflicts)
             record_due_look(
@@ -79,7 +83,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
 def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
     """An export's column may just have been renamed, so this is no conflict."""
     keys = [
-        f"columns.{field}"
+        field if field in new.secondary_columns else f"columns.{field}"
         for field in new.fields
         if old.column_of(field) != new.column_of(field) and facts.distinct(field)
     ]
@@ -124,10 +128,43 @@ def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) ->
             )
 
 
+def _doses(old: Protocol, new: Protocol, facts: Facts, *, has_looks: bool) -> Iterator[Problem]:
+    if has_looks and old.doses != new.doses[: len(old.doses)]:
+        advice = "Keep them as they are, in the same order; `decide` drops one."
+        yield Problem("arms.doses", f"changes the doses, by which past looks and decisions are kept. {advice}")
+    for dose, codes in new.arms.doses.items():
+        if dose not in old.doses and old.arms.by_code.keys().isdisjoint(codes) and facts.has_any("arm"):
+            found = "is a new arm, which would be compared with controls who enrolled before it opened."
+            yield Problem(
+                f"arms.doses.{dose}", f"{found} List its codes under arms.other, or give it a trial of its own."
+            )
+
+
+def _secondary(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
+    """Each is checked as the primary is. One that is new, or that comes back, has no meaning of its own to keep."""
+    before = {one.id: one for one in old.secondary}
+    for number, secondary in enumerate(new.secondary, 1):
+        was = of_endpoint(old, before.get(secondary.id, secondary))
+        now = of_endpoint(new, secondary)
+        own = facts_for(facts, secondary)
+        problems = list(_values(was, now, own, recode))
+        if codes := now.endpoint.outcome_by_code:
+            in_use = own.distinct("outcome")
+            known = was.endpoint.outcome_by_code
+            problems += _changed_codes("endpoint", known, codes, in_use, recode)
+            if not problems and in_use - codes.keys():
+                problems.append(Problem("endpoint.id", "has stored outcomes with other codes. Use a new id."))
+        for problem in problems:
+            yield Problem(problem.where.replace("endpoint", f"secondary[{number}]"), problem.message)
+
+
 def _codes(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:
     if old.trial.design != new.trial.design:
         return  # That is refused by its own key.
-    yield from _changed_codes("arms", old.arms.by_code, new.arms.by_code, facts.distinct("arm"), recode)
+    # Giving the one treatment the name of a dose changes no code's meaning.
+    named = old.arms.doses and new.arms.doses
+    arms = [one.arms.meaning_by_code if named else one.arms.by_code for one in (old, new)]
+    yield from _changed_codes("arms", arms[0], arms[1], facts.distinct("arm"), recode)
     if new.endpoint.outcome_by_code:
         before = old.endpoint.outcome_by_code
         yield from _changed_codes("endpoint", before, new.endpoint.outcome_by_code, facts.distinct("outcome"), recode)

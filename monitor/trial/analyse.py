@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.analysis.estimates import analyse_patients
-from monitor.analysis.safety import with_safety
+from monitor.analysis.doses import merged
 from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import PathLike
 from monitor.common.phrasing import option
@@ -14,17 +13,18 @@ from monitor.intake.changes import merge
 from monitor.intake.closed import as_shown
 from monitor.intake.export import read_exports
 from monitor.intake.sources import file_sources
-from monitor.intake.supply import never_supplied
+from monitor.intake.supply import needed_fields, never_supplied
 from monitor.protocol.parse import read_protocol
 from monitor.protocol.rule import LookRule, Thresholds
-from monitor.protocol.vocabulary import DATE_FIELDS, Method, chosen
+from monitor.protocol.views import of_dose
+from monitor.protocol.vocabulary import Method, chosen
 from monitor.records.data_cut import data_cut
 from monitor.records.facts import Facts
 from monitor.records.patients import absent_fields
 from monitor.reports.influence import influence_warnings
 from monitor.result_types.analysis import Analysis
 from monitor.service.disagreements import file_queries
-from monitor.service.look_analysis import with_crosscheck
+from monitor.service.look_analysis import analyse_one_dose
 from monitor.service.queries import follow_up_queries, patient_queries
 from monitor.service.safety_queries import safety_queries
 
@@ -49,7 +49,7 @@ def analyse(
     notices = [notice for export in exports for notice in export.notices]
     notices += [*changes.notices, *map(str, file_queries(plan, facts, exports))]
     unsupplied = never_supplied(plan, facts)
-    if needed := [problem for problem in unsupplied if problem.where not in (*DATE_FIELDS, *plan.conduct.by_field)]:
+    if needed := [problem for problem in unsupplied if problem.where in needed_fields(plan)]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])
     today = datetime.now(plan.zone).date()
     cut = data_cut(plan, facts, today=today)
@@ -59,9 +59,12 @@ def analyse(
     if plan.endpoint.follows_up and not any(patient.analysed for patient in patients):
         refuse_any(Problem("follow-up", str(query)) for query in follow_up_queries(plan, facts))
 
-    analysis = analyse_patients(plan, patients, LookRule(Thresholds(plan.decision.go, final=True)))
-    analysis = with_safety(plan, cut, analysis)
+    rule = LookRule(Thresholds(plan.decision.go, final=True))
+    by_dose = {
+        dose: analyse_one_dose(of_dose(plan, dose), cut.of_dose(dose), rule, crosscheck=crosscheck)
+        for dose in plan.doses
+    }
+    analysis = merged(plan, cut, by_dose)
     doubts = map(str, (*patient_queries(plan, facts, patients, today), *safety_queries(plan, cut)))
     warnings = (*notices, *map(str, unsupplied), *doubts, *analysis.warnings, *influence_warnings(analysis))
-    analysis = replace(analysis, warnings=warnings)
-    return with_crosscheck(plan, patients, analysis) if crosscheck else analysis
+    return replace(analysis, warnings=warnings)

@@ -1,15 +1,17 @@
 """Recording the committee's decision."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
 from monitor.access.handle import Trial, require, writing
 from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason, required_subtrial
 from monitor.common.errors import refusal
-from monitor.common.labels import quoted
+from monitor.common.labels import label_key, quoted
 from monitor.common.phrasing import command, option
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Verdict, chosen
+from monitor.protocol.vocabulary import EVERY_DOSE, Verdict, chosen
 from monitor.result_types.looks import CompletedLook
 from monitor.service.final_look import after_final_look
 from monitor.service.runner import Work, finish_work
@@ -30,6 +32,7 @@ def decide(
     supersede: bool = False,
     met_on: date | str | None = None,
     advice: str | None = None,
+    dose: str | None = None,
 ) -> Work:
     """Record the committee's answer to a look, by default the subtrial's latest, and write the sponsor's letter.
 
@@ -37,6 +40,8 @@ def decide(
     "modify" changes nothing but the letter. A stop is replaced only with `supersede`, which is how a mistaken entry is
     put right. The letter gives `met_on`, the date of the meeting, and `advice`; it never gives `reason`. A stop
     answers a look that was for other subtrials alone only where `look` names it.
+
+    With several doses, the decision is for one `dose`, or for "all" that are open. The subtrial stops when all have.
 
     The decision is not compared with the rule's recommendation: a reply that depended on that would unblind.
     """
@@ -52,17 +57,19 @@ def decide(
             _require_seen(log, answered)
         if name not in log.protocol(answered.look.protocol_version).ids:
             raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
-        earlier = log.stopped().get(name)
+        doses = _doses_meant(log, name, dose, stopped_too=supersede)
+        earlier = log.stopped(dose=doses[0]).get(name)
         if earlier and not supersede and verdict is not Verdict.MODIFY:
             raise refusal(
-                name,
+                comparison_name(name, doses[0]),
                 f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
             )
         if look is None and verdict in _STOPS:
             _require_own_look(log, name, answered)
         meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
         advice = " ".join((advice or "").split())
-        log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice)
+        for one in doses:
+            log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice, dose=one)
         patients = present_patients(log, log.now)
         record_due_look(log, patients)
         queries = after_final_look(log, patients)
@@ -76,6 +83,23 @@ def decide(
     if verdict is Verdict.MODIFY and earlier and supersede:
         work.warnings.append(f"{name} is still stopped: a decision to modify replaces no other.")
     return work
+
+
+def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, stopped_too: bool) -> Sequence[str | None]:
+    doses = log.protocol().doses
+    names = list(log.protocol().arms.doses)
+    if typed is None and len(doses) == 1:
+        return doses
+    if not names:
+        raise refusal(option("dose"), "does not apply: this trial has one treatment. Leave it out.")
+    choices = f"{', '.join(names)}, or {EVERY_DOSE} for every dose that is open"
+    if typed is None:
+        raise refusal(option("dose"), f"is missing, and {subtrial} has {len(names)} doses. Give one of {choices}.")
+    if label_key(typed) == EVERY_DOSE:
+        return [name for name in names if stopped_too or subtrial not in log.stopped(dose=name)] or names
+    if named := [name for name in names if label_key(name) == label_key(typed)]:
+        return named
+    raise refusal(option("dose"), f"found {quoted(typed)}, which is no dose of the protocol. Give one of {choices}.")
 
 
 def _meeting_day(given: date | str, protocol: Protocol, answered: CompletedLook, now: datetime) -> date:
@@ -104,8 +128,8 @@ def _default_look(log: Writer, subtrial: str, verdict: Verdict) -> int | None:
     if verdict is Verdict.PAUSE:
         return None  # Safety rules are judged at every look, even another subtrial's.
     own = _latest_for(log, subtrial)
-    pause = log.paused().get(subtrial)
-    return max(own, pause.look) if own and pause else own
+    pauses = (log.paused(dose=dose).get(subtrial) for dose in log.protocol().doses)
+    return own and max([own, *(pause.look for pause in pauses if pause)])
 
 
 def _latest_for(log: Writer, subtrial: str) -> int | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
-from monitor.intake.closed import closed_field
+from monitor.intake.closed import closed_field, is_closed
 from monitor.protocol.vocabulary import Act
 from monitor.records.visits import field_of
 from monitor.service.corrections import records_of
@@ -46,6 +46,9 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
     with reading(trial) as log:
         records = records_of(log, patient)
         closed_name = closed_field(log.protocol())
+        # An endpoint that an amendment has since removed is no less closed.
+        versions = [log.protocol(version) for version in range(1, log.protocol_version() + 1)]
+        closed_fields = {closed_name, *(name for one in versions for name in one.fields if is_closed(one, name))}
         events = {event.number: event for event in log.events()}
     if closed:
         with writing(trial) as log:
@@ -56,7 +59,7 @@ def history(trial: Trial, patient: str, *, closed: bool = False) -> History:
         event = events[number]
         for field, value in record.values.items():
             replaces = value is not None and latest.get((record.item, field)) is not None
-            hidden = field_of(field) == closed_name and not record.item and not closed
+            hidden = field_of(field) in closed_fields and not record.item and not closed
             if hidden and replaces:
                 continue  # Whose values a file corrected would, with that file, give the values that they had.
             new = HIDDEN if hidden and value is not None else value

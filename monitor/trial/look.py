@@ -12,8 +12,9 @@ from monitor.protocol.accrual import final_is_due
 from monitor.protocol.look_identity import FINAL, LookIdentity, PastLooks, identity_of
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.schedule import Sitting, own_final_looks_of
-from monitor.records.patients import Patient, accrual_of
+from monitor.records.patients import Patient
 from monitor.result_types.looks import Look
+from monitor.service.enrolment import accrual_at
 from monitor.service.failed_looks import failed_looks, is_made_up_for, owes_whole_trial, sound_looks, subtrials_owed
 from monitor.service.final_look import (
     after_final_look,
@@ -22,7 +23,7 @@ from monitor.service.final_look import (
     own_final_looks,
     subtrial_changed_since,
 )
-from monitor.service.queries import held_looks
+from monitor.service.queries import held_looks, held_verdicts
 from monitor.service.runner import Work, finish_work
 from monitor.service.triggers import (
     failed_finals,
@@ -50,7 +51,10 @@ def look(trial: Trial, *, reason: str, final: bool = False, subtrial: str | None
     with refusals_recorded(trial, "look", reason), writing(trial) as log:
         reason = required_reason(reason)
         patients = present_patients(log, log.now)
-        refuse_any(Problem("look", query.message) for query in held_looks(log.protocol(), patients))
+        held = list(held_looks(log.protocol(), patients))
+        if final:
+            held += held_verdicts(log.protocol(), log.facts())
+        refuse_any(Problem("look", query.message) for query in held)
         retaken = []
         if subtrial is not None:
             _ask_for_own_final(log, patients, required_subtrial(log.protocol(), subtrial), final, reason)
@@ -161,7 +165,7 @@ def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, fina
     failed = failed_looks(log)
     if any(one.is_final_for(name) and one not in failed for one in log.waiting_looks()):
         return  # It has only to be run.
-    accrual = accrual_of(log.protocol(), patients, log.stopped())
+    accrual = accrual_at(log, log.protocol(), patients)
     if not past.final and final_is_due(accrual, past.complete | {name}):
         _ask_for_final(log, patients, reason)  # The last subtrial's final look is the trial's.
         return

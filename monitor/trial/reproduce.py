@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from monitor.access.handle import Trial, reading, require, writing
 from monitor.access.principal import Right
 from monitor.endpoints.kinds import kind_of
+from monitor.protocol.plan import Protocol, Secondary
+from monitor.protocol.views import every_endpoint, of_endpoint
 from monitor.protocol.vocabulary import Act, Recommendation
-from monitor.result_types.analysis import CrossCheck, Estimate, SubtrialResult
+from monitor.result_types.analysis import Analysis, CrossCheck, Estimate, SubtrialResult
 from monitor.result_types.safety import Safety
 from monitor.service.look_analysis import compute_look, data_of, software_versions
 from monitor.store.verify import trail_problems
@@ -51,15 +53,15 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
         predicted = [one.predictive for one in completed.analysis.subtrials if one.predictive]
         data = replace(data, predicts_dropout=all(one.dropout for one in predicted))
         again = compute_look(completed.look, data, crosscheck=crosscheck)
-        sampled = kind_of(data.protocol).statistics().is_sampled()
-        stated = _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
-        tolerances = _ROUNDING if same_software else stated
-        for stored, fresh in zip(completed.analysis.subtrials, again.subtrials, strict=True):
-            differing = list(_differing(stored, fresh, *tolerances))
+        for secondary, stored, fresh in _pairs(data.protocol, completed.analysis, again):
+            sampled = kind_of(of_endpoint(data.protocol, secondary)).statistics().is_sampled()
+            stated = _STATED_SAMPLED_ACCURACY if sampled else _STATED_ACCURACY
+            differing = list(_differing(stored, fresh, *(_ROUNDING if same_software else stated)))
+            whose = f"{stored.name}, {secondary.id}" if secondary else stored.name
             if _straddles(stored, fresh) and "probability" not in differing:
-                borderline.append(stored.id)
+                borderline.append(whose)
                 differing = [name for name in differing if name not in _FOLLOW_THE_SIDE]
-            differences += (f"{stored.id}: {name}" for name in differing)
+            differences += (f"{whose}: {name}" for name in differing)
         if completed.analysis.safety and _counted(completed.analysis.safety) != _counted(again.safety):
             differences.append("safety")
     check = again.crosscheck if again else None
@@ -70,6 +72,16 @@ def reproduce(trial: Trial, look: int | None = None, *, crosscheck: bool = False
             log.append(Act.WARNING, {"look": completed.look.key, "message": check.message})
     ok = not differences and (check is None or check.agrees)
     return Reproduction(completed.number, ok, tuple(differences), same_software, check, bool(borderline))
+
+
+def _pairs(
+    protocol: Protocol, stored: Analysis, fresh: Analysis
+) -> Iterator[tuple[Secondary | None, SubtrialResult, SubtrialResult]]:
+    """Each comparison's two results, with its endpoint."""
+    before, now = ([one.subtrials, *(other.subtrials for other in one.secondary)] for one in (stored, fresh))
+    for secondary, *results in zip(every_endpoint(protocol), before, now, strict=True):
+        for pair in zip(results[0], results[1], strict=True):
+            yield (secondary, *pair)
 
 
 def _counted(safety: Safety | None) -> object:

@@ -63,4 +63,4 @@ def _own_repeats(log: Writer, completed: CompletedLook) -> Iterator[str]:
 
 
 def _final_verdicts(completed: CompletedLook) -> list[str]:
-    return [one.id for one in completed.analysis.subtrials if one.judged and one.thresholds.final]
+    return [one.name for one in completed.analysis.subtrials if one.judged and one.thresholds.final]

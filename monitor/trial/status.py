@@ -11,13 +11,14 @@ from monitor.protocol.accrual import Accrual
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
 from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
-from monitor.records.patients import accrual_of, patients_of
+from monitor.records.patients import patients_of
 from monitor.result_types.looks import LookSummary
 from monitor.service.disagreements import Disagreements
+from monitor.service.enrolment import accrual_at
 from monitor.service.final_look import after_final_look
 from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
-from monitor.service.queries import Query, enrolment_queries, held_looks, patient_queries
+from monitor.service.queries import Query, enrolment_queries, held_looks, held_verdicts, patient_queries
 from monitor.service.query_file import write_query_file
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import past_looks
@@ -57,11 +58,12 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
         moment = now(trial)
         today = protocol.day_of(moment)
         patients = patients_of(protocol, facts, today=today)
-        accrual = accrual_of(protocol, patients, log.stopped(), log.paused())
+        accrual = accrual_at(log, protocol, patients)
         past = past_looks(log)
         upcoming = upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))
         open_queries = (
             *held_looks(protocol, patients),
+            *held_verdicts(protocol, facts),
             *after_final_look(log, patients),
             *Disagreements.on_record(log).queries(protocol, facts),
             *present_safety_queries(protocol, facts, today),

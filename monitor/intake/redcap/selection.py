@@ -31,7 +31,7 @@ def select_columns(
     """`pulled_before` are the protocol's fields that the last pull supplied."""
     _check_elsewhere(protocol, settings)
     # Any other field is read under its own name if the project happens to have it.
-    needed = {"patient", "subtrial", "arm", "outcome", *protocol.endpoint.adjusted_for}
+    needed = {"patient", "subtrial", "arm", "outcome", *protocol.baseline_fields, *protocol.secondary_columns}
     needed |= {*protocol.columns, *protocol.conduct.by_field, *pulled_before}
     columns_by_use = {
         field: _keys(column.columns_read)

@@ -1,0 +1,57 @@
+"""How each subtrial stands, given the committee's decisions: stopped, paused, or smaller for a dropped dose."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from monitor.protocol.accrual import Accrual
+from monitor.protocol.plan import Protocol
+from monitor.protocol.views import share_of_arms
+from monitor.records.patients import Patient, accrual_of, is_after
+from monitor.result_types.trail import Decision
+from monitor.store.reader import Reader
+
+
+def accrual_at(
+    log: Reader, protocol: Protocol, patients: Sequence[Patient], position: int | None = None
+) -> tuple[Accrual, ...]:
+    accrual = accrual_of(protocol, patients, log.stopped(position), log.paused(position))
+    if not protocol.arms.doses:
+        return accrual
+    in_force = {dose: log.in_force(position, dose) for dose in protocol.arms.doses}
+    with_doses = []
+    for subtrial in accrual:
+        decisions = {dose: own[subtrial.id] for dose, own in in_force.items() if subtrial.id in own}
+        stops = {dose: one for dose, one in decisions.items() if one.stops}
+        paused = tuple(dose for dose, one in decisions.items() if one.pauses)
+        if stops and not subtrial.stopped:
+            own = [patient for patient in patients if patient.enrolled and patient.subtrial == subtrial.id]
+            subtrial = subtrial.resized(_size_left(log, protocol, subtrial.size, own, list(stops.values())))
+        with_doses.append(replace(subtrial, dropped_doses=tuple(stops), paused_doses=paused))
+    return tuple(with_doses)
+
+
+def _size_left(log: Reader, protocol: Protocol, size: int, patients: Sequence[Patient], stops: list[Decision]) -> int:
+    """At each stop, the dose's share of the places then unfilled lapses.
+
+    It is the share by the plan, and not what the dose itself lacked: the size is open, and counts by dose are not.
+    """
+    for dropped, stop in enumerate(sorted(stops, key=lambda one: one.event)):
+        unfilled = max(0, size - len(patients) + len(enrolled_after(log, protocol, stop, patients)))
+        size -= round(unfilled * share_of_arms(protocol, 1, of=len(protocol.doses) - dropped, control=False))
+    return size
+
+
+def enrolled_after(log: Reader, protocol: Protocol, stop: Decision, patients: Sequence[Patient]) -> set[str]:
+    """The subtrial's patients who came after the meeting that stopped a dose.
+
+    Exports lag, so the date of enrolment decides. The order of the records does where there is no date, or where it
+    is the very day.
+    """
+    day = stop.met_on or protocol.day_of(stop.at)
+    recorded_later = log.first_events(after=stop.event)
+    return {
+        patient.id
+        for patient in patients
+        if patient.subtrial == stop.subtrial
+        and (patient.id in recorded_later if patient.enrolled_on in (None, day) else is_after(patient.enrolled_on, day))
+    }

@@ -15,9 +15,13 @@ def regression_rows(protocol: Protocol, patients: Sequence[Patient]) -> Rows | N
     """The y, z and T of equation 1, for each patient. None where no subtrial is evaluable."""
     likelihood = likelihood_of(protocol)
     analysed = [patient for patient in patients if patient.analysed]
+    timed = protocol.endpoint.follows_up
 
     def evaluable(subtrial: str) -> bool:
-        arms = [patient.arm for patient in analysed if patient.subtrial == subtrial]
+        own = [patient for patient in analysed if patient.subtrial == subtrial]
+        if timed and sum(patient.outcome == 1 for patient in own) < protocol.decision.min_events:
+            return False
+        arms = [patient.arm for patient in own]
         return min(map(arms.count, likelihood.arms)) >= protocol.decision.min_per_arm
 
     ids = list(filter(evaluable, protocol.ids))
@@ -32,7 +36,8 @@ def regression_rows(protocol: Protocol, patients: Sequence[Patient]) -> Rows | N
         covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0, ddof=1)
         outcome, unit = likelihood.standardised(outcome)
     treated = np.array([patient.arm is Arm.TREATMENT for patient in used], dtype=float)
-    return Rows(ids, subtrial, treated, covariates, outcome, unit)
+    time = np.array([patient.follow_up for patient in used], dtype=float) if timed else None
+    return Rows(ids, subtrial, treated, covariates, outcome, unit, time)
 
 
 def _covariates(protocol: Protocol, analysed: list[Patient], used: list[Patient], subtrial: Array) -> Array:

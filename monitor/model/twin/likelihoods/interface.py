@@ -25,6 +25,7 @@ class Rows:
     covariates: Array
     outcome: Array
     unit: float
+    time: Array | None = None  # of the event where `outcome` is 1, and of the censoring where it is 0
 
 
 class Likelihood(ABC):

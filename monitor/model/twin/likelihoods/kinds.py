@@ -6,12 +6,14 @@ from monitor.model.twin.likelihoods.binary import Binary
 from monitor.model.twin.likelihoods.continuous import Continuous
 from monitor.model.twin.likelihoods.interface import Likelihood
 from monitor.model.twin.likelihoods.response_rate import ResponseRate
+from monitor.model.twin.likelihoods.time_to_event import TimeToEvent
 from monitor.protocol.plan import Protocol
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
     "continuous": Continuous,
     "binary": Binary,
     "response-rate": ResponseRate,
+    "time-to-event": TimeToEvent,
 }
 
 

@@ -45,13 +45,11 @@ def _log_posterior(protocol: Protocol, block: Array) -> Marginal:
         raise inaccurate("the posterior of a log odds ratio")
     if centres.shape[1] >= MANY_COEFFICIENTS:
         centres, roots = nearest_normals(groups, effects, centres, roots, protocol.coefficient_sd)
-    log_density = integrated(
-        lambda *frames_and_rule: integrate_coefficients(groups, *frames_and_rule, *priors),
-        effects,
-        centres,
-        roots,
-        laplace,
-    )
+
+    def integral(effects: Array, centres: Array, roots: Array, nodes: Array, log_weights: Array) -> Array:
+        return integrate_coefficients(groups, effects, centres, roots, nodes, log_weights, *priors)
+
+    log_density = integrated(integral, effects, centres, roots, laplace)
     if log_density is None:
         raise inaccurate("the posterior of a log odds ratio")
     return effects, log_density, sharpest_bend(laplace, local_sd)

@@ -27,7 +27,8 @@ _EVENTS_PER_SLOPE = 50  # With more, the nearest normal is seldom worth its cost
 def fit_cox(protocol: Protocol, data: WorkingData) -> FirstStage:
     """Equation (2) with Cox's partial likelihood in each subtrial (Cox 1972, JRSS B 34:187), and Efron's rule for ties.
 
-        hazard(t) = h_k(t) exp(z'gamma_k + T theta_k)    gamma_jk ~ N(0, coefficient_sd^2)    theta_k ~ N(0, effect_sd^2)
+        hazard(t) = h_k(t) exp(z'gamma_k + T theta_k)
+        gamma_jk ~ N(0, coefficient_sd^2)    theta_k ~ N(0, effect_sd^2)
 
     The effect's prior stays in the evidence, since the likelihood of an arm with no events has no finite integral.
     """
@@ -114,7 +115,7 @@ def _over_slopes(rows: Array, precisions: Array, effects: Array, modes: Array, r
 def _expected_derivatives(
     rows: Array, precisions: Array, effects: Array, means: Array, covariances: Array
 ) -> tuple[Array, Array]:
-    """E[gradient] and E[negative Hessian] over normal slopes, by fixed points, since risk sets tie patients together."""
+    """E[gradient] and E[negative Hessian] over normal slopes, by fixed points, since risk sets link patients."""
     spread = _normal_points(means.shape[1]) @ np.linalg.cholesky(covariances).transpose(0, 2, 1)
     return mean_derivatives(rows, precisions, effects, floats(means[:, None] + spread))
 

@@ -43,7 +43,7 @@ def settled_normals(
 
         E_q[gradient of the log posterior] = 0        precision = E_q[its negative Hessian]
 
-    `expected` gives both from the means and covariances. If the search does not settle, Laplace's are returned as they came.
+    `expected` gives both from the means and covariances. If the search does not settle, Laplace's are returned.
     """
     means = modes
     precisions = roots @ roots.transpose(0, 2, 1)

@@ -25,7 +25,7 @@ from monitor.trial.audit import audit_verify
 from monitor.trial.demo import demo
 from monitor.trial.reproduce import reproduce
 
-# Two simulated trials and two trials' published counts (docs/validation.md credits them), with
+# Three simulated trials and two trials' published counts (docs/validation.md credits them), with
 # the results of an independent implementation.
 CASES = Path(__file__).with_name("cases")
 # Probabilities, distances and weights absolutely; the rest in posterior SDs.

@@ -114,6 +114,7 @@ def decide(
     ] = None,
     trial: Folder = HERE,
     database: Url = None,
+    dose: Annotated[str | None, Option("--dose", metavar="D", help="Where there are several: a dose, or all.")] = None,
     as_json: Json = False,
 ) -> None:
     """Record the committee's decision on a subtrial.
@@ -122,7 +123,15 @@ def decide(
     """
     where = monitor.Trial(trial, database=database)
     work = monitor.decide(
-        where, subtrial, decision, reason=reason, look=answering, supersede=supersede, met_on=met_on, advice=advice
+        where,
+        subtrial,
+        decision,
+        reason=reason,
+        look=answering,
+        supersede=supersede,
+        met_on=met_on,
+        advice=advice,
+        dose=dose,
     )
     with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
 

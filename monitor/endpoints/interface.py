@@ -255,7 +255,7 @@ class Statistics(ABC):
         """Signs that the priors do not suit the data."""
 
     @abstractmethod
-    def tipping_point(self, missing: MissingOutcomes) -> TippingPoint: ...
+    def tipping_point(self, missing: MissingOutcomes) -> TippingPoint | None: ...
 
     @abstractmethod
     def missing_assumptions(self) -> list[Problem]:

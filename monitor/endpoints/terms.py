@@ -19,6 +19,7 @@ class Terms:
     by_site: str = "Enrolment and missing outcomes by site"
     tipping_caption: str = "Tipping point for outcomes missing through withdrawal"
     tipping_note: str = "The missing outcomes move the estimate, but make it no more certain."
+    tipping_needs: str = ""
     some_missing: str = "Some outcomes are missing through withdrawal."
     none_missing: str = "No outcome is recorded as missing through withdrawal"
     no_contrast: str = "All its outcomes are identical"

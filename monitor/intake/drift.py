@@ -148,9 +148,11 @@ def _compare(
     came_from = _came_from(unstated, origins)
     scope = file.scope(facts) if unstated else {}
     for place in unstated:
-        if any(facts.values_of(place.patient).get(name) not in (None, own) for name, own in scope.items()):
-            continue
         series = past.latest(came_from[place])
+        elsewhere = any(facts.values_of(place.patient).get(name) not in (None, own) for name, own in scope.items())
+        # A file of the same name has not changed its scope: it has lost the last patient of another site or subtrial.
+        if elsewhere and series[1] != file.name:
+            continue
         by_hand = not series[1]
         if place.item:
             if series in followed:

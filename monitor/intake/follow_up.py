@@ -131,5 +131,5 @@ def _contacts(
     for what, keys in halves.items():
         numbers = some_of([str(number) for number in sorted(map(rows.__getitem__, keys))])
         whose = f" for {secondary.id}" if secondary else ""
-        message = f"follow-up{whose} was not read from rows with {what} ({numbers}). Give both in one row."
+        message = f"follow-up{whose} was not read from rows with {what} (row {numbers}). Give both in one row."
         export.doubts.append(Doubt("follow-up", message, patients=tuple(sorted({patient for patient, _ in keys}))))

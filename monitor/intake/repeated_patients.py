@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 
-from monitor.intake.closed import closed_field
+from monitor.intake.closed import is_closed
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DATE_FIELDS
 from monitor.records.facts import Facts, Values
@@ -17,8 +17,9 @@ _BEYOND_CHANCE = 8  # times the matches expected
 
 def open_values(protocol: Protocol, values: Values) -> Values:
     """A match that took in the closed field would tell a blinded person something of it."""
-    closed = closed_field(protocol)
-    return {name: value for name, value in values.items() if value is not None and field_of(name) != closed}
+    return {
+        name: value for name, value in values.items() if value is not None and not is_closed(protocol, field_of(name))
+    }
 
 
 def repeats_values(protocol: Protocol, facts: Facts, new: str, known: str) -> bool:

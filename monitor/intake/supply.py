@@ -18,6 +18,10 @@ def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
     for name in lacking:
         column = quoted(protocol.column_of(name).name)
         table = "[conduct]" if name in protocol.conduct.by_field else "[columns]"
+        if name == "outcome" and protocol.endpoint.follows_up and facts.was_supplied(name):
+            found = f"no file has supplied it with its time. Map {FOLLOW_UP}, or outcome_on, under [columns]."
+            problems.append(Problem(name, found))
+            continue
         if name in protocol.secondary_columns:
             table = "[[secondary]]"
         advice = f"Check that the column {column} is exported, and its mapping under {table}."

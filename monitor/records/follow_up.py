@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from monitor.protocol.plan import Endpoint
 
+STALE_DAYS = 90  # since a last contact
 _LONGEST_DAYS = 100_000  # A slip of the keyboard must not run off the calendar.
 
 
@@ -31,9 +32,17 @@ def follow_up_of(
     if event is None or time is None:
         return None
     if ended_on is None and enrolled_on:
-        days = math.ceil(round(min(time * endpoint.days_per_unit, _LONGEST_DAYS), 1))
+        days = min(time * endpoint.days_per_unit, _LONGEST_DAYS)
+        # Part of a day is in that day. A time in longer units has been rounded, up or down.
+        days = math.ceil(round(days, 1)) if endpoint.time_unit == "days" else round(days)
         ended_on = enrolled_on + timedelta(max(0, days - 1))
     return FollowUp(event, time, ended_on)
+
+
+def rounding_days(endpoint: Endpoint, time: float) -> int:
+    """How far out a date worked from a time may be: half a unit of the last decimal place that the time has."""
+    decimals = next((places for places in range(3) if round(time, places) == time), 3)
+    return 0 if endpoint.time_unit == "days" else math.ceil(endpoint.days_per_unit * 0.5 / 10**decimals)
 
 
 def censored_at(endpoint: Endpoint, known: FollowUp, enrolled_on: date | None, day: date | None) -> FollowUp | None:

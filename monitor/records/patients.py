@@ -12,7 +12,7 @@ from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Endpoint, Protocol
 from monitor.protocol.vocabulary import FOLLOW_UP, Arm
 from monitor.records.facts import Facts
-from monitor.records.follow_up import censored_at, follow_up_of
+from monitor.records.follow_up import censored_at, follow_up_of, rounding_days
 from monitor.records.visits import windows_of, with_visits_chosen
 
 _OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attributes are slow
@@ -93,6 +93,15 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
 
 def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, day: date | None) -> Patient:
     known = follow_up_of(endpoint, patient.outcome, time, patient.enrolled_on, patient.outcome_on)
+    left_on = None if patient.outcome_on else patient.withdrawn_on
+    # Death on the day of leaving the study is routine, and a rounded time must not put it after that day.
+    if (
+        known
+        and known.ended_on
+        and left_on
+        and 0 < (known.ended_on - left_on).days <= rounding_days(endpoint, known.time)
+    ):
+        known = known._replace(ended_on=left_on)
     if known:
         known = censored_at(endpoint, known, patient.enrolled_on, patient.withdrawn_on or day)
     if known is None:

@@ -144,7 +144,7 @@ def _next_looks(blinded: BlindedLook, today: date) -> Block:
         [
             "Final" if look.final else "Interim",
             look.trigger,
-            "no pace to judge by yet" if day is date.max else wording.day(day),
+            "cannot be forecast at the present pace" if day is date.max else wording.day(day),
         ]
         for day, look in dated
     ]

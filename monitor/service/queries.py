@@ -7,11 +7,12 @@ from datetime import date
 
 from monitor.common.labels import counted, some_of
 from monitor.endpoints.kinds import kind_of
+from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
 from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import FOLLOW_UP
 from monitor.records.facts import Facts, has_value
-from monitor.records.follow_up import disagrees_with_dates
+from monitor.records.follow_up import STALE_DAYS, disagrees_with_dates
 from monitor.records.patients import Patient, absent_fields, patients_of, stored_date
 from monitor.records.views import facts_for, unmet_needs
 from monitor.result_types.trail import Decision, in_force_for_all
@@ -51,7 +52,10 @@ def held_verdicts(protocol: Protocol, facts: Facts) -> Iterator[Query]:
 
 def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     future = (p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today) > today)
-    yield from query_about("dates", "with a date in the future", future)
+    what = "with a date in the future"
+    if any(patient.follow_up for patient in patients):
+        what += ", or with follow-up that runs past today; check endpoint.time_unit too"
+    yield from query_about("dates", what, future)
     # These are in the facts alone: as patients, they have not withdrawn yet.
     day = today.isoformat()
     leaving = (patient for patient, values in facts.patients.items() if (values.get("withdrawn_on") or day) > day)
@@ -85,6 +89,21 @@ def follow_up_queries(protocol: Protocol, facts: Facts) -> Iterator[Query]:
             doubts["with undated follow-up, which no dated look or withdrawal can cut short"].append(patient)
     for what, patients in doubts.items():
         yield from query_about("follow-up", what, patients)
+
+
+def event_outlook(accrual: Sequence[Accrual], patients: Sequence[Patient], today: date) -> Iterator[Query]:
+    """Why the events that a look waits for may be late, or never come."""
+    awaited = [one for one in accrual if one.events is not None and not one.finished]
+    for one in awaited:
+        if one.planned_events and one.information + one.possible_events < one.planned_events:
+            found = f"{one.id} cannot reach its {one.planned_events:,} planned events"
+            most = f"at most {one.information + one.possible_events:,} are possible"
+            yield Query("follow-up", f"{found}: {most}. It will end when follow-up does, unless its size is raised.")
+    names = {one.id for one in awaited}
+    followed = (p for p in patients if p.enrolled and p.followed and p.subtrial in names)
+    unseen = (p.id for p in followed if p.outcome_on and (today - p.outcome_on).days > STALE_DAYS)
+    what = f"still followed but not seen for over {STALE_DAYS} days; the forecast counts on their unreported events"
+    yield from query_about("follow-up", what, unseen)
 
 
 def enrolment_queries(

@@ -18,7 +18,7 @@ from monitor.result_types.trail import AuditEvent
 from monitor.service.disagreements import Disagreements
 from monitor.service.enrolment import accrual_at
 from monitor.service.look_analysis import LookData, data_of
-from monitor.service.queries import Query, enrolment_queries, patient_queries
+from monitor.service.queries import Query, enrolment_queries, event_outlook, patient_queries
 from monitor.service.safety_queries import safety_queries
 from monitor.store.reader import Reader
 
@@ -44,6 +44,8 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         adverse_event_load = AdverseEventLoad(days[latest], latest > last_cut, patients_since)
 
     disagreements = Disagreements.on_record(log, position)
+    accrual = accrual_at(log, protocol, data.cut.patients, position)
+    outlook = list(event_outlook(accrual, data.cut.patients, look.day or protocol.day_of(look.cut_at)))
     unblinded = UnblindedLook(
         protocol=protocol,
         completed=completed,
@@ -58,9 +60,8 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         forgone=_forgone(protocol, look, past),
         # Reading a second cut takes as long again, and without safety data there is nothing to compare.
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
-        queries=list(map(str, _queries(log, look, data, disagreements))),
+        queries=list(map(str, (*_queries(log, look, data, disagreements), *outlook))),
     )
-    accrual = accrual_at(log, protocol, data.cut.patients, position)
     upcoming = upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today))
     blinded = BlindedLook(
         protocol=protocol,
@@ -72,7 +73,9 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         upcoming=with_forecasts(protocol, upcoming, accrual, past.complete, data.cut.patients, unblinded.cut_off),
         amendments=unblinded.amendments,
         withdrawals_supplied="withdrawn_on" in data.cut.supplied,
-        export_doubts=[query.message for query in disagreements.queries(protocol, data.facts, name_events=False)],
+        export_doubts=[
+            query.message for query in (*disagreements.queries(protocol, data.facts, name_events=False), *outlook)
+        ],
     )
     return blinded, unblinded
 

@@ -18,7 +18,7 @@ from monitor.service.enrolment import accrual_at
 from monitor.service.final_look import after_final_look
 from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
-from monitor.service.queries import Query, enrolment_queries, held_looks, held_verdicts, patient_queries
+from monitor.service.queries import Query, enrolment_queries, event_outlook, held_looks, held_verdicts, patient_queries
 from monitor.service.query_file import write_query_file
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import past_looks
@@ -69,6 +69,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
             *present_safety_queries(protocol, facts, today),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
+            *event_outlook(accrual, patients, today),
             *patient_queries(protocol, facts, patients, today),
         )
         if queries is not None:

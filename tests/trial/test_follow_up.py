@@ -88,8 +88,8 @@ def test_bad_rows_are_refused_or_queried(bench):
     bench.load([row("", 30, "A"), row(1, "", "B"), row(1, 30, "C", outcome_on=START + timedelta(90))])
     assert known(bench) == {"A": (0, 10), "B": (0, 10), "C": (1, 30)}
     found = queries(bench)
-    assert "rows with a time but no status (2). Give both in one row. A" in found
-    assert "rows with a status but no time (3). Give both in one row. B" in found
+    assert "rows with a time but no status (row 2). Give both in one row. A" in found
+    assert "rows with a status but no time (row 3). Give both in one row. B" in found
     assert "disagrees with enrolled_on and outcome_on" in found
 
 
@@ -229,3 +229,22 @@ def test_keys_that_cannot_hold_are_refused(bench, sections, expected):
 def test_follow_up_is_still_a_name_for_a_covariate_elsewhere(bench):
     bench.init(endpoint={"covariates": ["follow_up"]})
     assert bench.load([row(1, -3)]).new == 1
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 2])
+def test_an_event_on_the_day_of_withdrawal_survives_rounding_to_months(bench, decimals):
+    start(bench, (80,), endpoint=SURVIVAL | {"time_unit": "months"})
+    bench.now = bench.now.replace(year=2030)
+    days = range(20, 60)
+    months = {day: round(day * 12 / 365.25, decimals) for day in days}
+    bench.load([row(1, months[day], f"P{day}", withdrawn_on=START + timedelta(day - 1)) for day in days])
+    assert monitor.status(bench.trial).subtrials[0].events == 40
+
+
+def test_status_says_when_the_planned_events_cannot_come_and_who_is_long_unseen(bench):
+    start(bench, subtrials=[{"id": "A", "size": 8, "events": 7}])
+    bench.now = bench.now.replace(year=2030)
+    bench.load([row(0, 10, f"P{k}", withdrawn_on=START + timedelta(9) if k < 3 else "") for k in range(6)])
+    found = " ".join(map(str, monitor.status(bench.trial).queries))
+    assert "A cannot reach its 7 planned events: at most 5 are possible" in found
+    assert "3 patients still followed but not seen for over 90 days" in found

@@ -37,10 +37,15 @@ def _accrual_table(found: Status) -> None:
             state = "stopped"
         elif one.paused:
             state = "paused"
-        elif one.finished or one.id in found.complete:
+        elif one.id in found.complete or (one.finished and not one.outstanding):
             state = "complete"
+        elif one.finished:
+            state = "open, has its events"
         else:
             state = "open"
+        if not one.stopped:
+            state += "".join(f"; {dose} stopped" for dose in one.dropped_doses)
+            state += "".join(f"; {dose} paused" for dose in one.paused_doses if not one.paused)
         own_counts = [one.size, one.enrolled, one.outcomes, one.pending, one.withdrawn]
         if one.events is not None:
             own_counts += [one.followed, one.events, *filter(None, [one.planned_events])]

@@ -11,12 +11,14 @@ from monitor.common.tables import Table
 from monitor.endpoints.course import Course, Curve, Curves, PatientsByArm
 from monitor.endpoints.time_to_event.kaplan_meier import Observation, kaplan_meier, median, median_follow_up
 from monitor.endpoints.time_to_event.proportional_hazards import LEAST_EVENTS, LEAST_FACTOR, LEVEL, Drift, drift
-from monitor.protocol.plan import Protocol
+from monitor.protocol.plan import Protocol, Subtrial
+from monitor.records.follow_up import STALE_DAYS
 from monitor.records.patients import Patient
 
 _ARMS = ("Treatment", "Control")
 _NOT_REACHED = "not reached"
-_STALE_DAYS = 90
+FEW_EVENTS = 5  # in an arm
+_CONTACTS_APART_DAYS = 60
 _WIDEST_RATIO = 10
 
 
@@ -28,8 +30,32 @@ def course_of(protocol: Protocol, outcome: str, groups: PatientsByArm, cut_off: 
     return Course(
         figures=[_curves(protocol, outcome, name, arms) for name, arms in observed.items() if any(arms)],
         tables=[_medians(observed, unit), _drifts(drifts, unit), _last_contacts(groups, cut_off)],
-        cautions={name: _caution(one, unit) for name, one in drifts.items() if one and one.matters},
+        cautions={
+            one.id: " ".join(found)
+            for one in protocol.subtrials
+            if (found := list(_cautions(one, groups[one.id], drifts[one.id], unit, cut_off)))
+        },
     )
+
+
+def _cautions(
+    subtrial: Subtrial, arms: Sequence[Sequence[Patient]], found: Drift | None, unit: str, cut_off: date
+) -> Iterator[str]:
+    if found and found.matters:
+        yield _caution(found, unit)
+    events = [sum(event for _, event in _observations(arm)) for arm in arms]
+    if min(events) == 0 and max(events) >= FEW_EVENTS:
+        yield "One arm has no event, so the size of the ratio comes from the prior: read only its direction."
+    if subtrial.events and sum(events) > subtrial.events:
+        yield f"It has passed its planned events, with {sum(events):,} of {subtrial.events:,}."
+    treated, controls = (_days_unseen([one for one in arm if one.analysed and one.followed], cut_off) for arm in arms)
+    if min(len(treated), len(controls)) >= 3:
+        medians = [statistics.median(treated), statistics.median(controls)]
+        if max(medians) - min(medians) > _CONTACTS_APART_DAYS:
+            yield (
+                f"Last contacts are older in one arm (median {medians[0]:,.0f} days treated, {medians[1]:,.0f} "
+                "control), which can bias the ratio."
+            )
 
 
 def _observations(patients: Sequence[Patient]) -> list[Observation]:
@@ -107,7 +133,7 @@ def _drifts(drifts: Mapping[str, Drift | None], unit: str) -> Table:
     rows = []
     for name, one in drifts.items():
         if one is None:
-            rows.append([name, *[NOTHING] * 4, "too few events to tell"])
+            rows.append([name, *[NOTHING] * 4, "too few events to tell, or none in one arm"])
             continue
         p_value = "<0.001" if one.p_value < 0.001 else f"{one.p_value:.3f}"
         finding = "far from proportional" if one.matters else "no clear departure"
@@ -135,7 +161,7 @@ def _last_contacts(groups: PatientsByArm, cut_off: date) -> Table:
         for group, arms in groups.items()
         for name, arm in zip(_ARMS, arms, strict=True)
     ]
-    head = ["Subtrial and arm", "Still followed", "Days: median (longest)", f"Over {_STALE_DAYS} days", "Undated"]
+    head = ["Subtrial and arm", "Still followed", "Days: median (longest)", f"Over {STALE_DAYS} days", "Undated"]
     note = (
         "An event since a patient's last contact is not yet known. "
         "Where one arm's contacts are older than the other's, the hazard ratio may be biased."
@@ -143,10 +169,14 @@ def _last_contacts(groups: PatientsByArm, cut_off: date) -> Table:
     return Table("Time from last contact to the cut-off, in patients still followed", head, rows, note)
 
 
-def _staleness(followed: Sequence[Patient], cut_off: date) -> Iterator[str]:
+def _days_unseen(followed: Sequence[Patient], cut_off: date) -> list[int]:
     # A contact dated after the cut-off has a wrong date, and is at any rate not old.
-    days = [max(0, (cut_off - one.outcome_on).days) for one in followed if one.outcome_on]
+    return [max(0, (cut_off - one.outcome_on).days) for one in followed if one.outcome_on]
+
+
+def _staleness(followed: Sequence[Patient], cut_off: date) -> Iterator[str]:
+    days = _days_unseen(followed, cut_off)
     yield f"{len(followed):,}"
     yield f"{statistics.median(days):,.0f} ({max(days):,})" if days else NOTHING
-    yield share(sum(one > _STALE_DAYS for one in days), len(days)) if days else NOTHING
+    yield share(sum(one > STALE_DAYS for one in days), len(days)) if days else NOTHING
     yield f"{len(followed) - len(days):,}"

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.common.errors import Problem, Refused
 from monitor.endpoints.completion import Completion, TrialSoFar
 from monitor.endpoints.interface import Statistics
+from monitor.endpoints.time_to_event.course import FEW_EVENTS
 from monitor.endpoints.time_to_event.cox import fit_cox
 from monitor.endpoints.time_to_event.prediction import Continuation
 from monitor.endpoints.tipping import MissingOutcomes, first_crossing
@@ -44,10 +45,13 @@ class TimeToEventStatistics(Statistics):
     def warnings(self, results: Sequence[SubtrialResult]) -> Iterator[str]:
         yield from ()
 
-    def tipping_point(self, missing: MissingOutcomes) -> TippingPoint:
+    def tipping_point(self, missing: MissingOutcomes) -> TippingPoint | None:
         """An arm's hazard is events over time at risk, so x more beside d raise its logarithm by log(1 + x / d)."""
+        # With fewer, the added events would reshape the posterior and not just move it.
+        if min(statuses.sum() for statuses in missing.observed) < FEW_EVENTS:
+            return None
         arm = 0 if missing.direction > 0 else 1
-        events = max(0.5, float(missing.observed[arm].sum()))
+        events = float(missing.observed[arm].sum())
         more = first_crossing(
             lambda x: missing.crosses(missing.direction * math.log1p(x / events)), missing.counts[arm]
         )

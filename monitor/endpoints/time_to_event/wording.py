@@ -1,5 +1,6 @@
 """How reports speak of a time-to-event endpoint."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 
@@ -10,7 +11,7 @@ from monitor.common.tables import Table
 from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.interface import OutcomesByArm, Wording
 from monitor.endpoints.terms import Terms
-from monitor.endpoints.time_to_event.course import course_of
+from monitor.endpoints.time_to_event.course import FEW_EVENTS, course_of
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 
@@ -30,7 +31,9 @@ class TimeToEventWording(Wording):
         missing="Left early",
         by_site="Enrolment and follow-up by site",
         tipping_caption="Tipping point for follow-up cut short by withdrawal",
-        tipping_note="They withdrew before any event. Supposed events move the estimate, but make it no more certain.",
+        tipping_note="They withdrew before any event. Supposed events move the estimate, but make it no more certain. "
+        f"None is given where an arm has under {FEW_EVENTS} events.",
+        tipping_needs=f" It takes {FEW_EVENTS} events in each arm, too.",
         some_missing="Some patients withdrew before any event.",
         none_missing="No patient is recorded as withdrawing before an event",
         no_contrast="No event came while both arms had patients at risk",
@@ -95,6 +98,14 @@ class TimeToEventWording(Wording):
         if not margin:
             return f"treatment {'raises' if higher else 'lowers'} the hazard of {self.outcome}"
         return f"the hazard ratio for {self.outcome} is {'above' if higher else 'below'} {self.effects.value(margin)}"
+
+    def benefit(self, subtrial: str, benefit: float) -> str:
+        """Beside the ratio, one that was meant as a ratio shows itself."""
+        return (
+            f"{benefit:g} (hazard ratio {math.exp(self.protocol.endpoint.sign * benefit):.2g})"
+            if 0 < abs(benefit) < 20
+            else f"{benefit:g}"
+        )
 
     def benefit_units(self) -> str:
         return " on the log hazard scale"

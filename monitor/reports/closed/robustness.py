@@ -86,7 +86,7 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
     elif any(patient.left_early and patient.enrolled for patient in unblinded.cut.patients):
         yield Paragraph(
             f"{terms.some_missing} No tipping point is given: that takes an open, evaluable "
-            "subtrial with such patients, and a threshold at this look."
+            "subtrial with such patients, and a threshold at this look." + terms.tipping_needs
         )
     else:
         yield Paragraph(f"{terms.none_missing}, so there is no tipping point.")

@@ -57,9 +57,8 @@ def _analysed(
 
 
 def _unless_withheld(result: SubtrialResult, k: int, secondary: Sequence[SecondaryResult]) -> SubtrialResult:
-    """An endpoint that is not evaluable has not been met. At a final look, a Go withheld is a No-go."""
+    """An endpoint that is not evaluable has not been met."""
     unmet = tuple(one.id for one in secondary if one.go and one.subtrials[k].recommendation is not Recommendation.GO)
     if result.recommendation is not Recommendation.GO or not unmet:
         return result
-    advice = Recommendation.NO_GO if result.thresholds.final else Recommendation.CONTINUE
-    return replace(result, recommendation=advice, withheld_by=unmet)
+    return replace(result, recommendation=result.thresholds.when_withheld, withheld_by=unmet)

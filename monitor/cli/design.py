@@ -44,6 +44,9 @@ Target = Annotated[float | None, Option("--target", metavar="E", help="The benef
 TargetRate = Annotated[
     float | None, Option("--target-rate", metavar="P", help="The rate that it hopes for, in place of --target.")
 ]
+SecondaryTargets = Annotated[
+    list[str] | None, Option("--secondary-target", metavar="ID=E", help="The same for a required endpoint. Repeatable.")
+]
 Out = Annotated[Path | None, Option("--out", metavar="FILE", help="Write the calibrated protocol here.")]
 
 
@@ -54,6 +57,23 @@ def _numbers(option: str, text: str) -> list[float]:
         raise refusal(option, f"found {quoted(text)}. Write numbers with commas between, such as 0,0,0.4.") from None
 
 
+def _by_endpoint(option: str, texts: list[str] | None) -> dict[str, list[float]]:
+    found = {}
+    for text in texts or ():
+        name, _, numbers = tidy(text).rpartition("=")
+        if not name or name.strip() in found:
+            raise refusal(option, f"found {quoted(text)}. Name each endpoint once, with its benefit, as in pain=0.4.")
+        found[name.strip()] = _numbers(option, numbers)
+    return found
+
+
+def _secondary_targets(texts: list[str] | None) -> dict[str, float]:
+    found = _by_endpoint("--secondary-target", texts)
+    if any(len(numbers) > 1 for numbers in found.values()):
+        raise refusal("--secondary-target", "has several values for an endpoint. Give one, as in pain=0.4.")
+    return {name: numbers[0] for name, numbers in found.items()}
+
+
 def simulate(
     protocol: ProtocolFile,
     effects: Annotated[
@@ -62,6 +82,10 @@ def simulate(
     rates: Annotated[
         list[str] | None,
         Option("--rates", metavar="P,P,...", help="True rates under treatment, in place of --effects."),
+    ] = None,
+    secondary_effects: Annotated[
+        list[str] | None,
+        Option("--secondary-effects", metavar="ID=E,E,...", help="A required endpoint's true benefits. Repeatable."),
     ] = None,
     null: Null = None,
     trials: Trials = 2000,
@@ -105,6 +129,7 @@ def simulate(
             protocol,
             [_numbers("--effects", text) for text in effects or ()],
             rates=[_numbers("--rates", text) for text in rates or ()],
+            secondary_effects=_by_endpoint("--secondary-effects", secondary_effects),
             null=null,
             trials=trials,
             seed=seed,
@@ -126,7 +151,7 @@ def simulate(
             print_tables(run_tables(plan, run))
         if found.count_rules:
             print_tables([count_rule_table(plan, found.count_rules)])
-        say(f"A Go is counted as wrong at {true_everywhere(plan, [found.null] * len(plan.ids))} or worse.")
+        say(f"A Go is counted as wrong at {true_everywhere(plan, found.null)} or worse.")
         if warning := unfair_comparison(plan, found):
             say(warning)
 
@@ -142,6 +167,7 @@ def calibrate(
     alpha: Alpha,
     target: Target = None,
     target_rate: TargetRate = None,
+    secondary_target: SecondaryTargets = None,
     shape: ShapeOption = Shape.OBRIEN_FLEMING,
     error: Error = ErrorRate.SUBTRIAL,
     control: ControlOption = Control.WORST,
@@ -169,6 +195,7 @@ def calibrate(
             alpha=alpha,
             target=target,
             target_rate=target_rate,
+            secondary_targets=_secondary_targets(secondary_target),
             shape=shape,
             error=error,
             control=control,
@@ -195,6 +222,7 @@ def size(
     power: Annotated[float, Option("--power", metavar="P", help="The chance of a Go in a subtrial that works.")],
     target: Target = None,
     target_rate: TargetRate = None,
+    secondary_target: SecondaryTargets = None,
     working: Annotated[int | None, Option("--working", metavar="N", help="How many work; by default all.")] = None,
     shape: ShapeOption = Shape.OBRIEN_FLEMING,
     error: Error = ErrorRate.SUBTRIAL,
@@ -225,6 +253,7 @@ def size(
             alpha=alpha,
             target=target,
             target_rate=target_rate,
+            secondary_targets=_secondary_targets(secondary_target),
             shape=shape,
             error=error,
             control=control,

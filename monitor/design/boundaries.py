@@ -11,6 +11,7 @@ from monitor.model.arrays import Array
 from monitor.model.spending import Spending, Tests, with_next_test
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import Thresholds
+from monitor.protocol.views import of_dose
 from monitor.protocol.vocabulary import Shape
 
 _DECIMALS = 6  # Probabilities are accurate to about here, so no threshold asks for more.
@@ -52,7 +53,8 @@ class Boundary:
         mean_analysed = np.nansum(analysed, axis=0) / np.maximum(held, 1)
         self.held = held.any(axis=1)
         # Over the subtrials that have the look. One that was never held has none, and so counts as the final look does.
-        full = np.where(held > 0, protocol.planned_information if self._spends else mean_analysed[-1], 0).sum(axis=1)
+        planned = np.repeat(of_dose(protocol, protocol.doses[0]).planned_information, len(protocol.doses))
+        full = np.where(held > 0, planned if self._spends else mean_analysed[-1], 0).sum(axis=1)
         self._information = np.maximum(mean_analysed.sum(axis=1), 1) / np.maximum(full, 1)
         # Each look's z as a multiple of the final one's: 1 / sqrt(t) (O'Brien and Fleming 1979, Biometrics 35:549), or
         # 1 throughout (Pocock 1977, Biometrika 64:191). Under spending, the simulator has allowed for the shape.

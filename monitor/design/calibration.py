@@ -82,6 +82,7 @@ def with_evidence(workers: Workers, protocol: Protocol, goal: Goal, search: Sear
         coverage=coverage,
         power=powers[-1].power,
         power_by_working=powers,
+        secondary_targets=dict(zip((one.id for one in protocol.required), goal.secondary_targets, strict=True)),
         go_without_borrowing=go_alone,
         warnings=(*_doubts(design, goal, dict(zip(looks, go, strict=True))), *_unsimulated(protocol, search)),
     )
@@ -99,7 +100,7 @@ class _FreshSeeds:
         self.coverages: list[float] = []
 
     def wrong_gos(self, scenarios: Sequence[Scenario], trials: int, floors: Sequence[float] = ()) -> list[NullScenario]:
-        """P(a Go in any null subtrial) for the family's rate; otherwise the largest P(Go) of a null subtrial."""
+        """P(a Go in any null subtrial) for the family's rate; otherwise the largest of any one subtrial."""
         goal = self._goal
         runs = characterise(
             self._workers,
@@ -117,7 +118,7 @@ class _FreshSeeds:
         for scenario, run in zip(scenarios, runs, strict=True):
             rate = run.any_wrong_go
             if goal.error is ErrorRate.SUBTRIAL:
-                rate = max(one.go for one, null in zip(run.subtrials, scenario.nulls, strict=True) if null)
+                rate = max(run.wrong_go.values())
             found.append(NullScenario(scenario.benefits, rate, rate_error(rate, trials), scenario.assumed))
             self.failed_fits += run.failed_fits
             self.coverages += [one.coverage for one in run.subtrials if one.coverage is not None]
@@ -132,7 +133,7 @@ class _FreshSeeds:
 
     def stressed(self, worst: Scenario) -> tuple[NullScenario, ...]:
         assumption = kind_of(self._design).assumption()
-        floors = [self._goal.null] * len(self._design.ids)
+        floors = [self._goal.null] * len(self._goal.targets)
         values = (assumption.halved, assumption.doubled) if assumption else ()
         # To save time the same subtrials stay null, unless that would leave no mixed scenario to try.
         nulls = None if all(worst.nulls) and self._search.space.borrows else worst.nulls
@@ -155,7 +156,8 @@ class _FreshSeeds:
         others = own if alone is self._design else when_working(self._workers, alone, goal, working, trials)[0]
         pairs = zip(own, others, strict=True)
         return WorkingPower(
-            working, tuple(Power(one.id, one.go, one.go_error, other.go, other.go_error) for one, other in pairs)
+            working,
+            tuple(Power(one.id, one.go, one.go_error, other.go, other.go_error, one.dose) for one, other in pairs),
         )
 
 

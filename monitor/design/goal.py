@@ -7,6 +7,7 @@ from enum import IntEnum
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import comparison_share
 from monitor.protocol.vocabulary import Control, ErrorRate, Shape
 
 FEWEST_WRONG_GOS = 10  # expected in the trials of one scenario; with fewer a rate cannot be told from its double
@@ -41,6 +42,7 @@ class Goal:
     seed: int
     covered: tuple[float, ...] = ()
     given: tuple[tuple[float, ...], ...] = ()
+    secondary_targets: tuple[float, ...] = ()  # one for each required endpoint
 
     def share_of_trials(self, parts: int) -> int:
         """Fewer trials, for what needs less precision; but enough to see a few wrong Gos."""
@@ -57,7 +59,7 @@ def default_target(protocol: Protocol, null: float) -> float:
 
     max(null, margin) + (z_0.975 + z_0.8) SE, the usual sample-size formula solved for the effect; the z's sum to 2.8.
     """
-    mean_size = sum(protocol.sizes) / len(protocol.sizes)
+    mean_size = comparison_share(protocol) * sum(protocol.sizes) / len(protocol.sizes)
     standard_error = kind_of(protocol).statistics().standard_error(mean_size)
     detectable = float(f"{2.8 * standard_error:.2g}")  # Two significant digits, since people read it.
     return max(null, *(one.margin for one in comparisons_of(protocol))) + detectable

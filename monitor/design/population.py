@@ -1,5 +1,6 @@
 """The patients of one simulated trial: who arrives when, in which arm, and with what outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ from monitor.model.arrays import Array
 from monitor.model.sample import Sample
 from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import DAYS_PER_MONTH
 
 
@@ -20,21 +22,40 @@ class Cohort:
 
     With times to an event nobody is lost: `settled` is the day of the event or the censoring, and a look sees each
     patient up to its own day.
+
+    `sample.comparison` is the subtrial. Where there are doses, `dose` has each treated patient's, by its place.
+    `required` has the same patients for each required endpoint.
     """
 
     sample: Sample
     enrolled: Array
     settled: Array
     lost: Array
+    dose: Array | None = None
+    required: tuple["Measured", ...] = ()
 
-    def as_known(self, rows: Array, day: float) -> Sample:
-        """The sample of `rows` on a day. Times are in days, which changes no rank, and so no estimate."""
-        sample = self.sample.rows(rows)
-        assert sample.time is not None
-        over = self.settled[rows] <= day
-        return replace(
-            sample, outcome=sample.outcome * over, time=np.where(over, sample.time, day - self.enrolled[rows])
-        )
+    def without_places(self, lapsed: Array, day: float) -> "Cohort":
+        """Patients keep arriving as fast after a dose is dropped, so the others move up into the `lapsed` places."""
+        enrolled = self.enrolled.copy()
+        for subtrial in np.unique(self.sample.comparison[lapsed]):
+            to_come = (self.sample.comparison == subtrial) & (self.enrolled > day)
+            staying = np.flatnonzero(to_come & ~lapsed)
+            enrolled[staying] = np.sort(self.enrolled[to_come])[: staying.size]
+            enrolled[to_come & lapsed] = np.inf
+        moved = (enrolled != self.enrolled) & ~lapsed
+        settled = self.settled.copy()
+        waited = self.settled[moved] - self.enrolled[moved] if self.sample.time is None else self.sample.time[moved]
+        settled[moved] = enrolled[moved] + waited
+        return replace(self, enrolled=enrolled, settled=settled)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A secondary endpoint's outcomes. Each is known `delay` days after enrolment, unless the patient is `lost`."""
+
+    sample: Sample
+    delay: float
+    lost: Array
 
 
 class Population:
@@ -51,10 +72,12 @@ class Population:
         self._plan_accrual(sizes, rank)
         self._plan_blocks(sizes, rank)
         self._plan_covariates()
-        self._offsets = np.array([comparison.offset for comparison in comparisons_of(protocol)])[self._subtrial]
-        # Whether every trial has its patients on the same days.
+        self._doses = len(protocol.doses)
+        self._offsets = np.array([one.offset for one in comparisons_of(protocol)])[self._subtrial * self._doses]
+        self._required = [Population(of_endpoint(protocol, one)) for one in protocol.required]
+        # Whether every trial has its patients on the same days, whatever is stopped.
         self.arrives_alike = self._mean_gap is None and not (
-            protocol.simulation.dropout or protocol.endpoint.follows_up
+            protocol.simulation.dropout or protocol.endpoint.follows_up or protocol.arms.doses
         )
 
     def _plan_accrual(self, sizes: Array, rank: Array) -> None:
@@ -67,8 +90,8 @@ class Population:
     def _plan_blocks(self, sizes: Array, rank: Array) -> None:
         """Permuted blocks, each the smallest that has the allocation ratio. Every subtrial starts a new one."""
         ratio = Fraction(self._protocol.simulation.allocation).limit_denominator(10)
-        self._treated_per_block = ratio.numerator
-        self._block = ratio.numerator + ratio.denominator
+        self._each_dose_per_block = ratio.numerator
+        self._block = ratio.numerator * len(self._protocol.doses) + ratio.denominator
         blocks = -(-sizes // self._block)  # Rounded up.
         self._slots = ((np.cumsum(blocks) - blocks) * self._block)[self._subtrial] + rank
         self._blocks = int(blocks.sum())
@@ -89,52 +112,91 @@ class Population:
         self._intercept = self._statistics.simulated_intercept(float(self._means @ self._slopes))
 
     def _randomise(self, rng: np.random.Generator) -> Array:
+        """Each patient's dose, by its place; a control's is past the last."""
+        if not self._protocol.randomised:
+            return np.zeros(self._subtrial.size, int)
         shuffled_blocks = rng.random((self._blocks, self._block)).argsort(axis=1)
-        return np.asarray(shuffled_blocks.ravel()[self._slots] < self._treated_per_block)
+        return np.asarray(shuffled_blocks.ravel()[self._slots] // self._each_dose_per_block).clip(max=self._doses)
 
-    def draw(self, benefits: Array, rng: np.random.Generator) -> Cohort:
-        """Equation (12): outcomes about gamma_0 + z'gamma + T theta, drawn as the kind of endpoint has it."""
-        endpoint = self._protocol.endpoint
+    def draw(self, benefits: Array, rng: np.random.Generator, secondary: Sequence[Array] = ()) -> Cohort:
+        """`benefits` are by comparison, and `secondary` has the like for each required endpoint, or is empty."""
         assumed = self._protocol.simulation
         count = self._subtrial.size
         # The order of these draws fixes every seeded result.
-        treated = self._randomise(rng) if self._protocol.randomised else np.ones(count, bool)
-        covariates = rng.standard_normal((count, self._means.size))
-        untreated: Array | float = self._intercept
-        if covariates.size:  # Arithmetic on empty arrays takes time too, and a single-arm trial has little else.
-            covariates = self._means + self._sds * covariates
-            untreated = self._intercept + covariates @ self._slopes
-        predictor = untreated + treated * (endpoint.sign * benefits)[self._subtrial]
-        outcome = self._statistics.draw_outcomes(predictor + self._offsets, self._sd, rng)
-        if endpoint.factors:
-            covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
+        dose = self._randomise(rng)
+        wellness = rng.standard_normal(count) if self._required else None
+        sample = self._outcomes(dose, benefits, wellness, rng)
         enrolled = self._in_step
         if self._mean_gap is not None:
             # Poisson arrivals, with each subtrial's clock starting at zero.
             gaps = rng.exponential(self._mean_gap)
             elapsed = np.cumsum(gaps)
             enrolled = elapsed - (elapsed - gaps)[self._firsts][self._subtrial]
-        if endpoint.follows_up:
-            event, days = self._censored(outcome, rng)
-            sample = Sample(self._subtrial, treated, event, covariates, time=days)
-            return Cohort(sample, enrolled, enrolled + days, np.zeros(count, bool))
-        lost = rng.random(count) < assumed.dropout
-        # A patient who drops out does so at a uniform time before the outcome was due.
-        waited = assumed.outcome_delay_days * np.where(lost, rng.random(count), 1.0)
-        return Cohort(Sample(self._subtrial, treated, outcome, covariates), enrolled, enrolled + waited, lost)
+        if self._protocol.endpoint.follows_up:
+            sample = self._censored(sample, rng)
+            lost = np.zeros(count, bool)
+            waited = sample.time
+        else:
+            lost = rng.random(count) < assumed.dropout
+            # A patient who drops out does so at a uniform time before the outcome was due.
+            waited = assumed.outcome_delay_days * np.where(lost, rng.random(count), 1.0)
+        required = tuple(
+            population._measured(dose, own, wellness, None if sample.time is not None else lost, rng)
+            for population, own in zip(self._required, secondary, strict=False)
+        )
+        return Cohort(sample, enrolled, enrolled + waited, lost, dose if self._protocol.arms.doses else None, required)
 
-    def _censored(self, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Whether each has the event, and the days to it or to censoring.
+    def _outcomes(self, dose: Array, benefits: Array, wellness: Array | None, rng: np.random.Generator) -> Sample:
+        """Equation (12): outcomes about gamma_0 + z'gamma + T theta, drawn as the kind of endpoint has it.
+
+        Several endpoints are joined by a Gaussian copula: each has the score sqrt(r) w + sqrt(1 - r) e, where w is
+        the patient's `wellness`, which they share, and r the correlation.
+        """
+        endpoint = self._protocol.endpoint
+        count = self._subtrial.size
+        treated = dose < self._doses
+        covariates = rng.standard_normal((count, self._means.size))
+        untreated: Array | float = self._intercept
+        if covariates.size:  # Arithmetic on empty arrays takes time too, and a single-arm trial has little else.
+            covariates = self._means + self._sds * covariates
+            untreated = self._intercept + covariates @ self._slopes
+        comparison = self._subtrial if self._doses == 1 else self._subtrial * self._doses + dose % self._doses
+        predictor = untreated + treated * (endpoint.sign * benefits)[comparison] + self._offsets
+        if wellness is None:
+            outcome = self._statistics.draw_outcomes(predictor, self._sd, rng)
+        else:
+            correlation = self._protocol.simulation.correlation
+            scores = np.sqrt(correlation) * wellness + np.sqrt(1 - correlation) * rng.standard_normal(count)
+            outcome = self._statistics.outcomes_at(predictor, self._sd, endpoint.sign * scores)
+        if endpoint.factors:
+            covariates = np.hstack((covariates, rng.random((count, len(endpoint.factors))) < 0.5))
+        return Sample(self._subtrial, treated, outcome, covariates)
+
+    def _measured(
+        self, dose: Array, benefits: Array, wellness: Array | None, lost: Array | None, rng: np.random.Generator
+    ) -> Measured:
+        """Of a secondary endpoint. Those `lost` to the primary are lost to it; a time is censored instead."""
+        assumed = self._protocol.simulation
+        sample = self._outcomes(dose, benefits, wellness, rng)
+        if self._protocol.endpoint.follows_up:
+            return Measured(self._censored(sample, rng), 0.0, np.zeros(dose.size, bool))
+        lost = rng.random(dose.size) < assumed.dropout if lost is None else lost
+        return Measured(sample, assumed.outcome_delay_days, lost)
+
+    def _censored(self, sample: Sample, rng: np.random.Generator) -> Sample:
+        """From times to the event: whether each is seen to have it, and the days to that or to censoring.
 
         Dropout has a constant hazard, the same in every arm, at which a typical control leaves first with its chance.
         """
         endpoint = self._protocol.endpoint
         dropout = self._protocol.simulation.dropout
+        times = sample.outcome
         limits = np.full(times.size, endpoint.max_follow_up or np.inf)
         if dropout:
             hazard = np.exp(self._statistics.simulated_intercept(0.0)) * dropout / (1 - dropout)
             limits = np.minimum(limits, rng.standard_exponential(times.size) / hazard)
-        return (times <= limits).astype(float), np.minimum(times, limits) * endpoint.days_per_unit
+        days = np.minimum(times, limits) * endpoint.days_per_unit
+        return replace(sample, outcome=(times <= limits).astype(float), time=days)
 
 
 def assuming(protocol: Protocol, value: float | None) -> Protocol:
@@ -148,7 +210,13 @@ def assuming(protocol: Protocol, value: float | None) -> Protocol:
 def missing_assumptions(protocol: Protocol) -> list[Problem]:
     problems = kind_of(protocol).statistics().missing_assumptions()
     dated = any(look.on for look in protocol.looks)
-    if (dated or protocol.simulation.outcome_delay_days) and not protocol.subtrials[0].per_month:
+    delayed = bool(protocol.simulation.outcome_delay_days)
+    for number, secondary in enumerate(protocol.secondary, 1):
+        if secondary.go:
+            own = kind_of(of_endpoint(protocol, secondary)).statistics().missing_assumptions()
+            problems += [Problem(one.where.replace("endpoint", f"secondary[{number}]"), one.message) for one in own]
+            delayed = delayed or secondary.follows_up or bool(secondary.outcome_delay_days)
+    if (dated or delayed) and not protocol.subtrials[0].per_month:
         message = "is needed to simulate dated looks or delayed outcomes. Give each subtrial's patients a month."
         problems.append(Problem("subtrials.per_month", message))
     if dated and protocol.trial.start is None:

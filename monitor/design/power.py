@@ -14,24 +14,29 @@ def one_half_and_all(subtrials: int) -> list[int]:
 def when_working(
     workers: Workers, design: Protocol, goal: Goal, working: int, trials: int, stream: Stream = Stream.POWER
 ) -> tuple[list[SubtrialCharacteristics], int]:
-    """Each subtrial, when it is among `working` that have their target while the rest are null; and the failed fits.
+    """Each comparison, when its subtrial is among `working` that have their targets while the rest are null.
 
-    Those that work are neighbours in the protocol's order, taken in turn until every subtrial has worked.
+    With it, the failed fits. Those that work are neighbours in the protocol's order, taken in turn until all have.
     """
     count = len(design.ids)
+    subtrials = [k for k in range(count) for _ in design.doses]
+    cases = [[(k - first) % count < working for k in subtrials] for first in range(0, count, working)]
     scenarios = [
-        [target if (k - first) % count < working else goal.null for k, target in enumerate(goal.targets)]
-        for first in range(0, count, working)
+        [target if works else goal.null for works, target in zip(case, goal.targets, strict=True)] for case in cases
     ]
+    secondary = [tuple(tuple(target * works for works in case) for target in goal.secondary_targets) for case in cases]
     runs = characterise(
         workers,
         design,
         scenarios,
         [design.model.method],
+        secondary=secondary,
         null=goal.null,
         trials=trials,
         seed=goal.seed,
         stream=stream,
         task=f"Power with {working} working ({design.model.method})",
     )
-    return [runs[k // working].subtrials[k] for k in range(count)], sum(run.failed_fits for run in runs)
+    return [runs[k // working].subtrials[place] for place, k in enumerate(subtrials)], sum(
+        run.failed_fits for run in runs
+    )

@@ -1,7 +1,7 @@
 """From what a user asks of a calibration to a goal, or to a refusal that says what to change."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.common.errors import Problem, refusal, refuse_any
@@ -10,8 +10,10 @@ from monitor.common.phrasing import option
 from monitor.design.goal import FEWEST_WRONG_GOS, Goal, default_target
 from monitor.design.population import missing_assumptions
 from monitor.design.rates import benefits_at
+from monitor.design.secondary_effects import in_scenario, unusable
 from monitor.design.simulation import run_problems
 from monitor.endpoints.kinds import kind_of
+from monitor.protocol.comparisons import comparison_names
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Control, ErrorRate, Shape, chosen
 
@@ -38,6 +40,7 @@ class Request:
     control_medians: Sequence[float]
     trials: int
     seed: int
+    secondary_targets: Mapping[str, float]
 
 
 def goal_for(plan: Protocol, asked: Request) -> Goal:
@@ -52,6 +55,8 @@ def goal_for(plan: Protocol, asked: Request) -> Goal:
     targets = _targets(plan, asked, null)
     refuse_any([*_unattainable(asked), *_unusable_scenarios(plan, asked.scenarios, null)])
     refuse_any(missing_assumptions(plan))
+    given = {name: [target] for name, target in asked.secondary_targets.items()}
+    refuse_any(unusable(plan, given, option("secondary_target")))
     covered = _covered(
         plan, {"sd": asked.sds, "control_rate": asked.control_rates, "control_median": asked.control_medians}
     )
@@ -74,20 +79,22 @@ def goal_for(plan: Protocol, asked: Request) -> Goal:
         trials=asked.trials,
         seed=asked.seed,
         covered=covered,
+        secondary_targets=tuple(own[0] for own in in_scenario(plan, [min(targets)], given)),
         given=tuple(tuple(map(float, scenario)) for scenario in asked.scenarios),
     )
 
 
 def _targets(plan: Protocol, asked: Request, null: float) -> tuple[float, ...]:
+    comparisons = len(comparison_names(plan))
     if asked.target_rate is None:
         target = default_target(plan, null) if asked.target is None else asked.target
         if target <= null:
             advice = "Give the benefit that the trial hopes for."
             raise refusal(option("target"), f"{target} is not above {option('null')}, {null}. {advice}")
-        return (target,) * len(plan.ids)
+        return (target,) * comparisons
     if asked.target is not None:
         raise refusal(option("target_rate"), f"stands in for {option('target')}. Give one of the two.")
-    targets = benefits_at(plan, [asked.target_rate] * len(plan.ids), "target_rate", "target")
+    targets = benefits_at(plan, [asked.target_rate] * comparisons, "target_rate", "target")
     if min(targets) <= null:
         advice = "Give the rate that the trial hopes for."
         raise refusal(option("target_rate"), f"{asked.target_rate:g} is no benefit in some subtrial. {advice}")
@@ -104,9 +111,10 @@ def _unattainable(asked: Request) -> Iterator[Problem]:
 
 
 def _unusable_scenarios(plan: Protocol, scenarios: Sequence[Sequence[float]], null: float) -> Iterator[Problem]:
+    names = comparison_names(plan)
     for scenario in scenarios:
-        if len(scenario) != len(plan.ids):
-            advice = f"Give {len(plan.ids)}, for {', '.join(plan.ids)} in that order."
+        if len(scenario) != len(names):
+            advice = f"Give {len(names)}, for {', '.join(names)} in that order."
             yield Problem(option("scenario"), f"has {counted(len(scenario), 'value')}. {advice}")
         elif min(scenario) > null:
             found = ",".join(f"{benefit:g}" for benefit in scenario)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.comparisons import borrows, comparisons_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_dose
 
 _RUNG_RATIO = 1.45
 _FEWEST_RUNGS = 3
@@ -17,7 +18,7 @@ _MOST_MOVED = 6  # subtrials whose benefit is varied in one step of the search
 
 
 class Scenario(NamedTuple):
-    """`assumed` is the true SD or control rate, where the kind of endpoint has one."""
+    """By comparison. `assumed` is the true SD or control rate, where the kind of endpoint has one."""
 
     benefits: tuple[float, ...]
     nulls: tuple[bool, ...]
@@ -29,16 +30,20 @@ class NullScenarios:
 
     Borrowing does most harm a few standard errors up for some methods, and at the top for others. So rungs are spaced
     geometrically, down to about one standard error.
+
+    A subtrial's doses move together: a wrong Go for any of them is likeliest when all are null, and each borrows alike.
     """
 
     def __init__(self, protocol: Protocol, floors: Sequence[float], span: float, assumed: Sequence[float]) -> None:
         self.borrows = borrows(protocol)
+        self._doses = len(protocol.doses)
+        protocol = of_dose(protocol, protocol.doses[0])
         self._assumed: Sequence[float | None] = assumed or [None]
         standard_error = kind_of(protocol).statistics().standard_error(max(protocol.sizes))
         # Without borrowing the others matter only by stopping early, which moves the looks.
         rungs = max(_FEWEST_RUNGS, 1 + round(math.log(span / standard_error, _RUNG_RATIO))) if self.borrows else 1
         heights = [0, *(float(f"{span / _RUNG_RATIO**step:.2g}") for step in range(rungs - 1, 0, -1)), span]
-        self._ladders = [[round(floor + height, 12) for height in heights] for floor in floors]
+        self._ladders = [[round(floor + height, 12) for height in heights] for floor in floors[:: self._doses]]
         self._top = rungs
         self._alike = _alike(protocol)
 
@@ -47,7 +52,7 @@ class NullScenarios:
 
     def grid(self, nulls: tuple[bool, ...] | None = None) -> list[Scenario]:
         """Each group of null subtrials, or just that one, with all the rest on each rung in turn."""
-        groups = [{k for k, null in enumerate(nulls) if null}] if nulls else self._null_groups()
+        groups = [{k for k, null in enumerate(nulls[:: self._doses]) if null}] if nulls else self._null_groups()
         mixed = [
             self._at([0 if k in group else rung for k in range(len(self._ladders))], assumed)
             for assumed, group, rung in product(self._assumed, groups, range(1, self._top + 1))
@@ -74,7 +79,10 @@ class NullScenarios:
         return self._at([min(rung, self._top - 1) for rung in self._rungs(scenario)], scenario.assumed)
 
     def _rungs(self, scenario: Scenario) -> list[int]:
-        return [ladder.index(benefit) for ladder, benefit in zip(self._ladders, scenario.benefits, strict=True)]
+        return [
+            ladder.index(benefit)
+            for ladder, benefit in zip(self._ladders, scenario.benefits[:: self._doses], strict=True)
+        ]
 
     def _at(self, rungs: Sequence[int], assumed: float | None) -> Scenario:
         """In one order among subtrials that are alike, since swapping those makes no new scenario."""
@@ -82,8 +90,9 @@ class NullScenarios:
         for alike in self._alike:
             for k, rung in zip(alike, sorted(rungs[k] for k in alike), strict=True):
                 ordered[k] = rung
-        benefits = tuple(ladder[rung] for ladder, rung in zip(self._ladders, ordered, strict=True))
-        return Scenario(benefits, tuple(rung == 0 for rung in ordered), assumed)
+        by_comparison = [pair for pair in zip(self._ladders, ordered, strict=True) for _ in range(self._doses)]
+        benefits = tuple(ladder[rung] for ladder, rung in by_comparison)
+        return Scenario(benefits, tuple(rung == 0 for _, rung in by_comparison), assumed)
 
     def _null_groups(self) -> Iterator[set[int]]:
         if math.prod(len(alike) + 1 for alike in self._alike) - 2 <= _MOST_GROUPS:

@@ -3,6 +3,8 @@
 Many scenarios are screened on few trials, and the trials go to those that may be worst. Null subtrials run to the end,
 so one simulation shows whether they would cross any threshold. The others stop on a Go, which changes what they lend;
 so each stage runs under the thresholds that the one before it found.
+
+Required endpoints are taken as met. They can only withhold a Go, and a treatment may well move one of them alone.
 """
 
 from collections import Counter
@@ -53,7 +55,7 @@ class Search:
         self.failed_fits = 0  # Each is counted as a wrong Go.
         self.tried: set[Scenario] = set()
         self.space = NullScenarios(
-            protocol, [goal.null] * len(protocol.ids), goal.max_benefit - goal.null, goal.covered
+            protocol, [goal.null] * len(goal.targets), goal.max_benefit - goal.null, goal.covered
         )
         self._limits: Limits = (1 - goal.alpha,) * len(self._tested)
         # Under the global null nothing stops, so this is the plan as written.
@@ -154,7 +156,7 @@ class Search:
         batches: list[list[Array]] = [[] for _ in jobs]
         analysed = []
         for index, (courses,) in self._workers.run(f"{stream.name.capitalize()} ({methods[0]})", jobs):
-            highest = courses.highest[:, self._tested][:, :, np.array(scenarios[index].nulls)]
+            highest = _of_null_subtrials(courses.highest[:, self._tested], scenarios[index], len(design.ids))
             highest[courses.failed_fits > 0] = 1.0
             if goal.error is ErrorRate.FAMILY:
                 highest = highest.max(axis=2, keepdims=True)
@@ -163,6 +165,13 @@ class Search:
             if index == 0:
                 analysed.append(courses.analysed[:, self._tested])
         return [np.concatenate(parts) for parts in batches], np.concatenate(analysed)
+
+
+def _of_null_subtrials(highest: Array, scenario: Scenario, subtrials: int) -> Array:
+    """By subtrial, the highest over its null doses, since a wrong Go for any of them is the subtrial's."""
+    nulls = np.array(scenario.nulls).reshape(subtrials, -1)
+    by_dose = highest.reshape(*highest.shape[:2], subtrials, -1)
+    return np.asarray((by_dose * nulls).max(axis=3)[:, :, nulls.any(axis=1)])
 
 
 def _others(scenario: Scenario) -> tuple[bool, ...]:

@@ -12,9 +12,11 @@ from monitor.common.limits import MAGNITUDE, TRIALS
 from monitor.common.phrasing import option
 from monitor.design.batches import Job, Workers
 from monitor.design.course import Course
+from monitor.design.secondary_effects import Secondaries
 from monitor.model.arrays import Array
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import Method
+from monitor.protocol.vocabulary import DAYS_PER_MONTH, Method
 from monitor.result_types.characteristics import Characteristics, LookRates, SubtrialCharacteristics
 
 _MEASURES = ("go", "no_go", "undecided", "mean_size", "bias", "mse", "interval_width", "coverage")
@@ -67,7 +69,12 @@ class Tally:
     """The characteristics of one scenario under one method, in memory that does not grow with the trials."""
 
     def __init__(
-        self, protocol: Protocol, benefits: Sequence[float], method: Method, null: float | Sequence[float]
+        self,
+        protocol: Protocol,
+        benefits: Sequence[float],
+        method: Method,
+        null: float | Sequence[float],
+        secondary: Secondaries = (),
     ) -> None:
         self._protocol = protocol
         self._benefits = np.array(benefits)
@@ -75,7 +82,10 @@ class Tally:
         self._null = np.asarray(null)
         self._by_subtrial = _Mean()
         self._by_look = _Mean()
+        self._secondary = secondary
         self._wrong = _Mean()
+        self._wrong_by_subtrial = _Mean()
+        self._days = _Mean()
         self._trials = 0
         self._failed_fits = 0
 
@@ -92,7 +102,10 @@ class Tally:
         self._by_subtrial.add(np.stack(measures, axis=-1, dtype=float))
         at_look = courses.ended_at[..., None] == np.arange(len(self._protocol.looks) + 1)
         self._by_look.add(np.stack((at_look & go[..., None], at_look & ~go[..., None]), axis=-1, dtype=float))
-        self._wrong.add((go & (self._benefits <= self._null)).any(axis=1).astype(float))
+        wrong = go & (self._benefits <= self._null)
+        self._wrong.add(wrong.any(axis=1).astype(float))
+        self._wrong_by_subtrial.add(wrong.reshape(len(go), len(self._protocol.ids), -1).any(axis=2).astype(float))
+        self._days.add(courses.days)
         self._trials += len(go)
         self._failed_fits += int(courses.failed_fits.sum())
 
@@ -105,6 +118,9 @@ class Tally:
             any_wrong_go=wrong,
             any_wrong_go_error=wrong_error,
             subtrials=tuple(map(self._subtrial, range(len(self._benefits)))),
+            wrong_go={name: self._wrong_by_subtrial.at(k)[0] for k, name in enumerate(self._protocol.ids)},
+            secondary_effects={one.id: own for one, own in zip(self._protocol.required, self._secondary, strict=False)},
+            mean_months=self._days.at()[0] / DAYS_PER_MONTH if self._protocol.subtrials[0].per_month else None,
         )
 
     def _subtrial(self, k: int) -> SubtrialCharacteristics:
@@ -117,7 +133,10 @@ class Tally:
             LookRates(name, *self._by_look.at(k, index, 0), *self._by_look.at(k, index, 1))
             for index, name in enumerate(look_names(self._protocol))
         )
-        return SubtrialCharacteristics(id=self._protocol.ids[k], effect=float(self._benefits[k]), looks=looks, **values)
+        comparison = comparisons_of(self._protocol)[k]
+        return SubtrialCharacteristics(
+            id=comparison.subtrial, dose=comparison.dose, effect=float(self._benefits[k]), looks=looks, **values
+        )
 
 
 def characterise(
@@ -130,19 +149,21 @@ def characterise(
     trials: int,
     seed: int,
     assumed: Sequence[float | None] = (),
+    secondary: Sequence[Secondaries] = (),
     stream: int = 0,
     task: str = "Simulating",
 ) -> list[Characteristics]:
     """Scenario by scenario, then method by method, with a committee that follows every recommendation.
 
-    `assumed` has each scenario's true SD or control rate, if any is not as planned.
+    `assumed` has each scenario's true SD or control rate, if any is not as planned. `secondary` has each
+    scenario's true benefits for the required endpoints; without them, those are taken as met.
     """
-    everywhere = (True,) * len(protocol.subtrials)
+    cases = list(zip_longest(scenarios, assumed, secondary))
     jobs = [
-        Job(protocol, tuple(one), tuple(methods), everywhere, seed, stream, range(trials), value)
-        for one, value in zip_longest(scenarios, assumed)
+        Job(protocol, tuple(one), tuple(methods), (True,) * len(one), seed, stream, range(trials), value, others or ())
+        for one, value, others in cases
     ]
-    tallies = [[Tally(protocol, one, method, null) for method in methods] for one in scenarios]
+    tallies = [[Tally(protocol, job.benefits, method, null, job.secondary) for method in methods] for job in jobs]
     for index, by_method in workers.run(task, jobs):
         for tally, courses in zip(tallies[index], by_method, strict=True):
             tally.add(courses)

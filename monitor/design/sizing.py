@@ -21,6 +21,7 @@ from monitor.design.search import Search, Tuned
 from monitor.endpoints.kinds import kind_of
 from monitor.protocol.parse import parse_protocol
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import comparison_share
 from monitor.result_types.characteristics import Sizing
 
 _NORMAL = NormalDist()
@@ -62,7 +63,7 @@ class _Attempt:
 
 
 class Sizer:
-    """Sizes are counted in steps of the smallest subtrial: two patients where they are allocated equally, else one."""
+    """Sizes are counted in steps of the smallest subtrial: a patient an arm where arms are equal, else one."""
 
     def __init__(self, workers: Workers, text: str, goal: Goal, power: float, working: int) -> None:
         self._workers = workers
@@ -71,11 +72,13 @@ class Sizer:
         self._power = power
         self._working = working
         protocol = parse_protocol(text)
-        self._step = 2 if protocol.randomised and protocol.simulation.allocation == 1 else 1
+        self._step = len(protocol.doses) + 1 if protocol.randomised and protocol.simulation.allocation == 1 else 1
         # n = ((z_alpha + z_power) SE(1) / effect)^2, the usual formula for one subtrial and one look.
         effect = min(goal.targets) - goal.null
         standard_error = kind_of(protocol).statistics().standard_error(1)
-        self._first_guess = (self._z_sum(power) * standard_error / effect) ** 2 / self._step
+        self._first_guess = (
+            (self._z_sum(power) * standard_error / effect) ** 2 / comparison_share(protocol) / self._step
+        )
         # Even pooled with all the others it would be too large, and simulating such sizes takes hours.
         if self._first_guess * min(protocol.sizes) / sum(protocol.sizes) > self._largest_allowed(protocol):
             message = f"is so near the null that it needs over {SUBTRIAL_SIZE:,} patients in a subtrial. Raise it."
@@ -149,7 +152,7 @@ class Sizer:
                 protocol = parse_protocol(resized(self._text, steps * self._step))
             except Refused:
                 continue
-            if min(protocol.sizes) >= (2 if protocol.randomised else 1) * protocol.decision.min_per_arm:
+            if min(protocol.sizes) >= (len(protocol.doses) + protocol.randomised) * protocol.decision.min_per_arm:
                 return steps
         return None
 

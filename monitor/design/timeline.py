@@ -2,6 +2,7 @@
 
 import copy
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
@@ -31,7 +32,10 @@ _UNDATED_START = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class Timeline:
-    """`coming` marks the patients who arrive before their subtrial stops. Days count from the start of accrual."""
+    """`coming` marks the patients who arrive before their subtrial, or dose, stops. Days count from the start.
+
+    `stopped` is by subtrial. `stopped_on` has the day of each comparison that is.
+    """
 
     def __init__(self, protocol: Protocol, cohort: Cohort) -> None:
         self._protocol = protocol
@@ -42,11 +46,16 @@ class Timeline:
         self._past = PastLooks()
         self.coming = np.ones(cohort.lost.size, bool)
         self.stopped = [False] * len(protocol.subtrials)
+        self.stopped_on: dict[int, float] = {}
+        self._doses = len(protocol.doses)
+        self._shrunk: dict[int, int] = {}  # the sizes of subtrials that go on without a dose
 
     def advance(self) -> tuple[Sitting, Array]:
         """Move to the next look. Returns it, and the patients that it analyses."""
         follows_up = self._protocol.endpoint.follows_up
-        if not self._protocol.looks and self._protocol.decision.final == "together" and not follows_up:
+        needs_days = follows_up or self._protocol.required
+        if not self._protocol.looks and self._protocol.decision.final == "together" and not needs_days:
+            self._day = float(self._cohort.settled.max())
             return Sitting((final_look(self._protocol),), (), frozenset()), ~self._cohort.lost
         self._move_to_next_trigger()
         due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now)
@@ -59,32 +68,61 @@ class Timeline:
     def day(self) -> float:
         return self._day
 
-    def information(self, analysed: Array) -> list[int]:
-        if self._cohort.sample.time is None:
-            return list(np.bincount(self._cohort.sample.comparison[analysed], minlength=len(self.stopped)).tolist())
-        return [subtrial.information for subtrial in self._accrual(self._day)]
+    @property
+    def enrolled(self) -> Array:
+        return self._cohort.enrolled
+
+    def compared_with(self, dose: int) -> Array:
+        """The patients on a dose, and the controls who enrolled while it was open."""
+        cohort = self._cohort
+        if cohort.dose is None:
+            return self.coming
+        closed = np.array([self.stopped_on.get(k * self._doses + dose, np.inf) for k in range(len(self.stopped))])
+        concurrent = cohort.enrolled <= closed[cohort.sample.comparison]
+        return np.asarray(self.coming & ((cohort.dose == dose) | (~cohort.sample.treated & concurrent)))
+
+    def information(self, rows_by_dose: Sequence[Array]) -> list[int]:
+        """By comparison, from the patients that each dose's analysis has."""
+        cohort = self._cohort
+        if cohort.sample.time is not None:
+            rows_by_dose = [rows & (cohort.sample.outcome > 0) & (cohort.settled <= self._day) for rows in rows_by_dose]
+        counts = [np.bincount(cohort.sample.comparison[rows], minlength=len(self.stopped)) for rows in rows_by_dose]
+        return list((counts[0] if len(counts) == 1 else np.column_stack(counts).ravel()).tolist())
 
     def sizes(self) -> Array:
-        """How many patients each subtrial has enrolled, if the trial ends now. Events can end it before it is full."""
+        """By comparison, how many its subtrial has enrolled, if the trial ends now. Events can end one unfilled."""
         enrolled = self.coming
         if self._cohort.sample.time is not None:
             enrolled = enrolled & (self._cohort.enrolled <= self._day)
-        return np.bincount(self._cohort.sample.comparison[enrolled], minlength=len(self.stopped))
+        return np.bincount(self._cohort.sample.comparison[enrolled], minlength=len(self.stopped)).repeat(self._doses)
 
     def finished(self) -> list[bool]:
         return [subtrial.finished for subtrial in self._accrual(self._day)]
 
-    def after_stopping(self, subtrials: tuple[int, ...]) -> "Timeline":
+    def after_stopping(self, comparisons: tuple[int, ...]) -> "Timeline":
         """A copy in which their enrolment ends now. Those already enrolled are still followed up."""
         later = copy.copy(self)
         later._past = self._past.copy()
         later.stopped = list(self.stopped)
+        later.stopped_on = self.stopped_on | dict.fromkeys(comparisons, self._day)
+        later._shrunk = dict(self._shrunk)
         later._days = list(self._days)
-        for k in subtrials:
-            later.stopped[k] = True
-            later.coming = later.coming & ((self._cohort.enrolled <= self._day) | (self._cohort.sample.comparison != k))
+        for k in {comparison // self._doses for comparison in comparisons}:
+            later._close_places(k)
             later._days[k] = later._days_of(k)
         return later
+
+    def _close_places(self, k: int) -> None:
+        cohort = self._cohort
+        dropped = [dose for dose in range(self._doses) if k * self._doses + dose in self.stopped_on]
+        own = cohort.sample.comparison == k
+        lapsed = self.coming & own & (cohort.enrolled > self._day)
+        self.stopped[k] = len(dropped) == self._doses
+        if cohort.dose is not None and not self.stopped[k]:
+            lapsed &= np.isin(cohort.dose, dropped)
+            self._cohort = cohort.without_places(lapsed | (own & ~self.coming), self._day)
+            self._shrunk[k] = int((self.coming & own & ~lapsed).sum())
+        self.coming = self.coming & ~lapsed
 
     def _move_to_next_trigger(self) -> None:
         protocol = self._protocol
@@ -143,4 +181,6 @@ class Timeline:
                         followed=followed,
                     )
                 )
+        for k, size in self._shrunk.items():
+            accrual[k] = accrual[k].resized(size)
         return accrual

@@ -274,6 +274,10 @@ class Statistics(ABC):
         """An outcome for each value of the linear predictor."""
 
     @abstractmethod
+    def outcomes_at(self, predictor: Array, sd: float, scores: Array) -> Array:
+        """As `draw_outcomes`, but at these standard normal scores. A higher one is a higher outcome, or an event."""
+
+    @abstractmethod
     def standard_error(self, patients: float) -> float:
         """Roughly that of the effect, in a comparison of this many patients."""
 

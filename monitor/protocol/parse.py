@@ -110,7 +110,7 @@ def _nearest_key(location: _Location) -> str:
             section = next(sections_in(section.model_fields[str(part)].annotation), section)
     key = str(location[-1])
     for name, field in Protocol.model_fields.items():
-        if any(key in other.model_fields for other in sections_in(field.annotation)):
+        if name != "secondary" and any(key in other.model_fields for other in sections_in(field.annotation)):
             return f"It may belong under [{name}]. Here: {suggestion(key, section.model_fields)}"
     return suggestion(key, (field.alias or name for name, field in section.model_fields.items()))
 

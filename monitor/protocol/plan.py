@@ -295,6 +295,7 @@ class Evidence(Section):
     power: tuple[v.Rate, ...]
     power_without_borrowing: tuple[v.Rate, ...]
     targets: tuple[v.Number, ...] = ()
+    secondary_targets: tuple[v.Number, ...] = ()
     # The rest are absent where the calibration tried a fixed list of scenarios, and made no search.
     control: Control | None = None
     max_benefit: v.Number | None = None

@@ -39,6 +39,11 @@ class Thresholds:
     def apply(self) -> bool:
         return self.spends or self.go is not None or self.no_go is not None
 
+    @property
+    def when_withheld(self) -> Recommendation:
+        """What becomes of a Go that a required endpoint does not allow."""
+        return Recommendation.NO_GO if self.final else Recommendation.CONTINUE
+
     def recommend(self, probability: float | None, *, varied: bool, stopped: bool = False) -> Recommendation:
         """`varied` is false where all of a subtrial's outcomes are identical: a Go would then be borrowed whole."""
         if stopped:

@@ -8,8 +8,9 @@ from monitor.common.phrasing import option
 from monitor.common.proportions import rate_error
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import kind_of, wording_of
-from monitor.protocol.comparisons import borrows, comparisons_of
+from monitor.protocol.comparisons import borrows, comparison_names, comparisons_of
 from monitor.protocol.plan import Evidence, Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import Control, ErrorRate
 from monitor.reports import wording
 from monitor.reports.characteristics import true_everywhere, true_values
@@ -22,17 +23,15 @@ def _rate(value: float, trials: int) -> str:
     return wording.rate(value, rate_error(value, trials), trials)
 
 
-def _everywhere(protocol: Protocol, benefit: float) -> str:
-    return true_everywhere(protocol, [benefit] * len(protocol.ids))
-
-
 def promise(protocol: Protocol, evidence: Evidence) -> str:
     """Alpha, with the limits that must stand wherever it does."""
     noun = wording_of(protocol).benefits
     whose = "in any subtrial" if evidence.error is ErrorRate.FAMILY else "in a subtrial"
+    if protocol.arms.doses:
+        whose = f"for any dose {whose}"
     sentences = [
         f"The thresholds are calibrated to hold the risk of a wrong Go {whose} at {wording.threshold(evidence.alpha)}, "
-        f"where a Go is wrong if the true {noun} is {_everywhere(protocol, evidence.null)} or worse."
+        f"where a Go is wrong if the true {noun} is {true_everywhere(protocol, evidence.null)} or worse."
     ]
     if evidence.max_benefit is None:
         sentences.append(
@@ -42,10 +41,12 @@ def promise(protocol: Protocol, evidence: Evidence) -> str:
     elif evidence.control is Control.GLOBAL:
         sentences.append("That holds only where no subtrial works, and in any scenario that was asked for.")
     elif len(protocol.ids) > 1:
-        limit = _everywhere(protocol, evidence.max_benefit)
+        limit = true_everywhere(protocol, evidence.max_benefit)
         sentences.append(f"That holds in the worst scenario found with true {noun}s no better than {limit}.")
     if evidence.covered and (assumption := kind_of(protocol).assumption()):
         sentences.append(f"It assumes a {assumption.noun} of {' or '.join(f'{one:g}' for one in evidence.covered)}.")
+    if protocol.required:
+        sentences.append("It is about the primary endpoint, and holds whatever the treatment does to a required one.")
     return " ".join(sentences)
 
 
@@ -62,12 +63,12 @@ def cautions(protocol: Protocol, evidence: Evidence, *, advise: bool = False) ->
         if evidence.error is ErrorRate.FAMILY and len(protocol.ids) > 1:
             who = "Of subtrials just at the margin, at least one"
         yield (
-            f"The {alpha} risk of a wrong Go is for a true {noun} of {_everywhere(protocol, evidence.null)}, which is "
-            f"short of the margin. {who} gets a Go {often}.{advice}"
+            f"The {alpha} risk of a wrong Go is for a true {noun} of {true_everywhere(protocol, evidence.null)}, "
+            f"which is short of the margin. {who} gets a Go {often}.{advice}"
         )
     if evidence.max_benefit is None:
         return
-    limit = _everywhere(protocol, evidence.max_benefit)
+    limit = true_everywhere(protocol, evidence.max_benefit)
     if evidence.control is Control.GLOBAL and len(protocol.ids) > 1:
         yield (
             f"The {alpha} risk of a wrong Go holds where no subtrial works. Where others do, with true {noun}s no "
@@ -153,16 +154,20 @@ def power_table(protocol: Protocol, evidence: Evidence) -> Table:
     rows = []
     for working, own, alone in _powers(evidence):
         trials = evidence.trials if working == len(protocol.ids) else evidence.side_trials or evidence.trials
-        for name, *powers in zip(protocol.ids, own, alone, strict=False):
+        for name, *powers in zip(comparison_names(protocol), own, alone, strict=False):
             label = f"{name}, when {_working(protocol, working)}" if len(protocol.ids) > 1 else name
             rows.append([label, *(_rate(power, trials) for power in powers[: 1 + borrows(protocol)])])
-    target = true_everywhere(protocol, evidence.targets or [evidence.target] * len(protocol.ids))
+    target = true_everywhere(protocol, evidence.targets or evidence.target)
     caption = f"Simulated power of the whole trial as planned, at a true {wording_of(protocol).benefits} of {target}"
     head = ["Subtrial", "This design", *(["Calibrated without borrowing"] if borrows(protocol) else [])]
     note = "Subtrials that do not work are at the null." if len(evidence.working) > 1 else ""
     if borrows(protocol) and not evidence.working:
         note = "Only the case in which all work was simulated, and it is the one that favours borrowing."
-    return Table(caption, head, rows, note)
+    for secondary, benefit in zip(protocol.required, evidence.secondary_targets, strict=False):
+        view = of_endpoint(protocol, secondary)
+        assumed = f"a true {wording_of(view).benefits} of {true_everywhere(view, benefit)}"
+        note += f" A Go also needs {secondary.id}, at {assumed}."
+    return Table(caption, head, rows, note.strip())
 
 
 def worth_of_borrowing(protocol: Protocol, evidence: Evidence) -> str:

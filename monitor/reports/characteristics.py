@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from monitor.common.labels import counted
 from monitor.common.numbers import NOTHING, decimals_for, number
+from monitor.common.proportions import rate_error
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import wording_of
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
 from monitor.result_types.characteristics import Characteristics, CountRule, SimulationResults
@@ -19,21 +22,34 @@ def _measured(value: float | None, error: float | None) -> str:
     return f"{number(value, decimals)} ± {number(error, decimals)}"
 
 
-def true_values(protocol: Protocol, benefits: Sequence[float]) -> str:
-    """A scenario, subtrial by subtrial."""
+def _each_true_value(protocol: Protocol, benefits: Sequence[float]) -> list[str]:
     endpoint = wording_of(protocol)
-    return ", ".join(endpoint.benefit(name, benefit) for name, benefit in zip(protocol.ids, benefits, strict=False))
+    pairs = zip(comparisons_of(protocol), benefits, strict=False)
+    return [endpoint.benefit(comparison.subtrial, benefit) for comparison, benefit in pairs]
 
 
-def true_everywhere(protocol: Protocol, benefits: Sequence[float]) -> str:
-    """A scenario in which the subtrials are mostly alike, with its units."""
-    each = true_values(protocol, benefits)
-    distinct = set(each.split(", "))
-    return (distinct.pop() if len(distinct) == 1 else each) + wording_of(protocol).benefit_units()
+def true_values(protocol: Protocol, benefits: Sequence[float]) -> str:
+    """A scenario, subtrial by subtrial. A subtrial's doses stand together."""
+    each = _each_true_value(protocol, benefits)
+    doses = len(protocol.doses)
+    return ", ".join(" / ".join(each[first : first + doses]) for first in range(0, len(each), doses))
+
+
+def true_everywhere(protocol: Protocol, benefits: float | Sequence[float]) -> str:
+    """A scenario in which the subtrials are mostly alike, or one benefit in all, with its units."""
+    benefits = benefits if isinstance(benefits, Sequence) else [benefits] * len(comparisons_of(protocol))
+    distinct = set(_each_true_value(protocol, benefits))
+    return (distinct.pop() if len(distinct) == 1 else true_values(protocol, benefits)) + wording_of(
+        protocol
+    ).benefit_units()
 
 
 def scenario_name(protocol: Protocol, run: Characteristics) -> str:
-    return f"True {wording_of(protocol).benefits}s {true_values(protocol, [one.effect for one in run.subtrials])}"
+    name = f"True {wording_of(protocol).benefits}s {true_values(protocol, [one.effect for one in run.subtrials])}"
+    for secondary in protocol.required:
+        if benefits := run.secondary_effects.get(secondary.id):
+            name += f"; for {secondary.id}, {true_everywhere(of_endpoint(protocol, secondary), benefits)}"
+    return name
 
 
 def method_name(protocol: Protocol, method: Method) -> str:
@@ -60,7 +76,7 @@ def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
     endpoint = wording_of(protocol)
     rows = [
         [
-            one.id,
+            one.name,
             endpoint.benefit(one.id, one.effect),
             wording.rate(one.go, one.go_error, run.trials),
             wording.rate(one.no_go, one.no_go_error, run.trials),
@@ -73,6 +89,14 @@ def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
         f"From {counted(run.trials, 'trial')}, with {counted(run.failed_fits, 'failed fit')}; ± is one Monte Carlo "
         "standard error, and < or > a 95% bound."
     )
+    if protocol.arms.doses:
+        by_subtrial = (
+            f"{name} {wording.rate(rate, rate_error(rate, run.trials), run.trials)}"
+            for name, rate in run.wrong_go.items()
+        )
+        note += f" A wrong Go for any dose: {'; '.join(by_subtrial)}. Sizes are the whole subtrial's."
+    if run.mean_months is not None:
+        note += f" The last look comes after {run.mean_months:,.1f} months on average."
     head = ["Subtrial", endpoint.benefits.capitalize(), "Go", "No-go", "Mean size"]
     return Table(f"{method_name(protocol, run.method)}: recommendations", head, rows, note)
 
@@ -80,7 +104,7 @@ def _recommendations(protocol: Protocol, run: Characteristics) -> Table:
 def _estimates(protocol: Protocol, run: Characteristics) -> Table:
     rows = [
         [
-            one.id,
+            one.name,
             _measured(one.bias, one.bias_error),
             _measured(one.mse, one.mse_error),
             _measured(one.interval_width, one.interval_width_error),
@@ -102,7 +126,7 @@ def _has_look(protocol: Protocol, subtrial: str, index: int) -> bool:
 def _by_look(protocol: Protocol, run: Characteristics) -> Table:
     rows = [
         [
-            f"{one.id}, {look.look}",
+            f"{one.name}, {look.look}",
             wording.rate(look.go, look.go_error, run.trials),
             wording.rate(look.no_go, look.no_go_error, run.trials),
         ]
@@ -132,6 +156,8 @@ def count_rule_table(protocol: Protocol, rules: Sequence[CountRule]) -> Table:
     note = f"Counts are of {'responders' if good else 'patients with the event'}, among patients with an outcome."
     if not all(rule.exact for rule in rules):
         note += " * The look may find another number of patients in the subtrial, and the limits then move."
+    if protocol.required:
+        note += " A Go needs the required endpoints too."
     if any(look.on for look in protocol.looks):
         note += " A look that comes by its date alone has no set number of patients, and is not listed."
     return Table("The rule as counts, without borrowing", ["Subtrial and look", "No-go", "Go"], rows, note, "text")

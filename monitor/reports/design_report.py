@@ -83,7 +83,7 @@ def _chart(
         return None if value is None or error is None else (value, value - 2 * error, value + 2 * error)
 
     endpoint = wording_of(protocol)
-    labels = [f"{one.id} ({endpoint.benefits} {endpoint.benefit(one.id, one.effect)})" for one in runs[0].subtrials]
+    labels = [f"{one.name} ({endpoint.benefits} {endpoint.benefit(one.id, one.effect)})" for one in runs[0].subtrials]
     series = {method_name(protocol, run.method): list(map(interval, run.subtrials)) for run in runs}
     description = f"{axis}, by subtrial. {scenario_name(protocol, runs[0])}. The tables below have its numbers."
     everywhere = [interval(one) for run in every_run for one in run.subtrials]
@@ -110,10 +110,15 @@ def _assumptions(protocol: Protocol, results: SimulationResults) -> Table:
         conduct = (
             f"allocation {assumed.allocation:g} to 1, {conduct}, covariate strength {assumed.covariate_strength:g}"
         )
+    if protocol.arms.doses:
+        facts["Doses"] = f"{', '.join(protocol.arms.doses)}, against shared controls. Sizes cover every arm"
+    if protocol.required:
+        required = ", ".join(f"{one.id} (above {one.go:g})" for one in protocol.required)
+        facts["Required for a Go"] = f"{required}, with a correlation of {assumed.correlation:g} between endpoints"
     final_rule = f"go = {protocol.decision.go}"
     if protocol.decision.spending:
         final_rule = f"what is left of {protocol.decision.nominal_alpha:g} under {protocol.decision.spending} spending"
-    null = true_everywhere(protocol, [results.null] * len(protocol.ids))
+    null = true_everywhere(protocol, results.null)
     unpaced = "all at the start" if protocol.endpoint.follows_up else "in proportion to size"
     facts |= {
         "Final look": f"{final_rule}, at a margin of {' or '.join(margins)}{whose}",

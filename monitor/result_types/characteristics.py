@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.vocabulary import Control, ErrorRate, Method, Shape
 
 
@@ -18,7 +19,10 @@ class LookRates:
 
 @dataclass(frozen=True)
 class SubtrialCharacteristics:
-    """Estimates are of the benefit, at the look that ended the subtrial; None where it never had one."""
+    """Estimates are of the benefit, at the look that ended the subtrial; None where it never had one.
+
+    With doses there is one of these for each, and `mean_size` is still the whole subtrial's.
+    """
 
     id: str
     effect: float
@@ -39,11 +43,20 @@ class SubtrialCharacteristics:
     coverage: float | None
     coverage_error: float | None
     looks: tuple[LookRates, ...]
+    dose: str | None = None
+
+    @property
+    def name(self) -> str:
+        return comparison_name(self.id, self.dose)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Characteristics:
-    """One scenario under one method. A trial with a failed fit stays in every rate; that look recommends nothing."""
+    """One scenario under one method. A trial with a failed fit stays in every rate; that look recommends nothing.
+
+    `wrong_go` is by subtrial, for any of its doses. `secondary_effects` are the true benefits of required endpoints.
+    `mean_months` run to the last look, where the protocol gives a pace of accrual.
+    """
 
     method: Method
     trials: int
@@ -51,6 +64,9 @@ class Characteristics:
     any_wrong_go: float
     any_wrong_go_error: float
     subtrials: tuple[SubtrialCharacteristics, ...]
+    wrong_go: dict[str, float] = field(default_factory=dict)
+    secondary_effects: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    mean_months: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +113,7 @@ class Power:
     power_error: float
     without_borrowing: float
     without_borrowing_error: float
+    dose: str | None = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +163,7 @@ class Calibration:
     stress: tuple[NullScenario, ...]
     coverage: float | None
     power_by_working: tuple[WorkingPower, ...]
+    secondary_targets: dict[str, float] = field(default_factory=dict)  # of required endpoints, for the power
 
 
 @dataclass(frozen=True)

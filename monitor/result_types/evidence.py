@@ -25,6 +25,7 @@ def evidence_of(found: Calibration, fingerprint: str) -> dict[str, Any]:
         "covered": list(found.covered),
         "target": found.target,
         "targets": list(found.targets),
+        "secondary_targets": list(found.secondary_targets.values()),
         "trials": found.trials,
         "side_trials": found.side_trials,
         "seed": found.seed,

@@ -1,6 +1,6 @@
 """Calibrating a design's thresholds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,6 +33,7 @@ def calibrate(
     sds: Sequence[float] = (),
     control_rates: Sequence[float] = (),
     control_medians: Sequence[float] = (),
+    secondary_targets: Mapping[str, float] | None = None,
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -46,6 +47,9 @@ def calibrate(
     of `scenarios`; and at each of `sds`, `control_rates` or `control_medians` besides the planned one.
     `null` defaults to the protocol's. If fresh seeds confirm the thresholds, `out` receives the protocol with them
     and their evidence.
+
+    With doses, a subtrial's wrong Go is one for any of them. Required endpoints are taken as met while `alpha` is held;
+    for the power, `secondary_targets` has their benefits by id, by default as clear as the primary's.
     """
     text = read_protocol_text(protocol)
     plan = parse_protocol(text, str(protocol))
@@ -62,6 +66,7 @@ def calibrate(
         sds=sds,
         control_rates=control_rates,
         control_medians=control_medians,
+        secondary_targets=secondary_targets or {},
         trials=trials,
         seed=seed,
     )

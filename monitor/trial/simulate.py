@@ -1,6 +1,6 @@
 """Simulating a protocol's design."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,9 @@ from monitor.design.batches import Workers
 from monitor.design.count_rules import count_rules
 from monitor.design.population import missing_assumptions
 from monitor.design.rates import benefits_at
+from monitor.design.secondary_effects import in_scenario, unusable
 from monitor.design.simulation import characterise, run_problems
+from monitor.protocol.comparisons import comparison_names
 from monitor.protocol.parse import read_protocol, validate_protocol
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Method, chosen
@@ -25,6 +27,7 @@ def simulate(
     scenarios: Sequence[Sequence[float]],
     *,
     rates: Sequence[Sequence[float]] = (),
+    secondary_effects: Mapping[str, Sequence[float]] | None = None,
     null: float | None = None,
     trials: int = 2000,
     seed: int = 1,
@@ -42,6 +45,8 @@ def simulate(
     """Operating characteristics under each scenario (a true benefit for each subtrial) and each of `methods`.
 
     `rates` are more scenarios, each with a true rate of events under treatment for each subtrial.
+    With doses, each subtrial has a value for each dose. `secondary_effects` has, by id, a required endpoint's true
+    benefits in every scenario; by default they are as clear as the primary's.
     A Go is wrong at a benefit of `null` or less; by default the protocol's, as for `calibrate`.
     `accrual` to `covariate_strength` override the protocol's own assumptions. `report` names an HTML file to write.
     """
@@ -57,18 +62,20 @@ def simulate(
     lists += [(option("rates"), scenario) for scenario in rates]
     if not lists:
         lists.append((option("effects"), ()))
+    expected = [(name, values, comparison_names(plan)) for name, values in lists]
     if accrual:
-        lists.append((option("accrual"), accrual))
+        expected.append((option("accrual"), accrual, list(plan.ids)))
     problems = run_problems(
         trials, seed, {option("null"): [null], option("effects"): [x for scenario in scenarios for x in scenario]}
     )
     problems += [
         Problem(
-            name, f"has {counted(len(values), 'value')}. Give {len(plan.ids)}, for {', '.join(plan.ids)} in that order."
+            name, f"has {counted(len(values), 'value')}. Give {len(wanted)}, for {', '.join(wanted)} in that order."
         )
-        for name, values in lists
-        if len(values) != len(plan.ids)
+        for name, values, wanted in expected
+        if len(values) != len(wanted)
     ]
+    problems += unusable(plan, secondary_effects or {}, option("secondary_effects"))
     refuse_any(problems)
     scenarios = [*scenarios, *(benefits_at(plan, one, "rates", "effects") for one in rates)]
     plan = _assuming(plan, accrual, {key: value for key, value in overrides.items() if value is not None})
@@ -80,8 +87,18 @@ def simulate(
     if report is not None:
         require_writable(Path(report))
     refuse_any(missing_assumptions(plan))
+    secondary = [in_scenario(plan, one, secondary_effects or {}) for one in scenarios]
     with Workers(workers, cluster, progress) as pool:
-        runs = characterise(pool, plan, scenarios, compared or [plan.model.method], null=null, trials=trials, seed=seed)
+        runs = characterise(
+            pool,
+            plan,
+            scenarios,
+            compared or [plan.model.method],
+            secondary=secondary,
+            null=null,
+            trials=trials,
+            seed=seed,
+        )
     by_counts = not plan.randomised and any(run.method is Method.NONE for run in runs)
     rules = tuple(count_rules(plan)) if by_counts else ()
     found = SimulationResults(**vars(runs[0]), seed=seed, null=null, runs=tuple(runs), count_rules=rules)

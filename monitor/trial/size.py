@@ -1,6 +1,6 @@
 """Sizing a design."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,6 +33,7 @@ def size(
     sds: Sequence[float] = (),
     control_rates: Sequence[float] = (),
     control_medians: Sequence[float] = (),
+    secondary_targets: Mapping[str, float] | None = None,
     trials: int = 10_000,
     seed: int = 1,
     out: PathLike | None = None,
@@ -65,6 +66,7 @@ def size(
         sds=sds,
         control_rates=control_rates,
         control_medians=control_medians,
+        secondary_targets=secondary_targets or {},
         trials=trials,
         seed=seed,
     )

@@ -86,7 +86,7 @@ def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp
     plan = monitor.read_protocol(tmp_path / "file-1.toml")
     cohort = Population(plan).draw(np.array([0, 0.45, 0.8]), batches.trial_rng(seed, 0, 0))
     simulated, sample = (
-        course.TrialRun(plan, cohort, course.first_look(plan, cohort), repeated_fits.Fitter(plan)).monitor(
+        course.TrialRun(plan, cohort, course.first_look(plan, cohort), [repeated_fits.Fitter(plan)]).monitor(
             Method.DISCREPANCY, [True] * 3
         ),
         cohort.sample,

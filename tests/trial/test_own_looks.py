@@ -411,7 +411,7 @@ def test_simulated_patients_get_the_same_recommendations_through_load(basket, se
     plan = monitor.init(basket.trial, file)
     benefits = np.array([0, 0.45, 0.8]) * (3 if basket.single_arm else 1)
     cohort = Population(plan).draw(benefits, batches.trial_rng(seed, 0, 0))
-    run = course.TrialRun(plan, cohort, course.first_look(plan, cohort), Fitter(plan))
+    run = course.TrialRun(plan, cohort, course.first_look(plan, cohort), [Fitter(plan)])
     simulated = run.monitor(Method.DISCREPANCY, [True] * 3)
 
     sample = cohort.sample

@@ -9,7 +9,7 @@ from monitor.common.numbers import percent
 from monitor.protocol.vocabulary import Method
 
 if TYPE_CHECKING:
-    from monitor.result_types.analysis import Analysis, CrossCheck
+    from monitor.result_types.analysis import Analysis, CrossCheck, SubtrialResult
     from monitor.result_types.safety import Safety
     from monitor.trial.reproduce import Reproduction
 
@@ -22,38 +22,28 @@ def marked(final: bool, repeats: int | None) -> str:
 
 
 def print_analysis(found: Analysis) -> None:
-    from monitor.endpoints.effects import EffectFormat
     from monitor.reports import wording
 
-    scale = EffectFormat.of(found)
     say(f"Method {found.method}, {_margins(found)}; {_rules(found)}.")
-    _print_references(found)
-    rows = [
-        (
-            one.id,
-            wording.advice(one.recommendation)
-            + (f" (on efficacy: {wording.advice(one.efficacy)})" if one.efficacy else ""),
-            wording.probability(one.probability, one.thresholds),
-            scale.estimate(one),
-            scale.estimate(one.methods.get(Method.NONE)),
-            f"{one.events_treatment} of {one.n_treatment}" if scale.rates else f"{one.n_treatment} / {one.n_control}",
+    _print_estimates(found, "Recommendation", list(map(_recommendation, found.subtrials)))
+    for secondary in found.secondary:
+        say()
+        use = f"a Go needs it above {wording.threshold(secondary.go)}" if secondary.go else "for information"
+        say(f"Secondary endpoint {secondary.id}, margin {secondary.margin:g}; {use}.")
+        met = ["yes" if one.recommendation == "go" else "no" for one in secondary.subtrials]
+        met = [
+            "" if one.recommendation == "stopped" else text for one, text in zip(secondary.subtrials, met, strict=True)
+        ]
+        _print_estimates(
+            found.of_endpoint(secondary), "Met" if secondary.go else "", met if secondary.go else [""] * len(met)
         )
-        for one in found.subtrials
-    ]
-    patients = "With the event" if scale.rates else "Treated / control"
-    head = ("Subtrial", "Recommendation", "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
-    if any(one.events is not None for one in found.subtrials):
-        events = [f"{one.events_treatment} / {one.events_control}" for one in found.subtrials]
-        table((*head, "Events"), [(*row, cell) for row, cell in zip(rows, events, strict=True)], numbers_from=2)
-    else:
-        table(head, rows, numbers_from=2)
     if spending := [one for one in found.subtrials if one.boundary]:
         say()
         spent = [
-            (one.id, f"{one.information:.0%}", wording.threshold(one.threshold)) for one in spending if one.threshold
+            (one.name, f"{one.information:.0%}", wording.threshold(one.threshold)) for one in spending if one.threshold
         ]
         table(("Subtrial", "Information", "Go above"), spent, numbers_from=1)
-    passed_over = [one.id for one in found.subtrials if one.recommendation == "continue" and not one.judged]
+    passed_over = [one.name for one in found.subtrials if one.recommendation == "continue" and not one.judged]
     if passed_over and any(one.judged for one in found.subtrials):
         say(f"Not judged at this look: {', '.join(passed_over)}.")
     if found.safety:
@@ -62,6 +52,43 @@ def print_analysis(found: Analysis) -> None:
         say(f"Note: {note}")
     if found.crosscheck and found.crosscheck.agrees:
         say(wording.crosscheck(found.crosscheck))
+
+
+def _recommendation(result: SubtrialResult) -> str:
+    from monitor.reports import wording
+
+    words = wording.advice(result.recommendation)
+    if result.efficacy:
+        words += f" (on efficacy: {wording.advice(result.efficacy)})"
+    if result.withheld_by:
+        words += f" (Go withheld by {', '.join(result.withheld_by)})"
+    return words
+
+
+def _print_estimates(found: Analysis, verdict: str, verdicts: list[str]) -> None:
+    from monitor.endpoints.effects import EffectFormat
+    from monitor.reports import wording
+
+    scale = EffectFormat.of(found)
+    _print_references(found)
+    rows = [
+        (
+            one.name,
+            words,
+            wording.probability(one.probability, one.thresholds),
+            scale.estimate(one),
+            scale.estimate(one.methods.get(Method.NONE)),
+            f"{one.events_treatment} of {one.n_treatment}" if scale.rates else f"{one.n_treatment} / {one.n_control}",
+        )
+        for one, words in zip(found.subtrials, verdicts, strict=True)
+    ]
+    patients = "With the event" if scale.rates else "Treated / control"
+    head = ("Subtrial", verdict, "Probability", f"{scale.short_name} (95%)", "Stand-alone", patients)
+    if any(one.events is not None for one in found.subtrials):
+        events = [f"{one.events_treatment} / {one.events_control}" for one in found.subtrials]
+        table((*head, "Events"), [(*row, cell) for row, cell in zip(rows, events, strict=True)], numbers_from=2)
+    else:
+        table(head, rows, numbers_from=2)
 
 
 def _print_references(found: Analysis) -> None:
@@ -91,10 +118,11 @@ def _print_safety(safety: Safety) -> None:
     if safety.deaths_without_arm:
         say(f"Deaths among patients with no known arm: {safety.deaths_without_arm}")
     for check in safety.checks:
+        rule = f"Safety rule {check.rule}" + (f", for dose {check.dose}," if check.dose else "")
         if check.crossed:
-            say(f"Safety rule {check.rule} is CROSSED {f'in {check.subtrial}' if check.subtrial else 'overall'}.")
+            say(f"{rule} is CROSSED {f'in {check.subtrial}' if check.subtrial else 'overall'}.")
         elif check.probability is None and check.subtrial is None:
-            say(f"Safety rule {check.rule} could not be judged, for want of data.")
+            say(f"{rule} could not be judged, for want of data.")
 
 
 def _margins(found: Analysis) -> str:
@@ -106,7 +134,7 @@ def _rules(found: Analysis) -> str:
     from monitor.reports.wording import rule_in_words
 
     own = [one for one in found.subtrials if one.judged and one.thresholds.as_planned != found.thresholds]
-    rules = [f"for {one.id}, {rule_in_words(one.thresholds) or 'no thresholds'}" for one in own]
+    rules = [f"for {one.name}, {rule_in_words(one.thresholds) or 'no thresholds'}" for one in own]
     if found.thresholds.apply:
         gos = [one.threshold for one in found.subtrials if one.threshold and one not in own]
         rules.insert(0, rule_in_words(found.thresholds, gos))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import expit, ndtr
 
 from monitor.common.errors import Problem, Refused
 from monitor.endpoints.binary.logistic import climb, fit_logistic, grouped
@@ -54,6 +55,10 @@ class BinaryStatistics(Statistics):
     def draw_outcomes(self, predictor: Array, sd: float, rng: np.random.Generator) -> Array:
         """y ~ Bernoulli(1 / (1 + exp(-predictor)))."""
         return (rng.logistic(size=predictor.size) < predictor).astype(float)
+
+    def outcomes_at(self, predictor: Array, sd: float, scores: Array) -> Array:
+        """An event where Phi(-score) < 1 / (1 + exp(-predictor))."""
+        return np.asarray(ndtr(-scores) < expit(predictor), dtype=float)
 
     def standard_error(self, patients: float) -> float:
         """2 / sqrt(n p (1 - p)), for a log odds ratio between two equal arms near the rate p."""

@@ -78,6 +78,9 @@ class ContinuousStatistics(Statistics):
         """y ~ N(predictor, sd^2)."""
         return np.add(predictor, sd * rng.standard_normal(predictor.size))
 
+    def outcomes_at(self, predictor: Array, sd: float, scores: Array) -> Array:
+        return np.add(predictor, sd * scores)
+
     def standard_error(self, patients: float) -> float:
         """2 sd / sqrt(n), for a difference between two equal arms."""
         return 2 * self.protocol.endpoint.planning_sd / math.sqrt(patients)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from monitor.common.errors import Problem, Refused
 from monitor.endpoints.completion import Completion, TrialSoFar
@@ -80,6 +81,10 @@ class TimeToEventStatistics(Statistics):
     def draw_outcomes(self, predictor: Array, sd: float, rng: np.random.Generator) -> Array:
         """Times to the event, exponential with the hazard exp(predictor)."""
         return np.asarray(rng.standard_exponential(predictor.size) * np.exp(-np.clip(predictor, -200, 200)))
+
+    def outcomes_at(self, predictor: Array, sd: float, scores: Array) -> Array:
+        """The time at which the share without the event is Phi(score)."""
+        return np.asarray(-log_ndtr(scores) * np.exp(-np.clip(predictor, -200, 200)))
 
     def standard_error(self, patients: float) -> float:
         """2 / sqrt(events), for two equal arms (Schoenfeld 1981, Biometrika 68:316)."""

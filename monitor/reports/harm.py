@@ -30,4 +30,4 @@ def harm_warnings(protocol: Protocol, analysis: Analysis) -> Iterator[str]:
     against = "control" if protocol.randomised else "the reference"
     for result in analysis.subtrials:
         if shown := harm_in(protocol, analysis, result):
-            yield f"Harm in {result.id}: treatment is credibly worse than {against}, {shown}."
+            yield f"Harm in {result.name}: treatment is credibly worse than {against}, {shown}."

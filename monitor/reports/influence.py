@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 
 from monitor.common.labels import counted
+from monitor.protocol.vocabulary import Recommendation
 from monitor.reports import wording
 from monitor.result_types.analysis import Analysis, SubtrialResult
+
+
+def primary_verdict(result: SubtrialResult) -> Recommendation:
+    """What the primary endpoint gives, before any required endpoint or safety rule."""
+    return Recommendation.GO if result.withheld_by else result.efficacy or result.recommendation
 
 
 def rests_on_one_patient(result: SubtrialResult) -> Iterator[str]:
@@ -14,6 +20,8 @@ def rests_on_one_patient(result: SubtrialResult) -> Iterator[str]:
     first, *others = result.influence
     lender = "" if first.subtrial == result.id else f" in {first.subtrial}"
     what = "the recommendation on efficacy" if result.efficacy else "the recommendation"
+    if result.withheld_by:
+        what = "the primary endpoint's Go"
     chance = "" if first.probability is None else f" ({wording.probability(first.probability, result.thresholds)})"
     more = f" Leaving out {counted(len(others), 'other patient')}, singly, would also change it." if others else ""
     yield (
@@ -23,4 +31,4 @@ def rests_on_one_patient(result: SubtrialResult) -> Iterator[str]:
 
 
 def influence_warnings(analysis: Analysis) -> list[str]:
-    return [f"{result.id}: {words}" for result in analysis.subtrials for words in rests_on_one_patient(result)]
+    return [f"{result.name}: {words}" for result in analysis.subtrials for words in rests_on_one_patient(result)]

@@ -6,6 +6,7 @@ In the trail these are the committee's decisions. To the sponsor, who has the la
 from collections.abc import Iterator, Sequence
 
 from monitor.common.tables import Table
+from monitor.protocol.comparisons import comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Verdict
 from monitor.reports import wording
@@ -14,18 +15,16 @@ from monitor.result_types.looks import Look
 from monitor.result_types.trail import Decision, in_force
 
 _MEANINGS = {
-    Verdict.GO: "The committee recommends Go: stop enrolling in this subtrial, because it judges the evidence of "
+    Verdict.GO: "The committee recommends Go: stop enrolling {where}, because it judges the evidence of "
     "benefit sufficient to take the treatment forward. Go does not mean that enrolment goes on.",
-    Verdict.NO_GO: "The committee recommends No-go: stop enrolling in this subtrial, because it judges that the "
+    Verdict.NO_GO: "The committee recommends No-go: stop enrolling {where}, because it judges that the "
     "evidence does not support taking the treatment forward.",
-    Verdict.STOP_FOR_SAFETY: "The committee recommends stopping for safety: stop enrolling in this subtrial at once, "
+    Verdict.STOP_FOR_SAFETY: "The committee recommends stopping for safety: stop enrolling {where} at once, "
     "because of concern for the safety of its patients.",
-    Verdict.PAUSE: "The committee recommends a pause: enrol nobody in this subtrial until it recommends continuing. "
-    "The subtrial has not ended, and follow-up of its patients goes on.",
-    Verdict.CONTINUE: "The committee recommends continuing: enrolment in this subtrial may go on, as far as the "
-    "protocol plans.",
-    Verdict.MODIFY: "The committee recommends modifying this subtrial. That does not itself stop, pause or restart "
-    "enrolment.",
+    Verdict.PAUSE: "The committee recommends a pause: enrol nobody {where} until it recommends continuing. "
+    "The {unit} has not ended, and follow-up of its patients goes on.",
+    Verdict.CONTINUE: "The committee recommends continuing: enrolment {where} may go on, as far as the protocol plans.",
+    Verdict.MODIFY: "The committee recommends modifying {what}. That does not itself stop, pause or restart enrolment.",
 }
 _HANDLING = (
     "A recommendation can reveal how the treatment is doing. Keep this letter from investigators, site staff and the "
@@ -39,8 +38,9 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
     rows = []
     sections = []
     unlisted = []
-    for name in protocol.ids:
-        history = [one for one in decisions if one.subtrial == name]
+    for comparison in comparisons_of(protocol):
+        name = comparison.name
+        history = [one for one in decisions if (one.subtrial, one.dose) == (comparison.subtrial, comparison.dose)]
         if not history:
             unlisted.append(name)
             continue
@@ -50,11 +50,14 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
             for one in standing
         ]
         paragraphs = [Paragraph(text) for one in standing for text in _explanation(one, history, protocol)]
-        sections.append(Section(f"Subtrial {name}", paragraphs))
+        if standing[0].dose and standing[0].stops:
+            paragraphs.append(Paragraph(_other_doses(comparison.subtrial, decisions, protocol)))
+        title = f"Subtrial {comparison.subtrial}" + (f", dose {comparison.dose}" if comparison.dose else "")
+        sections.append(Section(title, paragraphs))
     summary: list[Block] = [
         Table(
             "Recommendations that stand",
-            ["Subtrial", "Recommendation", "After", "Date", "Enrolment"],
+            ["Subtrial (dose)" if protocol.arms.doses else "Subtrial", "Recommendation", "After", "Date", "Enrolment"],
             rows,
             style="text",
         )
@@ -72,6 +75,30 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
             confidential=True,
             numbered=False,
         )
+    )
+
+
+def _meaning(decision: Decision) -> str:
+    meaning = _MEANINGS[decision.decision]
+    if decision.dose is None:
+        return meaning.format(where="in this subtrial", what="this subtrial", unit="subtrial")
+    what = f"dose {decision.dose} in this subtrial"
+    return meaning.replace("the treatment", "this dose").format(where=f"on {what}", what=what, unit="dose")
+
+
+def _other_doses(subtrial: str, decisions: Sequence[Decision], protocol: Protocol) -> str:
+    """What is left of a subtrial in which a dose is stopped."""
+    standing = {dose: in_force(decisions, dose).get(subtrial) for dose in protocol.arms.doses}
+    left = [
+        f"dose {dose}" + (" (paused)" if one and one.pauses else "")
+        for dose, one in standing.items()
+        if not (one and one.stops)
+    ]
+    if not left:
+        return "Every dose in this subtrial is now stopped, so enrolment to its control stops too."
+    return (
+        f"This does not stop the subtrial: {wording.listed([*left, 'control'])} remain, as far as the protocol plans. "
+        "The stopped dose's unfilled places lapse, and are not given to the other arms."
     )
 
 
@@ -104,14 +131,14 @@ def _enrolment(decision: Decision) -> str:
 def _standing(history: Sequence[Decision]) -> list[Decision]:
     """A subtrial's decision in force, then each one to modify that came with it or since."""
     modifications = [one for one in history if one.decision is Verdict.MODIFY]
-    main = in_force(history).get(history[0].subtrial)
+    main = in_force(history, history[0].dose).get(history[0].subtrial)
     if main is None:
         return modifications
     return [main, *(one for one in modifications if one.event > main.event or one.look >= main.look)]
 
 
 def _explanation(decision: Decision, history: Sequence[Decision], protocol: Protocol) -> Iterator[str]:
-    yield _MEANINGS[decision.decision]
+    yield _meaning(decision)
     if earlier := _replaced_by(decision, history):
         ends_pause = earlier.pauses and not decision.stops
         verb = "reverses" if earlier.stops or ends_pause else "replaces"

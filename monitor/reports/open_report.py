@@ -35,6 +35,7 @@ def open_report(blinded: BlindedLook) -> str:
     if len(groups) > 1:
         groups[name_for_all(protocol.ids)] = blinded.patients
     outcomes = sum(subtrial.outcomes for subtrial in blinded.accrual)
+    planned = sum(subtrial.size for subtrial in blinded.accrual)
     follows_up = protocol.endpoint.follows_up
     unsaid = "how the arms compare" if follows_up else "the results"
     timeliness = _last_contacts(groups, today) if follows_up else _timeliness(groups, today)
@@ -43,8 +44,9 @@ def open_report(blinded: BlindedLook) -> str:
         heading=f"{wording.look_title(blinded.number, blinded.look)}: progress",
         marking="Open report: blinded" if protocol.randomised else "Open report: no results",
         dateline=f"Data cut-off {wording.day(today)}",
-        lead=f"{len(blinded.patients):,} of {sum(protocol.sizes):,} planned patients are enrolled, and {outcomes:,} "
-        f"have been analysed.{_events(blinded)}{_pauses(blinded)} This report says nothing of {unsaid}.",
+        lead=f"{len(blinded.patients):,} of {planned:,} planned patients are enrolled, and {outcomes:,} "
+        f"have been analysed.{_events(blinded)}{_dropped_doses(blinded)}{_pauses(blinded)} "
+        f"This report says nothing of {unsaid}.",
         sections=[
             Section("Synopsis", [synopsis(protocol)]),
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
@@ -72,8 +74,23 @@ def _events(blinded: BlindedLook) -> str:
     return f" Events so far: {events:,}" + (f" of {planned:,} planned." if planned else ".")
 
 
+def _dropped_doses(blinded: BlindedLook) -> str:
+    """Sites must know which doses to give. How many patients have had each stays closed."""
+    text = ""
+    for dose in blinded.protocol.arms.doses:
+        if names := [one.id for one in blinded.accrual if dose in one.dropped_doses]:
+            text += f" Dose {dose} is stopped in {wording.listed(names)}."
+    at_first = sum(blinded.protocol.sizes)
+    if sum(one.size for one in blinded.accrual) < at_first:
+        text += f" A stopped dose's unfilled places lapse, so the planned size has shrunk from {at_first:,}."
+    return text
+
+
 def _pauses(blinded: BlindedLook) -> str:
-    paused = [one.id for one in blinded.accrual if one.paused and not _has_ended(blinded, one)]
+    paused = []
+    for one in blinded.accrual:
+        if not _has_ended(blinded, one):
+            paused += [one.id] if one.paused else [f"{one.id} (dose {dose})" for dose in one.paused_doses]
     return f" Enrolment is paused in {wording.listed(paused)}." if paused else ""
 
 
@@ -94,7 +111,7 @@ def _against_plan(blinded: BlindedLook, today: date) -> Table:
     for one, planned in zip(blinded.accrual, expected, strict=True):
         row = [one.id, share(one.enrolled, one.size)]
         if planned is not None:
-            row.append(f"{planned:,.0f}")
+            row.append(f"{min(planned, one.size):,.0f}")
         if _has_ended(blinded, one):
             row.append("ended")
         elif one.paused:
@@ -102,7 +119,9 @@ def _against_plan(blinded: BlindedLook, today: date) -> Table:
         elif one.enrolled >= one.size:
             row.append("full")
         else:
-            row.append("recruiting")
+            closed = [f"dose {dose} stopped" for dose in one.dropped_doses]
+            closed += [f"dose {dose} paused" for dose in one.paused_doses]
+            row.append("; ".join(["recruiting", *closed]))
         rows.append(row)
     head = ["Subtrial", "Enrolled, of planned size"]
     if None not in expected:

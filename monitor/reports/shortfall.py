@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_dose
 from monitor.reports import wording
 from monitor.result_types.analysis import Analysis, SubtrialResult
 
@@ -16,14 +17,16 @@ def short_of_plan(protocol: Protocol, analysis: Analysis) -> str | None:
     by_events = any(one.events for one in protocol.subtrials)
     # Withdrawals delay a planned number of events, but do not lower it.
     followed_up = 1 if by_events else 1 - protocol.simulation.dropout
+    each_dose = of_dose(protocol, protocol.doses[0]).planned_information
+    planned = [size for size in each_dose for _ in protocol.doses]
     short = []
-    for result, size in zip(analysis.subtrials, protocol.planned_information, strict=True):
+    for result, size in zip(analysis.subtrials, planned, strict=True):
         outcomes = result.informed_by if by_events else result.analysed
         if result.judged and result.thresholds.final and outcomes < _NEARLY_ALL * followed_up * size:
-            short.append(f"{result.id} ({outcomes:,} of {size:,})")
+            short.append(f"{result.name} ({outcomes:,} of {size:,})")
     if not short:
         return None
-    too_many_to_name = len(short) == len(protocol.ids) and len(short) > _MOST_NAMED
+    too_many_to_name = len(short) == len(planned) and len(short) > _MOST_NAMED
     whose = "every subtrial" if too_many_to_name else wording.listed(short)
     unit = "events" if by_events else "patients"
     lacking = unit if protocol.endpoint.follows_up else "outcomes"
@@ -38,9 +41,10 @@ def tested_after_last(results: Iterable[SubtrialResult]) -> str | None:
     gained = [one for one in results if one.boundary and one.boundary.last and one.informed_by > one.boundary.patients]
     if not gained:
         return None
-    names = [one.id for one in gained]
+    names = [one.name for one in gained]
     added = "Outcomes" if gained[0].events is None else "Events"
-    whose = wording.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} subtrials"
+    noun = "comparisons" if gained[0].dose else "subtrials"
+    whose = wording.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} {noun}"
     return (
         f"{added} have been added in {whose} since the look that spent the last of the error rate. "
         "That look's threshold is kept, so the error rate is not controlled."

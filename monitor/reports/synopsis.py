@@ -6,6 +6,7 @@ from monitor.endpoints.kinds import wording_of
 from monitor.protocol.accrual import COUNT_TRIGGERS
 from monitor.protocol.look_identity import describe_count
 from monitor.protocol.plan import PlannedLook, Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import SAFETY_TRIGGERS, Shape
 from monitor.reports import wording
 
@@ -20,12 +21,18 @@ def synopsis(protocol: Protocol) -> Table:
     facts = {"Design": f"{design} basket trial of {counted(sum(protocol.sizes), 'patient')}"}
     if protocol.trial.treatment:
         facts["Tests"] = protocol.trial.treatment
+    if protocol.arms.doses:
+        doses = (f"{dose} ({', '.join(codes)})" for dose, codes in protocol.arms.doses.items())
+        facts["Doses"] = f"{wording.listed(doses)}, against a shared control"
     facts["Subtrials (size)"] = "; ".join(f"{one.id} ({one.size:,})" for one in protocol.subtrials)
     if planned := [f"{one.id} ({one.events:,})" for one in protocol.subtrials if one.events]:
         facts["Events planned"] = "; ".join(planned)
     facts["Endpoint"] = wording_of(protocol).described() + adjusted
     if endpoint.max_follow_up:
         facts["Follow-up"] = f"Up to {endpoint.max_follow_up:g} {endpoint.time_unit} for each patient"
+    for one in protocol.secondary:
+        described = wording_of(of_endpoint(protocol, one)).described()
+        facts[f"Secondary endpoint {one.id}"] = f"{described}; {wording.role(one.go)}"
     facts["Borrowing between subtrials"] = wording.METHOD_NAMES[protocol.model.method]
     facts["Interim looks"] = "; ".join(map(_look, protocol.looks)) or "None is planned"
     each = protocol.decision.final == "each"

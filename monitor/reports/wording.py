@@ -107,6 +107,11 @@ def treatment(protocol: Protocol) -> str:
     def called(codes: tuple[str, ...]) -> str:
         return " or ".join(f"arm {code}" if len(code) <= _SHORT_CODE else code for code in codes)
 
+    if protocol.arms.doses:
+        doses = listed(f"{dose} ({called(codes)})" for dose, codes in protocol.arms.doses.items())
+        named = f"{protocol.trial.treatment} at " if protocol.trial.treatment else ""
+        noun = "doses" if len(protocol.doses) > 1 else "dose"
+        return f"{named}{noun} {doses}, against {called(protocol.arms.control)}"
     name = protocol.trial.treatment or called(protocol.arms.treatment)
     if protocol.trial.treatment and protocol.arms.other:
         # Another arm may well be another dose of it.
@@ -114,6 +119,15 @@ def treatment(protocol: Protocol) -> str:
     if protocol.randomised:
         return f"{name}, against {called(protocol.arms.control)}"
     return f"{name}, given to every patient" if name else "a single arm; the protocol does not name its treatment"
+
+
+def of_dose(dose: str | None, text: str) -> str:
+    return text if dose is None else f"Dose {dose}: {text}"
+
+
+def role(go: float | None) -> str:
+    """Of a secondary endpoint with this threshold."""
+    return "required for a Go" if go else "for information"
 
 
 def moment(value: datetime, protocol: Protocol) -> str:

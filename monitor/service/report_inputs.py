@@ -61,6 +61,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         # Reading a second cut takes as long again, and without safety data there is nothing to compare.
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
         queries=list(map(str, (*_queries(log, look, data, disagreements), *outlook))),
+        too_late=data.too_late,
     )
     upcoming = upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today))
     blinded = BlindedLook(

@@ -7,6 +7,7 @@ from functools import partial
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from monitor.reports.charts.canvas import INK, WIDE, Legend, chart
@@ -50,7 +51,7 @@ def row_chart(
     row_inches = max(row_inches, LINE_INCHES * max(map(line_count, labels), default=1) + 0.1)
     axis_name = wrapped(axis.name, WIDE - left - _RIGHT, 2)
     bottom = 0.32 + LINE_INCHES * line_count(axis_name)
-    limits = _limits([*axis.values, *margins])
+    limits = limits_of([*axis.values, *margins])
 
     def draw(rows: range, axes: Axes) -> None:
         for row in rows:
@@ -63,7 +64,7 @@ def row_chart(
             axes.plot([outside, 1], [row, row], transform=across, color="#d9dde2", lw=0.6, zorder=0, clip_on=False)
         axes.set(xlim=limits, ylim=(rows.stop, rows.start), yticks=[], xlabel=axis_name)
         axes.spines["left"].set_visible(False)
-        _set_ticks(axes, axis.ratio)
+        set_ticks(axes.xaxis, limits, axis.ratio)
 
     parts = _parts(len(names), max(1, int(_TALLEST_PLOT / row_inches)))
     return Markup().join(
@@ -83,18 +84,18 @@ def _parts(count: int, most: int) -> list[range]:
     return [range(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def _limits(values: Sequence[float]) -> tuple[float, float]:
+def limits_of(values: Sequence[float]) -> tuple[float, float]:
     finite = [value for value in values if math.isfinite(value)] or [0]
     padding = 0.03 * (max(finite) - min(finite)) or 1
     return min(finite) - padding, max(finite) + padding
 
 
-def _set_ticks(axes: Axes, ratio: bool) -> None:
+def set_ticks(axis: Axis, limits: tuple[float, float], ratio: bool) -> None:
     if not ratio:
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
         return
-    low, high = axes.get_xlim()
+    low, high = limits
     reach = max(-low, high)
     ticks = next((ticks for ticks in _RATIO_TICKS if reach < 1.3 * math.log(ticks[-1])), _RATIO_TICKS[-1])
     shown = [tick for tick in ticks if low <= math.log(tick) <= high]
-    axes.set_xticks([math.log(tick) for tick in shown], [f"{tick:g}" for tick in shown])
+    axis.set_ticks([math.log(tick) for tick in shown], [f"{tick:g}" for tick in shown])

@@ -22,7 +22,10 @@ def departures_from_calibration(unblinded: UnblindedLook) -> Iterator[str]:
     if calibration is None or unblinded.protocol.calibration_state != "calibrated":
         return
     if assumption := kind_of(unblinded.protocol).assumption():
-        yield from _outcomes(unblinded, assumption.noun, calibration.covered or (assumption.planned,))
+        # Dose by dose, since together they would count each control more than once.
+        for dose, view in unblinded.by_dose.items():
+            for departure in _outcomes(view, assumption.noun, calibration.covered or (assumption.planned,)):
+                yield wording.of_dose(dose, departure)
     yield from _accrual(unblinded)
 
 

@@ -7,6 +7,7 @@ from monitor.common.tables import Table
 from monitor.protocol.vocabulary import Method
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph, Section
+from monitor.reports.closed.doses import for_each_dose
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.result_types.analysis import SubtrialResult
 
@@ -32,8 +33,12 @@ def _borrowed(result: SubtrialResult) -> str:
 
 
 def borrowing(unblinded: UnblindedLook) -> Section:
+    return Section("Borrowing", list(for_each_dose(unblinded, _of_one_dose)))
+
+
+def _of_one_dose(unblinded: UnblindedLook) -> list[Block]:
     if len(unblinded.evaluable) < 2:
-        return Section("Borrowing", [Paragraph("Nothing was borrowed: that takes at least two evaluable subtrials.")])
+        return [Paragraph("Nothing was borrowed: that takes at least two evaluable subtrials.")]
     blocks: list[Block] = [
         Paragraph(
             "The distance between two subtrials runs from 0, where their own results agree fully, to 1, where they do "
@@ -56,4 +61,4 @@ def borrowing(unblinded: UnblindedLook) -> Section:
     units = f"{unblinded.endpoint.terms.unit}s"
     note = f"The gain in precision, as a number of extra {units}. It is negative where disagreement adds doubt."
     blocks.append(Table(f"{units.capitalize()} borrowed", ["Subtrial", "Its own", "Borrowed"], rows, note))
-    return Section("Borrowing", blocks)
+    return blocks

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from monitor.common.labels import counted
+from monitor.protocol.rule import Thresholds
 from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.reports.harm import harm_in
-from monitor.reports.influence import rests_on_one_patient
-from monitor.result_types.analysis import SubtrialResult
+from monitor.reports.influence import primary_verdict, rests_on_one_patient
+from monitor.result_types.analysis import SecondaryResult, SubtrialResult
 from monitor.result_types.trail import in_force
 
 _SYMBOLS = {
@@ -60,7 +61,7 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         symbol = _NOT_JUDGED_SYMBOL
     counts = (result.n_treatment, result.n_control)[: len(unblinded.arms)]
     return Card(
-        subtrial=result.id,
+        subtrial=result.name,
         kind=result.recommendation,
         symbol=symbol,
         recommendation=label,
@@ -70,7 +71,10 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         patients=" / ".join(f"{count:,}" for count in counts),
         events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
         change=_change(unblinded, result),
-        flags=list(_flags(unblinded, on_efficacy)),
+        flags=[
+            *_withheld(unblinded, result),
+            *_flags(unblinded, replace(result, recommendation=primary_verdict(result))),
+        ],
         aside=not (result.judged or result.efficacy or unblinded.completed.look.for_whole_trial),
     )
 
@@ -80,14 +84,41 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     if advice is Recommendation.STOPPED:
         decision = in_force(unblinded.decisions)[result.id]
         lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
-        return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}."
+        late = unblinded.late_controls(result.id)
+        without = f" Left out: {counted(late, 'control')} enrolled since." if late else ""
+        return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}.{without}"
     if advice is Recommendation.COMPLETE:
         return _verdict_given(unblinded, result.id)
     if result.probability is None:
         return f"It needs {unblinded.endpoint.needed()}."
     if not (result.judged or unblinded.completed.look.for_whole_trial):
         return f"This look is for other subtrials.{_unanswered(unblinded, result.id)}"
-    return _against_thresholds(result, result.probability, unblinded.endpoint.terms.no_contrast)
+    if result.withheld_by:
+        return f"The primary endpoint is above the {wording.threshold(result.thresholds.go or 0)} needed for Go."
+    why = _against_thresholds(result, result.probability, unblinded.endpoint.terms.no_contrast)
+    if advice is Recommendation.GO:
+        for secondary, own in _required(unblinded, result):
+            why += f" {secondary.id} is met too, at {wording.probability(own.probability, Thresholds(secondary.go))}."
+    return why
+
+
+def _required(unblinded: UnblindedLook, result: SubtrialResult) -> list[tuple[SecondaryResult, SubtrialResult]]:
+    required = (one for one in unblinded.analysis.secondary if one.go)
+    return [(one, own) for one in required for own in one.subtrials if own.id == result.id]
+
+
+def _withheld(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
+    for secondary, own in _required(unblinded, result):
+        if secondary.go and secondary.id in result.withheld_by:
+            needed = wording.threshold(secondary.go)
+            shown = wording.probability(own.probability, Thresholds(secondary.go))
+            if own.probability is None:
+                why = f"it is not evaluable, and needs a probability above {needed}"
+            elif own.probability > secondary.go:
+                why = f"its probability of {shown} is above {needed}, but on borrowed data alone"
+            else:
+                why = f"its probability is {shown}, not above the {needed} required"
+            yield f"Go is withheld by {secondary.id}: {why}."
 
 
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
@@ -171,9 +202,10 @@ def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     if result.judged and (result.patients_borrowed or 0) > result.informed_by:
         yield f"It borrows more {unblinded.endpoint.terms.unit}s ({result.patients_borrowed:,.0f}) than it has."
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
+    what = "the primary endpoint's verdict" if unblinded.protocol.required else "the recommendation"
     if alone := differing.pop(Method.NONE, None):
         yield (
-            f"Borrowing changes the recommendation: on its own data it would be {wording.advice(alone.recommendation)} "
+            f"Borrowing changes {what}: on its own data it would be {wording.advice(alone.recommendation)} "
             f"({wording.probability(alone.probability, result.thresholds)})."
         )
     if differing:
@@ -181,4 +213,5 @@ def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
             f"{wording.METHOD_NAMES[method]} gives {wording.advice(one.recommendation)}"
             for method, one in differing.items()
         )
-        yield f"Another model would differ: {'; '.join(others)}."
+        where = " on the primary endpoint" if unblinded.protocol.required else ""
+        yield f"Another model would differ{where}: {'; '.join(others)}."

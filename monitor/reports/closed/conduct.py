@@ -1,12 +1,13 @@
 """How the trial has been run, by arm."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from monitor.common.numbers import share
 from monitor.common.tables import Table
 from monitor.endpoints.course import Standing
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.vocabulary import SITE, Arm
 from monitor.records.patients import Patient
 from monitor.reports import wording
@@ -106,6 +107,7 @@ def _flow(unblinded: UnblindedLook) -> Table:
     }
     if not states:
         columns |= {key: title for key, title in seldom.items() if any(getattr(fates, key) for fates in groups[-1][1])}
+    doses = unblinded.protocol.arms.doses
     adjusted = bool(unblinded.protocol.endpoint.adjusted_for)
     rows = []
     for name, by_arm, arms in groups:
@@ -115,7 +117,7 @@ def _flow(unblinded: UnblindedLook) -> Table:
         if adjusted:
             counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
         rows.append([name, *(" / ".join(f"{count:,}" for count in cell) for cell in counts)])
-    notes = ["Each cell is treatment / control."] if len(unblinded.arms) > 1 else []
+    notes = [f"Each cell is {' / '.join(doses) or 'treatment'} / control."] if len(unblinded.arms) > 1 else []
     if unblinded.harms.withdrawn is None:
         notes.append(terms.no_withdrawal_data)
     if columns.keys() & seldom.keys():
@@ -165,7 +167,9 @@ def _baseline(unblinded: UnblindedLook) -> Iterator[Block]:
         for label, *cells in baseline_rows(unblinded.protocol, [[patient.baseline for patient in arm] for arm in arms])
     ]
     if rows:
-        yield Table("Baseline balance", ["Subtrial and measure", "Treatment", "Control"], rows)
+        yield Table(
+            "Baseline balance", ["Subtrial and measure", *map(title_of, unblinded.harms.treated), "Control"], rows
+        )
     elif unblinded.protocol.randomised:
         yield Paragraph("There are no baseline measures to compare.")
 
@@ -174,28 +178,30 @@ def _corrections(unblinded: UnblindedLook) -> Block:
     period = "since the last look" if unblinded.earlier else "so far"
     if not unblinded.corrections:
         return Paragraph(f"No value has been corrected or retracted {period}.")
-    arms = {patient.id: patient.arm for patient in unblinded.cut.patients}
+    arms = [arm.patients for arm in unblinded.harms.arms if arm.arm is not Arm.OTHER]
     acts = defaultdict(list)
     for event, record in unblinded.corrections:
         acts[event].append(record)
     rows = []
     for event, records in acts.items():
         fields = sorted({"adverse event" if record.item else name for record in records for name in record.values})
-        by_arm = Counter(arms.get(patient) for patient in {record.patient for record in records})
-        patients = f"{by_arm.pop(Arm.TREATMENT, 0)} / {by_arm.pop(Arm.CONTROL, 0)} / {by_arm.total()}"
+        corrected = {record.patient for record in records}
+        by_arm = [len(corrected & arm) for arm in arms]
+        patients = " / ".join(map(str, (*by_arm, len(corrected) - sum(by_arm))))
         if len(unblinded.arms) == 1:
-            patients = str(len({record.patient for record in records}))
+            patients = str(len(corrected))
         when = wording.moment(event.time, unblinded.protocol)
         rows.append([when, f"{event.kind} of {', '.join(fields)}", patients, f"{event.reason} ({event.actor})"])
     note = f"The latest {_MOST_CORRECTIONS} of {len(rows):,}." if len(rows) > _MOST_CORRECTIONS else ""
-    head = ["When", "What", "Treated / control / other" if len(unblinded.arms) > 1 else "Patients", "Why (who)"]
+    treated = " / ".join(unblinded.protocol.arms.doses) or "Treated"
+    head = ["When", "What", f"{treated} / control / other" if len(unblinded.arms) > 1 else "Patients", "Why (who)"]
     return Table(f"Corrections {period}", head, rows[-_MOST_CORRECTIONS:], note, "text")
 
 
 def _decisions(unblinded: UnblindedLook) -> Block:
     rows = [
         [
-            one.subtrial,
+            comparison_name(one.subtrial, one.dose),
             wording.advice(one.decision),
             f"Look {one.look}",
             wording.moment(one.at, unblinded.protocol)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from monitor.common.labels import counted
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.rule import Thresholds
+from monitor.protocol.vocabulary import Recommendation
 from monitor.reports import calibration, wording
 from monitor.reports.closed.assumptions import departures_from_calibration
 from monitor.reports.closed.cards import Card, card_for
@@ -21,6 +23,7 @@ _ROOMY_SUBTRIALS = 3
 
 @dataclass(frozen=True)
 class DecisionPage:
+    unit: str
     question: str
     rule: str
     information: str
@@ -38,11 +41,13 @@ class DecisionPage:
 def decision_page(unblinded: UnblindedLook) -> DecisionPage:
     results = unblinded.analysis.subtrials
     claims = {unblinded.endpoint.claim(result.id) for result in results}
-    cards = [card_for(unblinded, result, own_question=len(claims) > 1) for result in results]
+    cards = [card_for(unblinded.of_dose(result.dose), result, own_question=len(claims) > 1) for result in results]
     claim = claims.pop() if len(claims) == 1 else "treatment has the benefit stated for it below"
+    unit = "subtrial and dose" if unblinded.protocol.arms.doses else "subtrial"
     return DecisionPage(
-        question=f"For each subtrial: how probable is it that {claim}?",
-        rule=_rule(unblinded),
+        unit="Subtrial (dose)" if unblinded.protocol.arms.doses else "Subtrial",
+        question=f"For each {unit}: how probable is it that {claim}?",
+        rule=" ".join([_rule(unblinded), *_requirements(unblinded)]),
         information=information(unblinded),
         codes=unblinded.endpoint.codes_to_check(),
         effect_name=f"{unblinded.endpoint.effect_name()}, with 95% interval",
@@ -56,16 +61,23 @@ def decision_page(unblinded: UnblindedLook) -> DecisionPage:
     )
 
 
+def _requirements(unblinded: UnblindedLook) -> Iterator[str]:
+    if needs := [f"{wording.threshold(one.go)} for {one.id}" for one in unblinded.protocol.secondary if one.go]:
+        yield f"A Go also needs a probability above {wording.listed(needs)}."
+
+
 def _rule(unblinded: UnblindedLook) -> str:
     look = unblinded.completed.look
     # Subtrials by the rule that they have at this look.
     judged: dict[Thresholds, list[SubtrialResult]] = {}
     for result in unblinded.analysis.subtrials:
+        if result.dose and result.recommendation is Recommendation.STOPPED:
+            continue
         if result.id in look.own_thresholds or (look.own_thresholds and result.judged):
             judged.setdefault(result.thresholds.as_planned, []).append(result)
     if judged:
         return " ".join(
-            f"The rule for {wording.listed(one.id for one in results)}: {_in_words(rule, results)}."
+            f"The rule for {wording.listed(dict.fromkeys(one.id for one in results))}: {_in_words(rule, results)}."
             for rule, results in judged.items()
         )
     if not look.thresholds.apply:
@@ -88,11 +100,11 @@ def _reversal(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
     now = wording.advice(result.recommendation)
     before = result_in(last, result.id)
     if before and before.recommendation is not result.recommendation:
-        yield f"{result.id} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
+        yield f"{result.name} changes from {wording.advice(before.recommendation)} at look {last.number} to {now}."
     decision = in_force(unblinded.decisions).get(result.id)
     if decision and decision.stops and wording.advice(decision.decision) != now:
         yield (
-            f"For {result.id} the committee decided {wording.advice(decision.decision)} after look "
+            f"For {result.name} the committee decided {wording.advice(decision.decision)} after look "
             f"{decision.look}. That stands until the committee supersedes it."
         )
 
@@ -102,8 +114,10 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
     if analysis.crosscheck and not analysis.crosscheck.agrees:
         yield f"{analysis.crosscheck.message} Ask the statistician before acting on these numbers."
     yield from analysis.warnings
-    for name, decision in in_force(unblinded.decisions).items():
+    standing = (one for dose in unblinded.protocol.doses for one in in_force(unblinded.decisions, dose).values())
+    for decision in standing:
         if decision.pauses:
+            name = comparison_name(decision.subtrial, decision.dose)
             yield (
                 f"{name} is paused: the committee decided Pause after look {decision.look}. That stands until it "
                 "decides to continue or to stop, whatever is recommended below."
@@ -115,7 +129,7 @@ def _trial_flags(unblinded: UnblindedLook) -> Iterator[str]:
                 f"{amendment.after_look}, changed {wording.listed(amendment.rules_changed)}. Reason: {amendment.reason}"
             )
     for result in analysis.subtrials:
-        yield from _reversal(unblinded, result)
+        yield from _reversal(unblinded.of_dose(result.dose), result)
     yield from departures_from_plan(unblinded)
     yield from departures_from_calibration(unblinded)
     yield from _timing_flags(unblinded)

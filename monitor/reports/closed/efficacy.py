@@ -9,15 +9,25 @@ from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.efficacy import density_chart, history_chart
 from monitor.reports.charts.intervals import interval_chart
 from monitor.reports.charts.survival import survival_chart
+from monitor.reports.closed.doses import controls_left_out, dose_response, for_each_dose
 from monitor.reports.closed.unblinded import UnblindedLook
 
 
 def efficacy(unblinded: UnblindedLook) -> Section:
+    blocks = [
+        *dose_response(unblinded),
+        *map(Paragraph, controls_left_out(unblinded)),
+        *for_each_dose(unblinded, _of_one_dose),
+        *map(Paragraph, unblinded.analysis.notes),
+    ]
+    return Section("Efficacy", blocks)
+
+
+def _of_one_dose(unblinded: UnblindedLook) -> list[Block]:
     blocks: list[Block] = [Paragraph("No subtrial is evaluable yet, so there are no estimates.")]
     if unblinded.evaluable:
         blocks = [_forest(unblinded), _estimates(unblinded), _densities(unblinded), _history(unblinded)]
-    blocks += [*_outcomes(unblinded), *_predictive(unblinded), *map(Paragraph, unblinded.analysis.notes)]
-    return Section("Efficacy", blocks)
+    return [*blocks, *_outcomes(unblinded), *_predictive(unblinded)]
 
 
 def _shown(unblinded: UnblindedLook) -> dict[str, Method]:
@@ -44,15 +54,11 @@ def _forest(unblinded: UnblindedLook) -> Figures:
         endpoint.effect_name(),
         "Forest plot of each subtrial's effect. The table that follows has its numbers.",
         margins=[_margin(unblinded, result.id) for result in results],
-        margin_name=_margin_name(unblinded),
+        margin_name=unblinded.margin_name,
         ratio=unblinded.effects.logarithmic,
     )
     note = f"{endpoint.compared}, with 95% intervals. Further {side} favours treatment."
     return Figures("Effect of treatment", [("", forest)], note, "wide")
-
-
-def _margin_name(unblinded: UnblindedLook) -> str:
-    return "Rate to beat" if unblinded.effects.rates else "Margin"
 
 
 def _estimates(unblinded: UnblindedLook) -> Table:
@@ -89,7 +95,7 @@ def _densities(unblinded: UnblindedLook) -> Figures:
         unblinded.endpoint.effect_name(),
         "Posterior density of the effect in each subtrial. The table before it has the estimates.",
         margins=[_margin(unblinded, result.id) for result in results],
-        margin_name=_margin_name(unblinded),
+        margin_name=unblinded.margin_name,
         ratio=unblinded.effects.logarithmic,
     )
     note = "The higher the curve, the more plausible that value. Each subtrial is scaled to its own highest peak."
@@ -147,4 +153,8 @@ def _predictive(unblinded: UnblindedLook) -> Iterator[Block]:
             )
         if unblinded.protocol.decision.spending:
             note += " The final threshold allows for the looks so far, and for those to come as they can be foreseen."
-        yield Table("Predictive probability", ["Subtrial", "Chance of a final Go"], rows, note)
+        chance = "Chance of a final Go"
+        if required := [one.id for one in unblinded.protocol.required]:
+            chance += ", on the primary endpoint alone"
+            note += f" A Go also needs {wording.listed(required)}, so its chance is at most this."
+        yield Table("Predictive probability", ["Subtrial", chance], rows, note)

@@ -9,9 +9,15 @@ from monitor.reports.shortfall import short_of_plan, tested_after_last
 
 
 def information(unblinded: UnblindedLook) -> str:
+    return " ".join(map(_of_one_dose, unblinded.by_dose.values()))
+
+
+def _of_one_dose(unblinded: UnblindedLook) -> str:
     look = unblinded.completed.look
     results = [one for one in unblinded.analysis.subtrials if look.for_whole_trial or one.id in look.own_thresholds]
-    subject = "This look" if look.for_whole_trial else f"For {wording.listed(one.id for one in results)}, this look"
+    subject = f"Dose {unblinded.dose}" if unblinded.dose else "This look"
+    if not look.for_whole_trial:
+        subject = f"For {wording.listed(one.id for one in results)}, {subject[0].lower()}{subject[1:]}"
     return f"{subject} has {unblinded.endpoint.information(results)}."
 
 

@@ -2,6 +2,7 @@
 
 from monitor.common.phrasing import command, option
 from monitor.common.tables import Table
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.vocabulary import Arm
 from monitor.reports import wording
 from monitor.reports.blocks import Section
@@ -19,17 +20,19 @@ def provenance(unblinded: UnblindedLook) -> Section:
     dated = f", less whatever is dated after {wording.day(look.day)}" if look.day else ""
     adjusted = f"adjusted for {wording.listed(endpoint.adjusted_for)}" if endpoint.adjusted_for else "unadjusted"
     codes = [f"{arm}: {', '.join(getattr(protocol.arms, arm))}" for arm in Arm if getattr(protocol.arms, arm)]
-    outcome = [f"column {protocol.column_of('outcome').name}", unblinded.endpoint.direction()]
-    if window := protocol.column_of("outcome").window:
-        outcome.append(f"the visit nearest {window.column} {window.target:g}, from {window.first:g} to {window.last:g}")
-    outcome += unblinded.endpoint.codes()
+    doses = [f"dose {dose}: {', '.join(own)}" for dose, own in protocol.arms.doses.items()]
+    secondary = {
+        f"Secondary endpoint {one.id}": f"{_outcome(unblinded.of_endpoint(one))}; {wording.role(one.go)}"
+        for one in unblinded.analysis.secondary
+    }
     facts = {
         "Trigger": look.trigger if look.planned else f"{look.trigger}: {look.reason}",
         "Due": wording.moment(look.due_at, protocol),
         "Completed": wording.moment(completed.completed_at, protocol),
         "Data cut": f"the log up to event {look.position}, at {wording.moment(look.cut_at, protocol)}{dated}",
-        "Arm codes": "; ".join(codes),
-        "Outcome": "; ".join(outcome),
+        "Arm codes": "; ".join([*doses, *codes]),
+        "Outcome": _outcome(unblinded),
+        **secondary,
         "Protocol version": str(look.protocol_version),
         "Model": f"{unblinded.analysis.method}, {protocol.model.coefficients} coefficients, {adjusted}",
         "Software": ", ".join(f"{name} {version}" for name, version in completed.software.items()),
@@ -60,12 +63,20 @@ def provenance(unblinded: UnblindedLook) -> Section:
     )
 
 
+def _outcome(unblinded: UnblindedLook) -> str:
+    column = unblinded.protocol.column_of("outcome")
+    parts = [f"column {column.name}", unblinded.endpoint.direction()]
+    if window := column.window:
+        parts.append(f"the visit nearest {window.column} {window.target:g}, from {window.first:g} to {window.last:g}")
+    return "; ".join([*parts, *unblinded.endpoint.codes()])
+
+
 def _what(event: AuditEvent) -> str:
     details = event.details
     about = ", ".join(details.get("files", ())) or details.get("trigger") or details.get("subtrial")
     what = event.kind
     if about:
-        what += f": {about}"
+        what += f": {comparison_name(about, details.get('dose'))}"
     if event.reason:
         what += f" ({event.reason})"
     return what

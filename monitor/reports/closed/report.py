@@ -9,6 +9,7 @@ from monitor.reports.closed.efficacy import efficacy
 from monitor.reports.closed.provenance import provenance
 from monitor.reports.closed.robustness import robustness
 from monitor.reports.closed.safety.section import appendix, safety
+from monitor.reports.closed.secondary import secondary_endpoints
 from monitor.reports.closed.unblinded import UnblindedLook
 
 
@@ -23,6 +24,7 @@ def closed_report(unblinded: UnblindedLook) -> str:
         sections=[
             safety(unblinded),
             efficacy(unblinded),
+            *secondary_endpoints(unblinded),
             borrowing(unblinded),
             robustness(unblinded),
             conduct(unblinded),

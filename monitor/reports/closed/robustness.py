@@ -7,7 +7,9 @@ from monitor.protocol.vocabulary import Method
 from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Paragraph, Section
 from monitor.reports.closed.borrowing import by_lender
+from monitor.reports.closed.doses import for_each_dose
 from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.reports.influence import primary_verdict
 from monitor.reports.shortfall import short_of_plan
 from monitor.result_types.analysis import FAR, SubtrialResult, TippingPoint
 
@@ -16,13 +18,22 @@ def robustness(unblinded: UnblindedLook) -> Section:
     return Section(
         "Robustness",
         [
-            *_models(unblinded),
-            *_withdrawals(unblinded),
-            *_influence(unblinded),
+            *_scope(unblinded),
+            *for_each_dose(unblinded, _models),
+            *for_each_dose(unblinded, _withdrawals),
+            *for_each_dose(unblinded, _influence),
             *_crosscheck(unblinded),
             *_design(unblinded),
         ],
     )
+
+
+def _scope(unblinded: UnblindedLook) -> Iterator[Block]:
+    if required := [one.id for one in unblinded.protocol.required]:
+        yield Paragraph(
+            "Other methods, tipping points and single patients are tried on the primary endpoint alone. "
+            f"A Go in these tables would still need {wording.listed(required)}."
+        )
 
 
 def _models(unblinded: UnblindedLook) -> Iterator[Block]:
@@ -107,8 +118,7 @@ def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
             result.id,
             f"{one.patient} ({one.subtrial})",
             f"{one.covariate or 'outcome'}, by {one.distance:,.1f} SDs",
-            f"{wording.probability(result.probability, result.thresholds)} "
-            + wording.advice(result.efficacy or result.recommendation),
+            f"{wording.probability(result.probability, result.thresholds)} " + wording.advice(primary_verdict(result)),
             f"{wording.probability(one.probability, result.thresholds)} {wording.advice(one.recommendation)}",
         ]
         for result in checked

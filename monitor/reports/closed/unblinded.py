@@ -1,8 +1,8 @@
 """Everything that a closed report is written from, as it stood at the look."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from monitor.endpoints.course import Course
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import OutcomesByArm, Wording
 from monitor.endpoints.kinds import wording_of
+from monitor.protocol import views
 from monitor.protocol.comparisons import compared_arms
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import Arm, Method
@@ -19,7 +20,8 @@ from monitor.records.facts import Record
 from monitor.records.harms import Harms
 from monitor.records.patients import Patient
 from monitor.reports import wording
-from monitor.result_types.analysis import Analysis, SubtrialResult
+from monitor.reports.closed.compared_harms import ComparedHarms
+from monitor.result_types.analysis import Analysis, SecondaryResult, SubtrialResult
 from monitor.result_types.looks import CompletedLook
 from monitor.result_types.trail import Amendment, AuditEvent, Decision
 
@@ -35,7 +37,10 @@ class AdverseEventLoad:
 
 @dataclass(frozen=True)
 class UnblindedLook:
-    """`events` and `corrections` are those since the last look, as are the keys of `superseded` looks."""
+    """`events` and `corrections` are those since the last look, as are the keys of `superseded` looks.
+
+    `too_late` has, by dose, the patients who enrolled after it was stopped. In one dose's view, `dose` names it.
+    """
 
     protocol: Protocol
     completed: CompletedLook
@@ -50,6 +55,59 @@ class UnblindedLook:
     forgone: list[str]  # the triggers of planned looks that an early final look left unreached
     cut_before: DataCut | None  # the last look's, where there is harm to compare with it
     queries: list[str]
+    too_late: Mapping[str, Collection[str]] = field(default_factory=dict)
+    dose: str | None = None
+
+    @cached_property
+    def by_dose(self) -> dict[str | None, "UnblindedLook"]:
+        """Each dose as a two-arm trial, for efficacy. Harm and calibration are read from the whole trial."""
+        return {dose: self._view_of(dose) if dose else self for dose in self.protocol.doses}
+
+    def of_dose(self, dose: str | None) -> "UnblindedLook":
+        return self if dose == self.dose else self.by_dose[dose]
+
+    def _view_of(self, dose: str) -> "UnblindedLook":
+        def own(completed: CompletedLook) -> CompletedLook:
+            return replace(completed, analysis=completed.analysis.of_dose(dose))
+
+        return replace(
+            self,
+            protocol=views.of_dose(self.protocol, dose),
+            completed=own(self.completed),
+            earlier=list(map(own, self.earlier)),
+            cut=self.cut.of_dose(dose, self.too_late.get(dose, ())),
+            cut_before=None,
+            decisions=[replace(one, dose=None) for one in self.decisions if one.dose == dose],
+            dose=dose,
+        )
+
+    def of_endpoint(self, result: SecondaryResult) -> "UnblindedLook":
+        """As if that endpoint were the primary, at this look alone."""
+        secondary = next(one for one in self.protocol.secondary if one.id == result.id)
+        return replace(
+            self,
+            protocol=views.of_endpoint(self.protocol, secondary),
+            completed=replace(self.completed, analysis=self.analysis.of_endpoint(result)),
+            earlier=[],
+            cut=replace(self.cut, patients=self.cut.secondary[result.id], secondary={}),
+        )
+
+    def late_controls(self, subtrial: str) -> int:
+        """In a dose's view, the controls that are left out because they enrolled after it was stopped."""
+        late = self.too_late.get(self.dose or "", ())
+        return sum(
+            one.id in late and one.dose is None and one.id not in self.cut.other_arms
+            for one in self.patients(subtrial, Arm.OTHER)
+        )
+
+    def plotted(self, result: SubtrialResult) -> tuple[float, float, float] | None:
+        """The deciding estimate and its interval, on a chart's axis."""
+        estimate = result.methods.get(self.analysis.method) or result.methods.get(Method.NONE)
+        return self.endpoint.plotted_estimate(estimate) if estimate else None
+
+    @property
+    def margin_name(self) -> str:
+        return "Rate to beat" if self.effects.rates else "Margin"
 
     @property
     def analysis(self) -> Analysis:
@@ -73,8 +131,8 @@ class UnblindedLook:
         return self.endpoint.course(dict(self.groupings()), self.cut_off)
 
     @cached_property
-    def harms(self) -> Harms:
-        return Harms(self.protocol, self.cut)
+    def harms(self) -> ComparedHarms:
+        return ComparedHarms(self.protocol, self.cut, self.too_late)
 
     @cached_property
     def harms_before(self) -> Harms | None:
@@ -118,7 +176,13 @@ class UnblindedLook:
         if len(subtrials) > 1:
             subtrials.append(None)
         for subtrial in subtrials:
-            yield subtrial or name_for_all(self.protocol.ids), [self.patients(subtrial, arm) for arm in self.arms]
+            yield subtrial or name_for_all(self.protocol.ids), self._by_arm(subtrial)
+
+    def _by_arm(self, subtrial: str | None) -> list[list[Patient]]:
+        treated, *controls = (self.patients(subtrial, arm) for arm in self.arms)
+        doses = self.protocol.arms.doses
+        by_dose = [[one for one in treated if one.dose == dose] for dose in doses] or [treated]
+        return [*by_dose, *controls]
 
     def earlier_final(self, subtrial: str) -> CompletedLook | None:
         """The latest look before this one that gave the subtrial a final verdict."""
@@ -130,7 +194,9 @@ class UnblindedLook:
 
     def repeated_for(self, result: SubtrialResult) -> CompletedLook | None:
         """The final look that this one takes again for the subtrial, if it does."""
-        return self.earlier_final(result.id) if result.judged and result.thresholds.final else None
+        if result.judged and result.thresholds.final:
+            return self.of_dose(result.dose).earlier_final(result.id)
+        return None
 
 
 def result_in(completed: CompletedLook, subtrial: str) -> SubtrialResult | None:

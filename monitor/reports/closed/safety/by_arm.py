@@ -5,16 +5,19 @@ from collections.abc import Iterable
 from monitor.common.numbers import share
 from monitor.common.proportions import Counts, describe_difference
 from monitor.protocol.vocabulary import Arm
-from monitor.records.harms import ArmPatients, Harms, Patients
+from monitor.records.harms import ArmPatients, Patients
+from monitor.reports.closed.compared_harms import ComparedHarms
 
 NOT_SUPPLIED = "not supplied"
 
 
 def title_of(arm: ArmPatients) -> str:
-    return arm.name if arm.arm is Arm.OTHER else arm.name.capitalize()
+    if arm.arm is Arm.OTHER:
+        return arm.name
+    return arm.name.capitalize() if arm.name == arm.arm else f"Dose {arm.name}"
 
 
-def arm_title(harms: Harms, patient: str) -> str:
+def arm_title(harms: ComparedHarms, patient: str) -> str:
     return next((title_of(arm) for arm in harms.arms if patient in arm.patients), "arm not known")
 
 
@@ -23,23 +26,31 @@ def counts_in(arm: ArmPatients, found: Patients, among: Patients | None = None) 
     return len(found & members), len(members)
 
 
-def controls_of(harms: Harms) -> ArmPatients | None:
+def controls_of(harms: ComparedHarms) -> ArmPatients | None:
     return next((arm for arm in harms.arms if arm.arm is Arm.CONTROL), None)
 
 
-def head(harms: Harms, first: str, *, difference: bool = False) -> list[str]:
+def against_controls(
+    harms: ComparedHarms, arm: ArmPatients, found: Patients, among: Patients | None = None
+) -> tuple[Counts, Counts]:
+    return counts_in(arm, found, among), counts_in(harms.controls_for(arm), found, among)
+
+
+def head(harms: ComparedHarms, first: str, *, difference: bool = False) -> list[str]:
     titles = [first, *map(title_of, harms.arms)]
-    return [*titles, "Treatment less control"] if difference and controls_of(harms) else titles
+    if difference and controls_of(harms):
+        titles += (f"{title_of(arm)} less control" for arm in harms.treated)
+    return titles
 
 
 def row(
-    harms: Harms, label: str, found: Patients | None, among: Patients | None = None, *, difference: bool = False
+    harms: ComparedHarms, label: str, found: Patients | None, among: Patients | None = None, *, difference: bool = False
 ) -> list[str]:
     if found is None:
         return [label, *[NOT_SUPPLIED] * (len(head(harms, "", difference=difference)) - 1)]
     cells = [share(*counts_in(arm, found, among)) for arm in harms.arms]
-    if difference and (controls := controls_of(harms)):
-        cells.append(describe_difference(counts_in(harms.arms[0], found, among), counts_in(controls, found, among)))
+    if difference and controls_of(harms):
+        cells += (describe_difference(*against_controls(harms, arm, found, among)) for arm in harms.treated)
     return [label, *cells]
 
 

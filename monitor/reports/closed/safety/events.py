@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from monitor.common.labels import counted
 from monitor.common.proportions import risk_difference
 from monitor.common.tables import Table
-from monitor.records.harms import Harms, Patients
+from monitor.records.harms import Patients
 from monitor.reports.blocks import Block, Figures, Paragraph
 from monitor.reports.charts.intervals import interval_chart
+from monitor.reports.closed.compared_harms import ComparedHarms
 from monitor.reports.closed.safety import by_arm
 from monitor.reports.closed.unblinded import UnblindedLook
 
@@ -16,7 +17,7 @@ _MOST_TERMS_EACH = 3
 DIFFERENCES = "Differences are in percentage points, with 95% intervals that make no allowance for their number."
 
 
-def terms(harms: Harms) -> list[tuple[str, Patients]]:
+def terms(harms: ComparedHarms) -> list[tuple[str, Patients]]:
     return by_arm.grouped((event.term, event.patient) for event in harms.events)
 
 
@@ -43,7 +44,7 @@ def worst_severity(unblinded: UnblindedLook) -> Block:
     return Table("Worst severity, by patient", head, rows, "Each patient with an event is in one row.")
 
 
-def leading_terms(harms: Harms) -> Iterator[Block]:
+def leading_terms(harms: ComparedHarms) -> Iterator[Block]:
     """Those that differ most from the controls in any arm; with no controls, the commonest."""
     every_term = terms(harms)
     controls = by_arm.controls_of(harms)
@@ -55,9 +56,7 @@ def leading_terms(harms: Harms) -> Iterator[Block]:
     compared = [arm for arm in harms.arms if arm is not controls]
 
     def differences(patients: Patients) -> list[tuple[float, float, float] | None]:
-        return [
-            risk_difference(by_arm.counts_in(arm, patients), by_arm.counts_in(controls, patients)) for arm in compared
-        ]
+        return [risk_difference(*by_arm.against_controls(harms, arm, patients)) for arm in compared]
 
     def largest_difference(pair: tuple[str, Patients]) -> float:
         return max((abs(interval[0]) for interval in differences(pair[1]) if interval), default=0)
@@ -78,7 +77,7 @@ def leading_terms(harms: Harms) -> Iterator[Block]:
     yield Table("Patients with those events", head, rows, f"{rest} {DIFFERENCES}")
 
 
-def appendix_tables(harms: Harms) -> Iterator[Table]:
+def appendix_tables(harms: ComparedHarms) -> Iterator[Table]:
     if systems := by_arm.grouped((event.body_system, event.patient) for event in harms.events):
         rows = [by_arm.row(harms, *pair) for pair in systems]
         yield Table("Every body system", by_arm.head(harms, "Body system"), rows, style="numbers dense")
@@ -91,7 +90,7 @@ def appendix_tables(harms: Harms) -> Iterator[Table]:
         yield Table(caption, by_arm.head(harms, "Event"), rows, style="numbers dense")
 
 
-def _commonest_by_subtrial(harms: Harms, every_term: list[tuple[str, Patients]]) -> Table:
+def _commonest_by_subtrial(harms: ComparedHarms, every_term: list[tuple[str, Patients]]) -> Table:
     rows = []
     for name, members in harms.by_subtrial.items():
         own = [(term, patients) for term, patients in every_term if patients & members]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from monitor.common.labels import counted, label_key, name_for_all, quoted
 from monitor.common.numbers import NOTHING, percent, share
 from monitor.common.tables import Table
+from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.plan import EventFilter, SafetyRule
 from monitor.protocol.rule import Thresholds
 from monitor.reports import wording
@@ -57,6 +58,8 @@ def alerts(unblinded: UnblindedLook) -> Iterator[str]:
 
 def _place(rule: SafetyRule, check: RuleCheck) -> str:
     where = "overall" if check.subtrial is None else f"in {check.subtrial}"
+    if check.dose:
+        where = f"for dose {check.dose} {where}"
     return f"{where} ({_counts(rule, check)}; {_probability(check)})"
 
 
@@ -67,10 +70,11 @@ def standing(unblinded: UnblindedLook) -> Iterator[str]:
     if not (rules and safety):
         yield "The protocol has no safety rule."
         return
-    unjudged = [check.rule for check in safety.checks if check.subtrial is None and check.probability is None]
-    for number in unjudged:
-        yield f"Safety rule {number} could not be judged, for want of data."
-    if not safety.alerts and len(unjudged) < len(rules):
+    unjudged = [check for check in safety.checks if check.subtrial is None and check.probability is None]
+    for check in unjudged:
+        whose = f" for dose {check.dose}" if check.dose else ""
+        yield f"Safety rule {check.rule} could not be judged{whose}, for want of data."
+    if not safety.alerts and len(unjudged) < len(rules) * len(unblinded.protocol.doses):
         yield "No other safety rule is crossed." if unjudged else "No safety rule is crossed."
     for number, rule in enumerate(rules, 1):
         if isinstance(rule.events, EventFilter) and rule.events.min_severity:
@@ -84,7 +88,12 @@ def rule_tables(unblinded: UnblindedLook) -> Iterator[Block]:
     whole = name_for_all(unblinded.protocol.ids)
     for number, rule in enumerate(unblinded.protocol.safety_rules, 1):
         rows = [
-            [check.subtrial or whole, _counts(rule, check), _probability(check), _verdict(check)]
+            [
+                comparison_name(check.subtrial or whole, check.dose),
+                _counts(rule, check),
+                _probability(check),
+                _verdict(check),
+            ]
             for check in checks
             if check.rule == number
         ]

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from monitor.common.labels import label_key
 from monitor.common.tables import Table
-from monitor.records.harms import Harms, patients_with
+from monitor.records.harms import patients_with
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Paragraph, Section
+from monitor.reports.closed.compared_harms import ComparedHarms
+from monitor.reports.closed.doses import controls_left_out
 from monitor.reports.closed.safety import by_arm, events, listings
 from monitor.reports.closed.safety.exposure import exposure, withdrawals
 from monitor.reports.closed.safety.rules import rule_tables
@@ -44,6 +46,9 @@ def appendix(unblinded: UnblindedLook) -> Iterator[Section]:
 
 def _sources(unblinded: UnblindedLook) -> Iterator[str]:
     yield "Counts are of patients, out of everyone enrolled, with an outcome or not."
+    if left_out := list(controls_left_out(unblinded)):
+        yield from left_out
+        yield "That holds for differences and safety rules; a column headed Control has every control."
     doubts = list(gaps(unblinded))
     yield from doubts
     load = unblinded.adverse_event_load
@@ -72,7 +77,7 @@ def _overview(unblinded: UnblindedLook) -> Table:
     return Table("All subtrials together", by_arm.head(harms, "Patients", difference=True), rows, " ".join(notes))
 
 
-def _by_subtrial(harms: Harms) -> Iterator[Table]:
+def _by_subtrial(harms: ComparedHarms) -> Iterator[Table]:
     if len(harms.by_subtrial) == 1:
         return
     rows = [

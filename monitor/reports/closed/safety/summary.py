@@ -10,6 +10,7 @@ from monitor.common.tables import Table
 from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
 from monitor.records.harms import ArmPatients, Harms, Patients
 from monitor.reports import wording
+from monitor.reports.closed.compared_harms import ComparedHarms
 from monitor.reports.closed.safety import by_arm, rules
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.harm import harm_in
@@ -81,7 +82,7 @@ def _cell(arm: ArmPatients, found: Patients | None, new: Patients | None) -> str
 
 def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
     found = [
-        f"{result.id}, where the {unblinded.effects.short_name.lower()} is {shown}"
+        f"{result.name}, where the {unblinded.effects.short_name.lower()} is {shown}"
         for result in unblinded.evaluable
         if (shown := harm_in(unblinded.protocol, unblinded.analysis, result))
     ]
@@ -92,17 +93,16 @@ def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
         )
 
 
-def _excesses(harms: Harms) -> Iterator[str]:
+def _excesses(harms: ComparedHarms) -> Iterator[str]:
     """Each measure that is clearly commoner in some arm than in the controls, whether or not a rule covers it."""
-    controls = by_arm.controls_of(harms)
-    if controls is None:
+    if by_arm.controls_of(harms) is None:
         return
     excesses = []
     for label, found in measures(harms).items():
         arms = [
             by_arm.title_of(arm)
             for arm in harms.arms
-            if found and (interval := risk_difference(by_arm.counts_in(arm, found), by_arm.counts_in(controls, found)))
+            if found and (interval := risk_difference(*by_arm.against_controls(harms, arm, found)))
             if interval[1] > 0
         ]
         if arms:

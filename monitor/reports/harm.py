@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from monitor.endpoints.effects import EffectFormat
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import Method
 from monitor.result_types.analysis import Analysis, Estimate, SubtrialResult
 
@@ -31,3 +32,6 @@ def harm_warnings(protocol: Protocol, analysis: Analysis) -> Iterator[str]:
     for result in analysis.subtrials:
         if shown := harm_in(protocol, analysis, result):
             yield f"Harm in {result.name}: treatment is credibly worse than {against}, {shown}."
+    for secondary, found in zip(protocol.secondary, analysis.secondary, strict=True):
+        for warning in harm_warnings(of_endpoint(protocol, secondary), analysis.of_endpoint(found)):
+            yield f"{secondary.id}: {warning}"

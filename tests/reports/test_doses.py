@@ -24,7 +24,7 @@ ENDPOINTS = {
     "time-to-event": {"type": "time-to-event", **CODES},
 }
 PAIN = {"id": "pain", "better": "higher", "sd": 1, "outcome": "pain"}
-RULE = '\n[[safety_rules]]\nevents = "any"\nexcess = 0.3\nprobability = 0.99\n'
+RULE = '\n[[safety_rules]]\nevents = "any"\nexcess = 0.1\nprobability = 0.95\n'
 
 
 def rows_with(kind="continuous", each=36):
@@ -59,8 +59,6 @@ def pilot(shared, tmp_path_factory):
     """A dated look, at which the high dose is dropped in one subtrial, and then the final look."""
     bench = Bench(tmp_path_factory.mktemp("pilot"))
     protocol = Path(__file__).with_name("cdisc_doses.toml").read_text()
-    # The files hold the whole study, so one place is left unfilled to keep the final look from coming at once.
-    protocol = protocol.replace("size = 77", "size = 78")
     more = RULE + "\n[[looks]]\non = 2014-01-01\n\n[model]\npredictive_draws = 50\n"
     bench.now = datetime(2013, 12, 1, 12, tzinfo=UTC)
     monitor.init(bench.trial, bench.file(protocol + cdisc.SAFETY + more, ".toml"))
@@ -69,7 +67,7 @@ def pilot(shared, tmp_path_factory):
     monitor.load(bench.trial, [shared / "data/cdisc-pilot" / name for name in names])
     bench.now = datetime(2015, 6, 1, 12, tzinfo=UTC)
     monitor.decide(bench.trial, "65-80", "stop-for-safety", dose="high", reason="Skin", look=1, met_on="2014-01-15")
-    monitor.look(bench.trial, final=True, reason="The study has ended")
+    assert [final for _, final, _ in bench.looks()] == [False, True]
     return bench
 
 
@@ -93,6 +91,8 @@ def test_the_pilots_harm_is_by_dose(pilot):
         "Dose low",
     ]
     assert "Dose high less control" in page
+    assert "Safety rule 1 is crossed for dose high in 65-80 (53 of 55" in first_page(page)
+    assert "Harm in CIBIC+: treatment is credibly worse than control in >80 (high)" in first_page(page)
 
 
 def test_a_dropped_dose_is_shown_with_the_controls_that_it_was_analysed_with(pilot, shared):

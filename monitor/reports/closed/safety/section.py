@@ -1,6 +1,7 @@
 """The Safety section, and the appendix that holds its long tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from monitor.common.labels import label_key
 from monitor.common.tables import Table
@@ -14,6 +15,8 @@ from monitor.reports.closed.safety.exposure import exposure, withdrawals
 from monitor.reports.closed.safety.rules import rule_tables
 from monitor.reports.closed.safety.summary import gaps, measures
 from monitor.reports.closed.unblinded import UnblindedLook
+
+_MOST_DOSES_UNWRAPPED = 2
 
 
 def safety(unblinded: UnblindedLook) -> Section:
@@ -31,7 +34,14 @@ def safety(unblinded: UnblindedLook) -> Section:
     blocks.append(exposure(unblinded))
     if harms.events:
         blocks += [events.worst_severity(unblinded), *events.leading_terms(harms)]
+    if len(harms.treated) > _MOST_DOSES_UNWRAPPED:
+        blocks = list(map(_narrowed, blocks))
     return Section("Safety", blocks)
+
+
+def _narrowed(block: Block) -> Block:
+    """Cells of numbers do not wrap, and two columns for each of many doses would run off a printed page."""
+    return replace(block, style="dense") if isinstance(block, Table) and block.style == "numbers" else block
 
 
 def appendix(unblinded: UnblindedLook) -> Iterator[Section]:

@@ -35,7 +35,10 @@ def measures(harms: Harms) -> dict[str, Patients | None]:
 
 
 def safety_summary(unblinded: UnblindedLook) -> SafetySummary:
-    alerts = [*rules.alerts(unblinded), *_primary_harm(unblinded), *_excesses(unblinded.harms)]
+    alerts = [*rules.alerts(unblinded), *_endpoint_harm(unblinded, "the primary endpoint")]
+    for secondary in unblinded.analysis.secondary:
+        alerts += _endpoint_harm(unblinded.of_endpoint(secondary), secondary.id)
+    alerts += _excesses(unblinded.harms)
     notes = [*_chief_reason(unblinded), *rules.standing(unblinded), *gaps(unblinded)]
     return SafetySummary(alerts, _table(unblinded), notes)
 
@@ -80,7 +83,7 @@ def _cell(arm: ArmPatients, found: Patients | None, new: Patients | None) -> str
     return f"{cell}, {len(new & arm.patients) or 'none'} new"
 
 
-def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
+def _endpoint_harm(unblinded: UnblindedLook, endpoint: str) -> Iterator[str]:
     found = [
         f"{result.name}, where the {unblinded.effects.short_name.lower()} is {shown}"
         for result in unblinded.evaluable
@@ -88,9 +91,7 @@ def _primary_harm(unblinded: UnblindedLook) -> Iterator[str]:
     ]
     if found:
         against = "control" if unblinded.protocol.randomised else "the reference"
-        yield (
-            f"Harm in the primary endpoint: treatment is credibly worse than {against} in {'; and in '.join(found)}."
-        )
+        yield f"Harm in {endpoint}: treatment is credibly worse than {against} in {'; and in '.join(found)}."
 
 
 def _excesses(harms: ComparedHarms) -> Iterator[str]:

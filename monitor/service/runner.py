@@ -127,7 +127,8 @@ class _Runner:
             supersede(log, (other.identity for other in stale), by=look.key)
             for warning in warnings:
                 log.append(Act.WARNING, {"look": look.key, "message": warning})
-            outcomes = sum(result.n_treatment + result.n_control for result in analysis.subtrials)
+            # Of patients, and not of comparisons: those share their controls, and the count is open.
+            outcomes = sum(patient.analysed for patient in data.cut.patients)
             log.add_results(look, analysis, outcomes, software_versions())
         for key in self.failed.keys() & {other.key for other in stale}:
             self.work.failures.remove(self.failed[key])

@@ -173,7 +173,7 @@ def test_a_dropped_dose_keeps_its_own_controls_and_its_places_lapse(bench, dated
     ]
     assert [one.information for one in monitor.results(bench.trial, 1).subtrials] == [0.5] * 4
     assert monitor.reproduce(bench.trial).ok
-    assert monitor.verify(bench.trial).ok
+    assert monitor.audit_verify(bench.trial).ok
 
 
 def test_a_control_who_enrolled_before_the_stop_counts_though_recorded_after_it(bench):

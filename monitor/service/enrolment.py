@@ -48,10 +48,14 @@ def enrolled_after(log: Reader, protocol: Protocol, stop: Decision, patients: Se
     is the very day.
     """
     day = stop.met_on or protocol.day_of(stop.at)
-    recorded_later = log.first_events(after=stop.event)
+    recorded_before = log.first_events(stop.event)
     return {
         patient.id
         for patient in patients
         if patient.subtrial == stop.subtrial
-        and (patient.id in recorded_later if patient.enrolled_on in (None, day) else is_after(patient.enrolled_on, day))
+        and (
+            patient.id not in recorded_before
+            if patient.enrolled_on in (None, day)
+            else is_after(patient.enrolled_on, day)
+        )
     }

@@ -26,10 +26,11 @@ def rule_changes(old: Protocol, new: Protocol) -> list[str]:
     def rules(protocol: Protocol, other: Protocol) -> dict[str, Any]:
         kept = {code: arm for code, arm in protocol.arms.meaning_by_code.items() if code in other.arms.by_code}
         outcome = protocol.column_of("outcome").model_dump(mode="json")
-        columns = {
-            one.stored_name("outcome"): [*one.outcome.model_dump(mode="json").items()] for one in protocol.required
-        }
-        return protocol.rules() | {"arms": sorted(kept.items()), "columns": {"outcome": [*outcome.items()], **columns}}
+        rules = protocol.rules()
+        for secondary, settings in zip(protocol.required, rules.pop("secondary", ()), strict=True):
+            # By id, and as one value: an endpoint that becomes required, or ceases to be, is then named once.
+            rules[f"secondary.{secondary.id}"] = [settings, secondary.outcome.model_dump(mode="json")]
+        return rules | {"arms": sorted(kept.items()), "columns": {"outcome": [*outcome.items()]}}
 
     keys = (change.key for change in _compare(rules(old, new), rules(new, old)))
     return list(dict.fromkeys("".join(key.partition("]")[:2]) for key in keys))

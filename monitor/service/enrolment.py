@@ -6,7 +6,9 @@ from dataclasses import replace
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
 from monitor.protocol.views import share_of_arms
+from monitor.protocol.vocabulary import Verdict
 from monitor.records.patients import Patient, accrual_of, is_after
+from monitor.result_types.looks import Look
 from monitor.result_types.trail import Decision
 from monitor.store.reader import Reader
 
@@ -41,21 +43,45 @@ def _size_left(log: Reader, protocol: Protocol, size: int, patients: Sequence[Pa
     return size
 
 
-def enrolled_after(log: Reader, protocol: Protocol, stop: Decision, patients: Sequence[Patient]) -> set[str]:
-    """The subtrial's patients who came after the meeting that stopped a dose.
+def enrolled_after(log: Reader, protocol: Protocol, decision: Decision, patients: Sequence[Patient]) -> set[str]:
+    """The subtrial's patients who came after the meeting that took a decision.
 
     Exports lag, so the date of enrolment decides. The order of the records does where there is no date, or where it
     is the very day.
     """
-    day = stop.met_on or protocol.day_of(stop.at)
-    recorded_before = log.first_events(stop.event)
+    day = decision.met_on or protocol.day_of(decision.at)
+    recorded_before = log.first_events(decision.event)
     return {
         patient.id
         for patient in patients
-        if patient.subtrial == stop.subtrial
+        if patient.subtrial == decision.subtrial
         and (
             patient.id not in recorded_before
             if patient.enrolled_on in (None, day)
             else is_after(patient.enrolled_on, day)
         )
     }
+
+
+def enrolled_while_closed(
+    log: Reader, protocol: Protocol, dose: str, look: Look, patients: Sequence[Patient]
+) -> tuple[set[str], set[str]]:
+    """Those who enrolled while a dose was paused or stopped: the ones to leave out of its comparisons, and them all.
+
+    Where patients were given the dose all the same during a pause, the controls beside them are concurrent, and stay.
+    """
+    on_dose = {patient.id for patient in patients if patient.dose == dose}
+    dropped = log.dropped_for(look, dose)
+    left_out: set[str] = set()
+    everyone: set[str] = set()
+    decisions = [one for one in log.decisions(look.position) if one.dose == dose and one.decision is not Verdict.MODIFY]
+    for place, decision in enumerate(decisions):
+        if not (decision.stops or decision.pauses):
+            continue
+        during = enrolled_after(log, protocol, decision, patients)
+        if following := next((one for one in decisions[place + 1 :] if one.subtrial == decision.subtrial), None):
+            during -= enrolled_after(log, protocol, following, patients)
+        everyone |= during
+        if decision == dropped.get(decision.subtrial) or during.isdisjoint(on_dose):
+            left_out |= during
+    return left_out, everyone

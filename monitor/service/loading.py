@@ -30,6 +30,7 @@ from monitor.service.queries import (
     future_dates,
     held_looks,
     held_verdicts,
+    required_outcomes_lacking,
 )
 from monitor.service.runner import Work
 from monitor.service.safety_queries import present_safety_queries
@@ -164,6 +165,7 @@ def _reconcile(
         *enrolment_queries(log, protocol, patients),
         *future_dates(facts, patients, today),
         *changes_not_computed(protocol, facts),
+        *required_outcomes_lacking(protocol, facts),
         *follow_up_queries(protocol, facts),
     )
     notices += [query.message for query in queries]

@@ -16,7 +16,7 @@ from monitor.records.facts import Facts
 from monitor.records.patients import accrual_of
 from monitor.result_types.analysis import Analysis, Boundary
 from monitor.result_types.looks import Look
-from monitor.service.enrolment import accrual_at, enrolled_after
+from monitor.service.enrolment import accrual_at, enrolled_while_closed
 from monitor.store.reader import Reader
 
 _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
@@ -26,8 +26,9 @@ _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
 class LookData:
     """What a look is computed from. `earlier` are the results that a spending function must allow for.
 
-    With doses, `dropped` has the subtrials in which each is stopped, and `too_late` the patients who enrolled there
-    afterwards. `finished` are the subtrials to which nothing more will come, in any dose.
+    With doses, `dropped` has the subtrials in which each is stopped. `while_closed` are the patients who enrolled while
+    it was stopped or paused, and `too_late` those of them whose controls it does without. `finished` are the subtrials
+    to which nothing more will come, in any dose.
     """
 
     protocol: Protocol
@@ -38,6 +39,7 @@ class LookData:
     predicts_dropout: bool = True
     dropped: Mapping[str, Collection[str]] = field(default_factory=dict)
     too_late: Mapping[str, Collection[str]] = field(default_factory=dict)
+    while_closed: Mapping[str, Collection[str]] = field(default_factory=dict)
     finished: Collection[str] = ()
 
     def of_dose(self, dose: str | None) -> "LookData":
@@ -65,12 +67,12 @@ def data_of(log: Reader, look: Look) -> LookData:
     if not protocol.arms.doses:
         return data
     dropped = {dose: log.dropped_for(look, dose) for dose in protocol.arms.doses}
-    too_late = {
-        dose: {patient for stop in stops.values() for patient in enrolled_after(log, protocol, stop, cut.patients)}
-        for dose, stops in dropped.items()
-    }
+    too_late = {}
+    while_closed = {}
+    for dose in protocol.arms.doses:
+        too_late[dose], while_closed[dose] = enrolled_while_closed(log, protocol, dose, look, cut.patients)
     finished = {one.id for one in accrual_at(log, protocol, cut.patients, look.position) if one.finished}
-    return replace(data, dropped=dropped, too_late=too_late, finished=finished)
+    return replace(data, dropped=dropped, too_late=too_late, while_closed=while_closed, finished=finished)
 
 
 def earlier_results(log: Reader, look: Look) -> list[Analysis]:
@@ -90,9 +92,10 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
 
 def _given_dropped_doses(data: LookData) -> Iterator[str]:
     """It is no query, since those are open and this names an arm."""
-    for dose, too_late in data.too_late.items():
-        if given := [patient.id for patient in data.cut.patients if patient.dose == dose and patient.id in too_late]:
-            yield f"{counted(len(given), 'patient')} enrolled on dose {dose} after it was stopped: {some_of(given)}"
+    for dose, closed in data.while_closed.items():
+        if given := [patient.id for patient in data.cut.patients if patient.dose == dose and patient.id in closed]:
+            patients = counted(len(given), "patient")
+            yield f"{patients} enrolled on dose {dose} while it was stopped or paused: {some_of(given)}"
 
 
 def analyse_one_dose(

@@ -50,6 +50,17 @@ def held_verdicts(protocol: Protocol, facts: Facts) -> Iterator[Query]:
         yield Query("looks held", f"{found} Load it, or amend the protocol to do without it.")
 
 
+def required_outcomes_lacking(protocol: Protocol, facts: Facts) -> Iterator[Query]:
+    """Triggers count the primary endpoint alone, so no look waits for these."""
+    for secondary in protocol.required:
+        name = secondary.stored_name("outcome")
+        measured = ((patient, values) for patient, values in facts.patients.items() if has_value(values, "outcome"))
+        lacking = (patient for patient, values in measured if not has_value(values, name))
+        yield from query_about(
+            "incomplete", f"with an outcome but none for {secondary.id}, which a Go needs too", lacking
+        )
+
+
 def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     future = (p.id for p in patients if max(p.enrolled_on or today, p.outcome_on or today) > today)
     what = "with a date in the future"
@@ -166,6 +177,7 @@ def _enrolled_during(
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
     yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
+    yield from required_outcomes_lacking(protocol, facts)
     asked = list(_endpoint_queries(protocol, facts, patients, today))
     yield from asked
     for secondary in protocol.secondary:

@@ -100,7 +100,7 @@ def test_a_dropped_dose_is_shown_with_the_controls_that_it_was_analysed_with(pil
     meeting = (datetime(2014, 1, 15) - datetime(1960, 1, 1)).days
     late = len(subjects.query(f"TRT01P == 'Placebo' and AGEGR1 == '65-80' and TRTSDT > {meeting}"))
     page = last_page(pilot)
-    assert f"Left out: {late} controls enrolled since." in first_page(page)
+    assert f"Left out: {late} controls enrolled while it was not open." in first_page(page)
     assert f"leaves out {late} controls in 65-80" in page
     for result in monitor.results(pilot.trial).subtrials:
         row = rows_of(page, f"Dose {result.dose}: Outcomes by arm")[result.id]
@@ -127,7 +127,10 @@ def test_a_withheld_go_is_explained_and_not_blamed_on_borrowing(bench, browser):
     bench.init((36,) * 3, arms=ARMS, secondary=[PAIN | {"go": 0.9}])
     bench.load(rows_with())
     page = first_page(bench.page(1))
-    assert page.count("Go is withheld by pain: its probability is 50.0%, not above the 90% required.") == 6
+    assert (
+        page.count("Go is withheld by pain: the probability of benefit on it is 50.0%, not above the 90% required.")
+        == 6
+    )
     assert "Borrowing changes" not in page
     assert "Another model" not in page
     assert "fewer outcomes than planned" not in page

@@ -80,7 +80,8 @@ def assert_each_is_its_own_analysis(bench, document, files, files_of_secondary):
 def test_each_dose_and_endpoint_of_the_cdisc_pilot_is_its_own_analysis(bench, shared):
     document = tomlkit.parse((ROOT / "tests/reports/cdisc_doses.toml").read_text()).unwrap()
     files = [shared / "data/cdisc-pilot" / name for name in ("adadas.json", "adcibc.xpt")]
-    assert not assert_each_is_its_own_analysis(bench, document, files, files[1:]).warnings
+    (warning,) = assert_each_is_its_own_analysis(bench, document, files, files[1:]).warnings
+    assert warning.startswith("3 patients with an outcome but none for CIBIC+")
 
 
 def test_each_dose_and_endpoint_of_actg_175_is_its_own_analysis(bench, shared):
@@ -185,7 +186,30 @@ def test_a_control_who_enrolled_before_the_stop_counts_though_recorded_after_it(
     monitor.look(bench.trial, reason="check")
     found = monitor.results(bench.trial)
     assert found.subtrials[0].n_control == 11
-    assert "1 patient enrolled on dose low after it was stopped: slip" in found.warnings
+    assert "1 patient enrolled on dose low while it was stopped or paused: slip" in found.warnings
+
+
+@pytest.mark.parametrize(("obeyed", "expected"), [(True, (10, 10)), (False, (15, 15))])
+def test_a_paused_dose_does_without_the_controls_of_its_pause(bench, obeyed, expected):
+    made = without(["enrolled_on"], rows(45))
+    bench.init((60, 60), arms=DOSES, looks=[{"outcomes": 60}])
+    bench.load(made[:60])
+    monitor.decide(bench.trial, "A", "pause", dose="low", reason="liver tests")
+    bench.load([row for row in made[60:] if not obeyed or (row["subtrial"], row["arm"]) != ("A", "L")])
+    monitor.decide(bench.trial, "A", "continue", dose="low", reason="cleared")
+    monitor.look(bench.trial, reason="check")
+    found = monitor.results(bench.trial)
+    assert (found.subtrials[0].n_treatment, found.subtrials[0].n_control) == expected
+    assert any("5 patients enrolled on dose low" in warning for warning in found.warnings) != obeyed
+
+
+def test_a_required_endpoint_that_few_have_is_queried_and_shown_on_page_one(bench):
+    bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9}])
+    done = bench.load(rows()[:24] + without(["pain"], rows()[24:]))
+    assert "36 patients with an outcome but none for pain, which a Go needs too." in done.notices
+    assert "(from only 8 patients)" in bench.page(1)
+    changed = monitor.amend(bench.trial, bench.protocol((30, 30), arms=DOSES, secondary=[PAIN]), reason="no longer")
+    assert changed.rules_changed == ("secondary.pain",)
 
 
 def test_what_is_open_does_not_depend_on_who_has_which_dose(tmp_path):

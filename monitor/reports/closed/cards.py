@@ -23,6 +23,7 @@ _SYMBOLS = {
     Recommendation.NOT_EVALUABLE: "○",
 }
 _NOT_JUDGED_SYMBOL = "·"
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
         decision = in_force(unblinded.decisions)[result.id]
         lends = "; its patients still inform the others" if unblinded.borrows and result.methods else ""
         late = unblinded.late_controls(result.id)
-        without = f" Left out: {counted(late, 'control')} enrolled since." if late else ""
+        without = f" Left out: {counted(late, 'control')} enrolled while it was not open." if late else ""
         return f"The committee decided {wording.advice(decision.decision)} after look {decision.look}{lends}.{without}"
     if advice is Recommendation.COMPLETE:
         return _verdict_given(unblinded, result.id)
@@ -98,8 +99,14 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     why = _against_thresholds(result, result.probability, unblinded.endpoint.terms.no_contrast)
     if advice is Recommendation.GO:
         for secondary, own in _required(unblinded, result):
-            why += f" {secondary.id} is met too, at {wording.probability(own.probability, Thresholds(secondary.go))}."
+            why += f" For {secondary.id}, which is required too, it is {_chance_on(secondary, own, result)}."
     return why
+
+
+def _chance_on(secondary: SecondaryResult, own: SubtrialResult, primary: SubtrialResult) -> str:
+    """Where fewer have this outcome than the primary's, the counts beside the verdict would mislead."""
+    shown = wording.probability(own.probability, Thresholds(secondary.go))
+    return f"{shown} (from only {own.analysed:,} patients)" if own.analysed < _NEARLY_ALL * primary.analysed else shown
 
 
 def _required(unblinded: UnblindedLook, result: SubtrialResult) -> list[tuple[SecondaryResult, SubtrialResult]]:
@@ -111,13 +118,13 @@ def _withheld(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
     for secondary, own in _required(unblinded, result):
         if secondary.go and secondary.id in result.withheld_by:
             needed = wording.threshold(secondary.go)
-            shown = wording.probability(own.probability, Thresholds(secondary.go))
+            shown = _chance_on(secondary, own, result)
             if own.probability is None:
                 why = f"it is not evaluable, and needs a probability above {needed}"
             elif own.probability > secondary.go:
-                why = f"its probability of {shown} is above {needed}, but on borrowed data alone"
+                why = f"the probability of benefit on it is {shown}, but on borrowed data alone"
             else:
-                why = f"its probability is {shown}, not above the {needed} required"
+                why = f"the probability of benefit on it is {shown}, not above the {needed} required"
             yield f"Go is withheld by {secondary.id}: {why}."
 
 

@@ -1,6 +1,7 @@
 """The secondary endpoints: one table, and one figure in which each keeps its own scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from markupsafe import Markup
 
@@ -26,10 +27,21 @@ def secondary_endpoints(unblinded: UnblindedLook) -> Iterator[Section]:
     if not all(one.go for one, _ in views):
         note += " Those for information make no allowance for their number."
     blocks.append(Table("Secondary endpoints", head, rows, note, "numbers dense"))
+    blocks += _as_observed(views)
     if charts := [(_title(one, view), _chart(one, view)) for one, view in views if view.evaluable]:
         note = "With 95% intervals. Each endpoint has its own scale, so lengths cannot be compared between them."
         blocks.append(Figures("Effects on the secondary endpoints", charts, note, "wide"))
     yield Section("Secondary endpoints", blocks)
+
+
+def _as_observed(views: Sequence[tuple[SecondaryResult, UnblindedLook]]) -> Iterator[Table]:
+    """Of the endpoints that a verdict rests on."""
+    for secondary, view in views:
+        if secondary.go and not secondary.not_analysed:
+            by_dose = {dose: view.of_dose(dose) for dose in view.protocol.doses}
+            outcomes = {one.name: by_dose[one.dose].outcomes(one.id) for one in secondary.subtrials}
+            table = view.endpoint.outcomes_table(outcomes)
+            yield replace(table, caption=f"{secondary.id}: {table.caption[0].lower()}{table.caption[1:]}")
 
 
 def _introduced(secondary: SecondaryResult, view: UnblindedLook) -> str:

@@ -75,6 +75,12 @@ class Act(StrEnum):
     BACKUP = "backup"
     RESTORE = "restore"
     UPGRADE = "upgrade"
+    KEY = "key"
+    PERSON = "person"
+    LOGIN = "login"
+    LOGIN_FAILURE = "login-failure"
+    LOGOUT = "logout"
+    SIGNATURE = "signature"
 
 
 class Shape(StrEnum):

@@ -5,15 +5,19 @@ Whatever is hashed is stored as text, since databases rewrite JSON, times and nu
 
 from typing import Any
 
-from sqlalchemy import Column, ForeignKey, Integer, MetaData, Table, Text
+from sqlalchemy import Column, ForeignKey, Index, Integer, MetaData, Table, Text
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
 
 def _text(name: str, *constraints: Any, unique: bool = False) -> Column[str]:
     return Column(name, Text, *constraints, nullable=False, unique=unique)
+
+
+def _number(name: str) -> Column[int]:
+    return Column(name, Integer, nullable=False)
 
 
 def _table(name: str, *columns: Column[Any]) -> Table:
@@ -31,6 +35,7 @@ events = _table(
     _text("previous", unique=True),
     _text("hash", unique=True),
 )
+Index("events_by_kind", events.c.kind)
 protocols = _checksummed("protocols", _text("body"))  # id is the version
 records = _checksummed("records", *map(_text, ("patient", "item", "source", "body")))
 looks = _checksummed("looks", _text("key", unique=True), _text("body"))
@@ -42,3 +47,12 @@ decisions = _checksummed(
 reports = _checksummed("reports", *map(_text, ("subject", "path", "sha256", "body")))
 
 CHECKSUMMED = (protocols, records, looks, supersessions, results, decisions, reports)
+
+# One for each signed transaction: its first and last events, and the signing key's signature of its head.
+seals = _table("seals", _number("first"), _number("last"), *map(_text, ("head", "key", "signature")))
+APPEND_ONLY = (events, *CHECKSUMMED, seals)
+
+# These change in place, and lie outside the chain, so that no export and no plain backup holds them.
+credentials = _table("credentials", _text("person", unique=True), _text("password"), _text("totp"), _number("step"))
+tokens = _table("tokens", _text("digest", unique=True), *map(_text, ("purpose", "person", "made", "used", "totp")))
+SECRET = (credentials, tokens)

@@ -105,7 +105,7 @@ def _missing_postgresql_guards(connection: Connection) -> Iterator[str]:
         for trigger in connection.exec_driver_sql(_FIRING_TRIGGERS)
         if trigger.prosrc.strip() == f"BEGIN RAISE EXCEPTION {_REFUSAL}; END"
     }
-    for table in tables.metadata.tables:
+    for table in (one.name for one in tables.APPEND_ONLY):
         for action, trigger_type in _TRIGGER_TYPES.items():
             guard = f"{table}_no_{action}"
             if (guard, table, trigger_type) not in firing:
@@ -114,7 +114,8 @@ def _missing_postgresql_guards(connection: Connection) -> Iterator[str]:
 
 def _missing_sqlite_guards(connection: Connection) -> Iterator[str]:
     stored = set(connection.exec_driver_sql("SELECT sql FROM sqlite_master WHERE type = 'trigger'").scalars())
-    for name, table in tables.metadata.tables.items():
+    for table in tables.APPEND_ONLY:
+        name = table.name
         keys = [column.name for column in table.columns if column.primary_key or column.unique]
         collides = " OR ".join(f'EXISTS (SELECT 1 FROM {name} WHERE "{key}" = NEW."{key}")' for key in keys)
         occasions = {

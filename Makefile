@@ -2,12 +2,23 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 # An earlier demo is left alone.
 DEMO ?= $(if $(wildcard demo-trial),demo-trial-$(shell date +%Y%m%d-%H%M%S),demo-trial)
+# Worked out once, since making the demo would change the answer.
+DEMO := $(DEMO)
+PORT ?= 8000
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint install
+.PHONY: demo portal test lint install
 
 demo: install
 	$(BIN)/basket-monitor demo $(DEMO)
+
+portal: install
+	$(BIN)/basket-monitor demo $(DEMO)
+	@for role in data-manager statistician member chair sponsor auditor administrator; do \
+		$(BIN)/basket-monitor user add $$role --role $$role --name "Demo $$role" \
+			--url http://127.0.0.1:$(PORT) --trial $(DEMO) || exit; \
+	done
+	$(BIN)/basket-monitor serve --port $(PORT) --trial $(DEMO)
 
 test: .venv/dev-installed
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal

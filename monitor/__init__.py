@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from monitor.trial.status import status
     from monitor.trial.template import template
     from monitor.trial.upgrade import upgrade
+    from monitor.trial.users import add_user, disable_user, list_users, reset_user
     from monitor.trial.withdraw import withdraw
 
 # Each name is imported on first use, so that `status` does not wait for NumPy, nor `--help` for SQLAlchemy.
@@ -66,14 +67,52 @@ _HOMES = {
     "trial.status": "status",
     "trial.template": "template",
     "trial.upgrade": "upgrade",
+    "trial.users": "add_user disable_user list_users reset_user",
     "trial.withdraw": "withdraw",
 }
 
 __all__ = [
-    "MonitorError", "NotComputable", "Problem", "Refused", "Service", "Trial", "Unavailable", "VerificationFailed",
-    "amend", "analyse", "as_json", "audit_events", "audit_export", "audit_verify", "backup", "calibrate", "decide",
-    "demo", "history", "init", "load", "look", "protocol_text", "pull", "read_protocol", "report", "reproduce",
-    "restore", "results", "retract", "run_once", "selfcheck", "simulate", "size", "status", "template", "upgrade",
+    "MonitorError",
+    "NotComputable",
+    "Problem",
+    "Refused",
+    "Service",
+    "Trial",
+    "Unavailable",
+    "VerificationFailed",
+    "add_user",
+    "amend",
+    "analyse",
+    "as_json",
+    "audit_events",
+    "audit_export",
+    "audit_verify",
+    "backup",
+    "calibrate",
+    "decide",
+    "demo",
+    "disable_user",
+    "history",
+    "init",
+    "list_users",
+    "load",
+    "look",
+    "protocol_text",
+    "pull",
+    "read_protocol",
+    "report",
+    "reproduce",
+    "reset_user",
+    "restore",
+    "results",
+    "retract",
+    "run_once",
+    "selfcheck",
+    "simulate",
+    "size",
+    "status",
+    "template",
+    "upgrade",
     "withdraw",
 ]  # fmt: skip
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.access.principal import Principal, Right, operator
-from monitor.common.errors import refusal
+from monitor.common.errors import Forbidden, Problem
 from monitor.common.files import PathLike
 from monitor.store.database import Database
 from monitor.store.reader import Reader
@@ -44,10 +44,19 @@ def acting_as(trial: Trial, principal: Principal) -> Trial:
     return theirs
 
 
-def require(trial: Trial, right: Right) -> None:
-    """The one place where rights are checked. Every use case begins here, before it reads anything."""
-    if right not in trial._principal.rights:
-        raise refusal(trial._principal.name, f"may not {right}. Ask someone who may.")
+def require(trial: Trial, *rights: Right) -> None:
+    """The one place where rights are checked: any of these will do. Every use case begins here."""
+    if not any(may(trial, right) for right in rights):
+        raise Forbidden([Problem(trial._principal.name, f"may not {rights[0]}. Ask someone who may.")])
+
+
+def may(trial: Trial, right: Right) -> bool:
+    return right in trial._principal.rights
+
+
+def account_of(trial: Trial) -> str | None:
+    """The name of the person who is acting through the portal; None for the operator."""
+    return trial._principal.account
 
 
 def database_of(trial: Trial) -> Database:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import audit, data, design, looks, pull, setup, upkeep
+from monitor.cli import audit, data, design, looks, portal, pull, setup, upkeep
 from monitor.cli.terminal import FAULT, INTERRUPTED, REFUSED, UNVERIFIED, warn
 from monitor.common.errors import NotComputable, Refused, VerificationFailed, describe_failure
 
@@ -24,6 +24,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 audit_app = typer.Typer(help="Read or check the audit trail.", no_args_is_help=True, rich_markup_mode=None)
+user_app = typer.Typer(
+    help="Invite, list, disable or reset the portal's people.", no_args_is_help=True, rich_markup_mode=None
+)
 
 # In the order that the help lists them.
 app.command()(setup.demo)
@@ -41,6 +44,7 @@ app.command()(data.history)
 app.command()(data.retract)
 app.command()(data.withdraw)
 app.command()(looks.run)
+app.command()(portal.serve)
 app.command()(looks.look)
 app.command()(looks.results)
 app.command()(looks.report)
@@ -55,6 +59,11 @@ audit_app.command("list")(audit.list_events)
 audit_app.command()(audit.export)
 audit_app.command()(audit.verify)
 app.add_typer(audit_app, name="audit")
+user_app.command()(portal.add)
+user_app.command("list")(portal.list_users)
+user_app.command()(portal.disable)
+user_app.command()(portal.reset)
+app.add_typer(user_app, name="user")
 
 
 def _print_version(wanted: bool) -> None:

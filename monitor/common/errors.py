@@ -32,6 +32,10 @@ class Refused(MonitorError):
         return "\n".join(map(str, self.problems))
 
 
+class Forbidden(Refused):
+    """The one who is acting lacks the right, or there is no such thing for them. The portal tells neither apart."""
+
+
 class NotComputable(MonitorError):
     """A number cannot be computed to the stated accuracy, so none is given."""
 

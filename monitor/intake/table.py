@@ -198,3 +198,7 @@ def _position(header: Header, name: str) -> int | None:
         message = f"has {len(matches)} columns named {quoted(name)}. Remove or rename all but one."
         raise refusal(f"{header.source}, row {header.number}", message)
     return next(iter(exact or matches), None)
+
+
+def has_column(header: Header, name: str) -> bool:
+    return _position(header, name) is not None

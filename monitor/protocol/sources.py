@@ -84,7 +84,7 @@ class Redcap(Section):
 
     @property
     def on_loopback(self) -> bool:
-        return _is_loopback(urlsplit(self.url).hostname or "")
+        return is_loopback(urlsplit(self.url).hostname or "")
 
     @field_validator("url")
     @classmethod
@@ -102,7 +102,7 @@ class Redcap(Section):
             well_formed = False
         if not well_formed:
             raise ValueError('write an address such as "https://redcap.example.org/api/"')
-        if parts.scheme != "https" and not (parts.scheme == "http" and _is_loopback(parts.hostname or "")):
+        if parts.scheme != "https" and not (parts.scheme == "http" and is_loopback(parts.hostname or "")):
             raise ValueError("use https, since the token and patients' data travel over it")
         return url
 
@@ -116,7 +116,7 @@ class Redcap(Section):
         return every
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -83,6 +83,16 @@ class Act(StrEnum):
     SIGNATURE = "signature"
 
 
+class Role(StrEnum):
+    DATA_MANAGER = "data-manager"
+    STATISTICIAN = "statistician"
+    MEMBER = "member"
+    CHAIR = "chair"
+    SPONSOR = "sponsor"
+    AUDITOR = "auditor"
+    ADMINISTRATOR = "administrator"
+
+
 class Shape(StrEnum):
     POCOCK = "pocock"
     OBRIEN_FLEMING = "obrien-fleming"

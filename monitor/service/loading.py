@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from monitor.access.handle import Trial, now, reading, writing
-from monitor.common.errors import Problem, refusal, refuse_any
+from monitor.common.errors import Problem, Refused, refusal, refuse_any
 from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
+from monitor.intake.arm_columns import files_with_arms
 from monitor.intake.changes import Changes, merge
 from monitor.intake.closed import ClosedProblem, as_shown, closed_field
 from monitor.intake.drift import ABSENT, find_drift
@@ -59,13 +60,20 @@ class Reconciliation:
 class Request:
     """How files are to be loaded. Only with `closed` may the reply say where the closed field is at fault.
 
-    `by_rule` says that `files.corrections` applies, as it does to the inbox and to pulls.
+    `by_rule` says that `files.corrections` applies, as it does to the inbox and to pulls. Without `with_arms`, a file
+    with the arm's column is refused. `previewed_at` is an event since which no record may have changed.
     """
 
     reason: str = ""
     dry_run: bool = False
     closed: bool = False
     by_rule: bool = False
+    with_arms: bool = True
+    previewed_at: int | None = None
+
+
+class NeedsReason(Refused):
+    """All that is wrong is that the files correct something."""
 
 
 @collector_paused()
@@ -75,11 +83,16 @@ def record_exports(
     with reading(trial) as log:
         protocol = log.protocol()
         version = log.protocol_version()
-    exports, problems = read_exports(protocol, sources, progress)
+    if not request.with_arms:
+        refuse_any(files_with_arms(protocol, sources))
+    exports, unreadable = read_exports(protocol, sources, progress)
     progress("Recording", 0, None)
     with reading(trial) if request.dry_run else writing(trial) as log:
         if log.protocol_version() != version:
             raise refusal("protocol", "was amended while these files were being read. Load them again.")
+        seen = request.previewed_at
+        if seen is not None and (log.records_changed(after=seen) or log.events(Act.PROTOCOL, after=seen)):
+            raise refusal("Not loaded", "the trial's data or protocol have changed since the preview. Upload again.")
         facts = log.facts()
         disagreements = Disagreements.on_record(log)
         known = set(facts.patients)
@@ -87,7 +100,7 @@ def record_exports(
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
         changes = merge(protocol, facts, exports, keep_retracted=by_rule, take_stale=bool(request.reason))
-        problems = _grounds_for_refusal(protocol, problems, changes, request, by_rule)
+        problems = _grounds_for_refusal(protocol, unreadable, changes, request, by_rule)
         if not problems:
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}
             repeated = repeated_patients(protocol, facts, known, vanished)
@@ -105,6 +118,8 @@ def record_exports(
             content = {"files": [export.name for export in exports], "dry_run": request.dry_run}
             kind = Act.ARM_CONFLICT if protocol.randomised else Act.OUTCOME_CONFLICT
             log.append(kind, content, reason=request.reason)
+    if problems and not (unreadable or changes.problems):
+        raise NeedsReason(problems)
     refuse_any(problems)
     return done
 

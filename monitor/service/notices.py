@@ -66,7 +66,10 @@ class _Notice:
     settled: set[str] = field(default_factory=set)
 
     def unreached(self, settings: Notices) -> list[str]:
-        return [recipient for recipient in mail.mailboxes(settings) if recipient not in self.settled]
+        """A signature names the people to whom it releases a document. The rest go to the protocol's list."""
+        named = self.event.details.get("notify")
+        recipients = mail.mailboxes(settings) if named is None else dict.fromkeys(map(mail.mailbox, named))
+        return [recipient for recipient in recipients if recipient not in self.settled]
 
     def tries(self, recipient: str, settings: Notices) -> list[_Attempt]:
         """What another server said, or said to another sender, no longer counts."""
@@ -111,7 +114,9 @@ def _open_notices(log: Reader) -> list[_Notice]:
     notices: dict[int, _Notice] = {}
     versions: dict[int, Notices] = {}
     settings = None
-    for event in log.events(Act.PROTOCOL, Act.REPORT, Act.FAILURE, Act.PULL_FAILURE, Act.REFUSAL, Act.NOTICE):
+    for event in log.events(
+        Act.PROTOCOL, Act.REPORT, Act.FAILURE, Act.PULL_FAILURE, Act.REFUSAL, Act.SIGNATURE, Act.NOTICE
+    ):
         details = event.details
         if event.kind == Act.PROTOCOL:
             if settings := log.protocol(details["version"]).notices:
@@ -158,6 +163,9 @@ def _words(event: AuditEvent) -> tuple[str, str] | None:
     details = event.details
     if event.kind == Act.REPORT and details.get("first"):
         return f"the reports of look {details['look']} are ready", "They are in the trial's reports folder."
+    if event.kind == Act.SIGNATURE and details["notify"]:
+        what = "committee's letter after" if details["kind"] == "letter" else "closed report of"
+        return f"the {what} look {details['look']} is released", "Log in to the trial's portal to read it."
     if event.kind == Act.FAILURE and details["attempt"] == 1:
         return "a look failed", f"It will be retried. {command('status')} shows the cause."
     if event.kind == Act.PULL_FAILURE and details["attempt"] == 1:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 from monitor.access.folders import sole_worker
-from monitor.access.handle import Trial, now, reading, writing
+from monitor.access.handle import Trial, account_of, now, reading, writing
 from monitor.access.sharing import why_no_reports
 from monitor.common.errors import MonitorError, NotComputable, describe_failure
 from monitor.common.phrasing import command
@@ -43,6 +43,8 @@ class Work:
 def finish_work(trial: Trial, *, back_off: bool = False) -> Work:
     """With `back_off`, a job that has just failed is left until its wait is over."""
     work = Work()
+    if account_of(trial):  # A fit would hold up every reader of the portal, so it is left to a process of its own.
+        return work
     try:
         if why := why_no_reports(trial.folder):
             return Work(warnings=[f"Any look, report or notice that is due is left for the service. {why}"])

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
@@ -19,7 +19,7 @@ from monitor.result_types.analysis import Analysis
 from monitor.result_types.as_json import from_json
 from monitor.result_types.looks import CompletedLook, Look, LookSummary
 from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force, in_force_for_all
-from monitor.store.chain import GENESIS, row_checksum, sha256
+from monitor.store.chain import GENESIS, event_hash, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
 
 _parsed = lru_cache(maxsize=16)(parse_protocol)
@@ -88,6 +88,15 @@ class Reader:
             )
             for row in self.connection.execute(query)
         ]
+
+    def intact_events(self, kind: Act, *, closed: bool = False) -> list[AuditEvent]:
+        """For those that grant something: one that no longer matches its hash grants nothing."""
+        found = self.events(kind, closed=True)
+        for one in found:
+            hashed = (one.number, one.at, one.actor, one.kind, one.reason, one.content, one.closed or "", one.previous)
+            if event_hash(*hashed) != one.hash:
+                raise altered(f"Event {one.number}")
+        return found if closed else [replace(one, closed=None) for one in found]
 
     def protocol_version(self) -> int:
         return self.connection.scalar(select(func.max(protocols.c.id))) or 0

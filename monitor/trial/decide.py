@@ -1,6 +1,7 @@
 """Recording the committee's decision."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from monitor.access.handle import Trial, require, writing
@@ -20,6 +21,17 @@ from monitor.store.writer import Writer
 
 _ONE_SITTING = timedelta(days=1)
 _STOPS = (Verdict.GO, Verdict.NO_GO, Verdict.STOP_FOR_SAFETY)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What the committee says of one subtrial or dose, as it was typed."""
+
+    subtrial: str
+    decision: str
+    dose: str | None = None
+    advice: str | None = None
+    supersede: bool = False
 
 
 def decide(
@@ -47,42 +59,54 @@ def decide(
     """
     require(trial, Right.DECIDE)
     with refusals_recorded(trial, "decide"), writing(trial) as log:
-        reason = required_reason(reason)
-        verdict = chosen(Verdict, decision, "decision")
-        name = required_subtrial(log.protocol(), subtrial)
-        if not log.look_summaries():
-            raise refusal("decide", f"a decision answers a look, and there is none yet. Run {command('look')} first.")
-        answered = log.completed_look(_default_look(log, name, verdict) if look is None else look)
-        if look is None:
-            _require_seen(log, answered)
-        if name not in log.protocol(answered.look.protocol_version).ids:
-            raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
-        doses = _doses_meant(log, name, dose, stopped_too=supersede)
-        earlier = log.stopped(dose=doses[0]).get(name)
-        if earlier and not supersede and verdict is not Verdict.MODIFY:
-            raise refusal(
-                comparison_name(name, doses[0]),
-                f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
-            )
-        if look is None and verdict in _STOPS:
-            _require_own_look(log, name, answered)
-        meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
-        advice = " ".join((advice or "").split())
-        for one in doses:
-            log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice, dose=one)
-        patients = present_patients(log, log.now)
-        record_due_look(log, patients)
-        queries = after_final_look(log, patients)
+        warnings = record_decision(log, Answer(subtrial, decision, dose, advice, supersede), reason, look, met_on)
+        warnings = after_decisions(log) + warnings
     work = finish_work(trial)
-    work.warnings += [query.message for query in queries]
+    work.warnings += warnings
+    return work
+
+
+def record_decision(log: Writer, answer: Answer, reason: str, look: int | None, met_on: date | str | None) -> list[str]:
+    """Returns warnings."""
+    reason = required_reason(reason)
+    verdict = chosen(Verdict, answer.decision, "decision")
+    name = required_subtrial(log.protocol(), answer.subtrial)
+    if not log.look_summaries():
+        raise refusal("decide", f"a decision answers a look, and there is none yet. Run {command('look')} first.")
+    answered = log.completed_look(_default_look(log, name, verdict) if look is None else look)
+    if look is None:
+        _require_seen(log, answered)
+    if name not in log.protocol(answered.look.protocol_version).ids:
+        raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
+    doses = _doses_meant(log, name, answer.dose, stopped_too=answer.supersede)
+    earlier = log.stopped(dose=doses[0]).get(name)
+    if earlier and not answer.supersede and verdict is not Verdict.MODIFY:
+        raise refusal(
+            comparison_name(name, doses[0]),
+            f"was already stopped after look {earlier.look}. If that was a mistake, add {option('supersede')}.",
+        )
+    if look is None and verdict in _STOPS:
+        _require_own_look(log, name, answered)
+    meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
+    advice = " ".join((answer.advice or "").split())
+    for dose in doses:
+        log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice, dose=dose)
+    warnings = []
     if verdict is Verdict.MODIFY and not advice:
-        work.warnings.append(
+        warnings.append(
             f"Without {option('advice')}, the letter does not say what to modify. It says that the chair will write "
             "separately."
         )
-    if verdict is Verdict.MODIFY and earlier and supersede:
-        work.warnings.append(f"{name} is still stopped: a decision to modify replaces no other.")
-    return work
+    if verdict is Verdict.MODIFY and earlier and answer.supersede:
+        warnings.append(f"{name} is still stopped: a decision to modify replaces no other.")
+    return warnings
+
+
+def after_decisions(log: Writer) -> list[str]:
+    """A stop can bring on a look, and undoing one can reopen the trial. Returns warnings."""
+    patients = present_patients(log, log.now)
+    record_due_look(log, patients)
+    return [query.message for query in after_final_look(log, patients)]
 
 
 def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, stopped_too: bool) -> Sequence[str | None]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
 
-from monitor.access.handle import Trial, require, writing
+from monitor.access.handle import Trial, may, require, writing
 from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded
 from monitor.common.files import PathLike
@@ -36,7 +36,7 @@ def load(
     if closed:
         require(trial, Right.READ_CLOSED)
     sources = file_sources(files)
-    request = Request((reason or "").strip(), dry_run, closed)
+    request = Request((reason or "").strip(), dry_run, closed, with_arms=may(trial, Right.SUPPLY_ARMS))
     names = [source.name for source in sources]
     refusal_content: dict[str, object] = {"files": names}
     if closed:

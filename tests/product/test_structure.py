@@ -99,5 +99,8 @@ def test_every_use_case_checks_a_right_before_anything_else(bench, use_case, arg
 
 def test_the_trail_records_the_principal(bench):
     bench.init()
-    monitor.load(acting_as(bench.trial, Principal("Sam", frozenset({Right.RECORD_DATA}))), bench.csv(patients()[:1]))
+    monitor.load(
+        acting_as(bench.trial, Principal("Sam", frozenset({Right.RECORD_DATA, Right.SUPPLY_ARMS}))),
+        bench.csv(patients()[:1]),
+    )
     assert [event.actor for event in bench.events("load")] == ["Sam"]

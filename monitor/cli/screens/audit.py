@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING
 
 from monitor.cli.terminal import say
@@ -14,13 +13,10 @@ if TYPE_CHECKING:
 
 
 def print_audit_events(events: list[AuditEvent]) -> None:
+    from monitor.reports.trail import in_words
+
     for event in events:
-        details = event.details | json.loads(event.closed or "{}")
-        said = ", ".join(
-            f"{key}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
-            for key, value in details.items()
-            if key not in ("format", "salt", "rows") and value != []
-        )
+        said = in_words(event)
         reason = f" Reason: {event.reason}" if event.reason else ""
         say(f"{event.number:>4}  {event.at[:19]}Z  {event.hash[:12]}  {event.actor}  {event.kind}: {said}.{reason}")
 

@@ -1,0 +1,78 @@
+"""Recording all of a meeting's decisions together, so that they give one letter and bring on at most one look."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+
+from monitor.access.handle import Trial, now, reading, require, writing
+from monitor.access.principal import Right
+from monitor.access.refusals import refusals_recorded
+from monitor.common.errors import MonitorError, refusal
+from monitor.protocol.comparisons import Comparison, comparisons_of
+from monitor.result_types.trail import Decision
+from monitor.service.publishing import issue_letter
+from monitor.service.signatures import Documents, Kind
+from monitor.store.reader import Reader
+from monitor.trial.decide import Answer, after_decisions, record_decision
+from monitor.trial.documents import not_available
+
+
+@dataclass(frozen=True)
+class Item:
+    """`standing` is the decision in force, and `judged` says whether the look was for this subtrial."""
+
+    comparison: Comparison
+    standing: Decision | None
+    judged: bool
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """`decisions` counts those on record. `later_look` is the latest look, where that is not this one."""
+
+    items: list[Item]
+    decisions: int
+    today: date
+    later_look: int | None
+
+
+def _require_released(log: Reader, look: int) -> None:
+    if Documents(log).latest(Kind.CLOSED, look, signed=True) is None:
+        raise not_available(Kind.CLOSED.subject(look))
+
+
+def agenda(trial: Trial, look: int) -> Agenda:
+    require(trial, Right.DECIDE)
+    with reading(trial) as log:
+        _require_released(log, look)
+        held = log.completed_look(look).look
+        present = log.protocol(held.protocol_version).ids
+        in_force = {dose: log.in_force(dose=dose) for dose in log.protocol().doses}
+        items = [
+            Item(one, in_force[one.dose].get(one.subtrial), held.for_whole_trial or one.subtrial in held.own_thresholds)
+            for one in comparisons_of(log.protocol())
+            if one.subtrial in present
+        ]
+        latest = len(log.look_summaries())
+        return Agenda(items, len(log.decisions()), log.protocol().day_of(now(trial)), latest if latest > look else None)
+
+
+def record_meeting(
+    trial: Trial, look: int, answers: Sequence[Answer], *, reason: str, met_on: str, decisions_seen: int
+) -> list[str]:
+    """All or none. `decisions_seen` is the agenda's count, so that a form sent twice counts once. Returns warnings."""
+    require(trial, Right.DECIDE)
+    with refusals_recorded(trial, "decide"), writing(trial) as log:
+        _require_released(log, look)
+        if len(log.decisions()) != decisions_seen:
+            raise refusal(
+                "Not recorded", "decisions have been recorded since this form was opened. Check what now stands."
+            )
+        if not answers:
+            raise refusal("Not recorded", "no recommendation is chosen. Choose at least one.")
+        warnings = [text for answer in answers for text in record_decision(log, answer, reason, look, met_on)]
+        warnings += after_decisions(log)
+    with suppress(MonitorError, OSError):  # The letter then stays owed, and the next round writes it.
+        issue_letter(trial)
+    return warnings

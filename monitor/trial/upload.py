@@ -1,0 +1,64 @@
+"""Uploading files: first a preview that changes no record, and then a confirmation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PureWindowsPath
+
+from monitor.access.handle import Trial, may, reading, require
+from monitor.access.principal import Right
+from monitor.access.refusals import refusals_recorded, required_reason
+from monitor.common.errors import refusal
+from monitor.common.labels import printable
+from monitor.intake.sources import Source
+from monitor.service.loading import NeedsReason, Reconciliation, Request, record_exports
+
+_LONGEST_NAME = 150
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    content: bytes = field(repr=False)
+
+    @property
+    def source(self) -> Source:
+        # A browser may send a whole path, and a Windows one too.
+        name = printable(PureWindowsPath(self.name).name)[-_LONGEST_NAME:]
+        return Source(name, name, lambda: self.content)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What the files would do, as the trial stood at event `position`."""
+
+    files: Sequence[Upload]
+    reason: str
+    needs_reason: bool
+    position: int
+    found: Reconciliation
+
+
+def preview_upload(trial: Trial, files: Sequence[Upload], reason: str = "") -> Preview:
+    require(trial, Right.RECORD_DATA)
+    if not files:
+        raise refusal("Files", "none was chosen. Choose at least one.")
+    with reading(trial) as log:
+        position = log.head()[0]
+    sources = [file.source for file in files]
+    request = Request(reason.strip(), dry_run=True, with_arms=may(trial, Right.SUPPLY_ARMS))
+    with refusals_recorded(trial, "upload", request.reason, files=[source.name for source in sources]):
+        try:
+            return Preview(files, request.reason, False, position, record_exports(trial, sources, request))
+        except NeedsReason:
+            found = record_exports(trial, sources, replace(request, reason="A preview of corrections"))
+            return Preview(files, "", True, position, found)
+
+
+def confirm_upload(trial: Trial, preview: Preview, reason: str = "") -> Reconciliation:
+    """It is refused if any record has changed since the preview, which would then no longer be true."""
+    require(trial, Right.RECORD_DATA)
+    sources = [file.source for file in preview.files]
+    with refusals_recorded(trial, "upload", reason, files=[source.name for source in sources]):
+        reason = required_reason(reason) if preview.needs_reason else preview.reason
+        request = Request(reason, with_arms=may(trial, Right.SUPPLY_ARMS), previewed_at=preview.position)
+        return record_exports(trial, sources, request)

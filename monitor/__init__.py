@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from monitor.trial.demo import demo
     from monitor.trial.history import history
     from monitor.trial.init import init
+    from monitor.trial.key import make_key, take_over
     from monitor.trial.load import load
     from monitor.trial.look import look
     from monitor.trial.protocol import protocol_text
@@ -51,6 +52,7 @@ _HOMES = {
     "trial.demo": "demo",
     "trial.history": "history",
     "trial.init": "init",
+    "trial.key": "make_key take_over",
     "trial.load": "load",
     "trial.look": "look",
     "trial.protocol": "protocol_text",
@@ -72,48 +74,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "MonitorError",
-    "NotComputable",
-    "Problem",
-    "Refused",
-    "Service",
-    "Trial",
-    "Unavailable",
-    "VerificationFailed",
-    "add_user",
-    "amend",
-    "analyse",
-    "as_json",
-    "audit_events",
-    "audit_export",
-    "audit_verify",
-    "backup",
-    "calibrate",
-    "decide",
-    "demo",
-    "disable_user",
-    "history",
-    "init",
-    "list_users",
-    "load",
-    "look",
-    "protocol_text",
-    "pull",
-    "read_protocol",
-    "report",
-    "reproduce",
-    "reset_user",
-    "restore",
-    "results",
-    "retract",
-    "run_once",
-    "selfcheck",
-    "simulate",
-    "size",
-    "status",
-    "template",
-    "upgrade",
-    "withdraw",
+    "MonitorError", "NotComputable", "Problem", "Refused", "Service", "Trial", "Unavailable", "VerificationFailed",
+    "add_user", "amend", "analyse", "as_json", "audit_events", "audit_export", "audit_verify", "backup", "calibrate",
+    "decide", "demo", "disable_user", "history", "init", "list_users", "load", "look", "make_key", "protocol_text",
+    "pull", "read_protocol", "report", "reproduce", "reset_user", "restore", "results", "retract", "run_once",
+    "selfcheck", "simulate", "size", "status", "take_over", "template", "upgrade", "withdraw",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -13,6 +13,7 @@ from monitor.common.errors import Forbidden, Problem
 from monitor.common.files import PathLike
 from monitor.store.database import Database
 from monitor.store.reader import Reader
+from monitor.store.seals import key_in_use
 from monitor.store.writer import Writer
 
 
@@ -35,6 +36,7 @@ class Trial:
         self._database = Database(database or os.environ.get("BASKET_MONITOR_DATABASE") or self.folder / "trial.db")
         self._principal = operator(actor or os.environ.get("BASKET_MONITOR_ACTOR"))
         self._clock = clock or (lambda: datetime.now(UTC))
+        self._signing_key: Callable[[], Path | None] = key_in_use
 
 
 def acting_as(trial: Trial, principal: Principal) -> Trial:
@@ -67,8 +69,20 @@ def now(trial: Trial) -> datetime:
     return trial._clock().astimezone(UTC)
 
 
+def signing_with(trial: Trial, key: Path | None) -> Trial:
+    """The same trial, with this key or with none, whatever the environment names."""
+    signed = copy.copy(trial)
+    signed._signing_key = lambda: key
+    return signed
+
+
+def signing_key_of(trial: Trial) -> Path | None:
+    return trial._signing_key()
+
+
 def writer_on(trial: Trial, connection: Any) -> Writer:
-    return Writer(connection, trial._principal.name, now(trial))
+    """`connection` must be that of a `Database.transaction`, whose commit seals what was appended."""
+    return Writer(connection, trial._principal.name, now(trial), signing_key_of(trial))
 
 
 @contextmanager

@@ -63,6 +63,10 @@ def verify(
     anchor: Annotated[
         str | None, Option("--anchor", metavar="HASH", help="An earlier head, which must still be there.")
     ] = None,
+    public_key: Annotated[
+        list[Path] | None,
+        Option("--public-key", metavar="FILE.pub", help="Check the signatures too. Repeat for each key.", readable=False),
+    ] = None,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -71,7 +75,9 @@ def verify(
 
     Example: basket-monitor audit verify --anchor 3f1c9a0b77de
     """
-    found = monitor.audit_verify(monitor.Trial(trial, database=database), anchor=anchor)
+    found = monitor.audit_verify(monitor.Trial(trial, database=database), anchor=anchor, public_key=public_key or None)
     for notice in found.notices:
         warn(f"WARNING: {notice}")
     show(found, as_json, print_verification, exit_code=0 if found.ok else UNVERIFIED)
+    if found.ok and found.signed_from and not as_json:
+        say(f"Every transaction from event {found.signed_from} on is signed.")

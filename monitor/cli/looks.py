@@ -5,6 +5,7 @@ Here: run, look, results, report, decide, reproduce and analyse.
 
 import logging
 import signal
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
@@ -82,6 +83,10 @@ def results(number: LookNumber = None, trial: Folder = HERE, database: Url = Non
 def report(
     number: LookNumber = None,
     pdf: Annotated[bool, Option("--pdf", help="Also write each report as a PDF.")] = False,
+    password_file: Annotated[
+        Path | None,
+        Option("--password-file", metavar="FILE", help="Encrypt the PDFs with the password in it.", readable=False),
+    ] = None,
     trial: Folder = HERE,
     database: Url = None,
     as_json: Json = False,
@@ -90,7 +95,8 @@ def report(
 
     Example: basket-monitor report 2
     """
-    show(monitor.report(monitor.Trial(trial, database=database), number, pdf=pdf), as_json, print_reports)
+    where = monitor.Trial(trial, database=database)
+    show(monitor.report(where, number, pdf=pdf, password_file=password_file), as_json, print_reports)
 
 
 def decide(

@@ -3,16 +3,18 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect
+from sqlalchemy import Connection, Engine, NullPool, StaticPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.errors import refusal
 from monitor.common.phrasing import command, option
 from monitor.store import postgresql, tables
 from monitor.store.failures import POSTGRESQL, explained
+
+_AROUND_COMMIT = "around_commit"
 
 
 def _lock_timeout() -> float:
@@ -47,12 +49,13 @@ class Database:
         """A reader sees one snapshot. Writers take their lock first and go one at a time, so the chain cannot fork."""
         try:
             with self._engine.connect() as connection:
-                if self.file:
+                if connection.dialect.name == "sqlite":
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
                 else:
                     postgresql.begin(connection, write=write, lock_seconds=self._timeout)
                 yield connection
-                connection.commit()
+                with connection.info.pop(_AROUND_COMMIT, nullcontext()):
+                    connection.commit()
         except DBAPIError as error:
             # The driver's own words are dropped: they can quote a password or a patient's values.
             raise explained(error) from None
@@ -62,7 +65,7 @@ class Database:
         if self.file and not self.file.exists():
             return None
         with self.transaction(write=False) as connection:
-            if expected and not self.file:
+            if expected and connection.dialect.name == "postgresql":
                 postgresql.require_trial_on_search_path(connection)
             return revision_of(connection)
 
@@ -80,6 +83,38 @@ class Database:
     def require_current(self) -> None:
         if self.require_trial() != tables.REVISION:
             raise refusal(self.name, f"was written by an older release. Run {command('upgrade')}.")
+
+
+class MemoryDatabase(Database):
+    """SQLite on one open connection, for what must never be on disk unencrypted. `in_memory` makes one."""
+
+    def __init__(self, name: str, connection: sqlite3.Connection) -> None:
+        self.file = None
+        self.name = name
+        self._connection = connection
+        self._engine = create_engine("sqlite://", creator=lambda: connection, poolclass=StaticPool, hide_parameters=True)
+
+    def as_file(self) -> bytes:
+        return self._connection.serialize()
+
+
+@contextmanager
+def in_memory(name: str, content: bytes = b"") -> Iterator[MemoryDatabase]:
+    """`content` is that of a database file, and `name` is for messages."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
+        connection.executescript("PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY;")
+        if content:
+            connection.deserialize(content)
+        yield MemoryDatabase(name, connection)
+
+
+def around_commit(connection: Connection, wrapper: AbstractContextManager[None]) -> None:
+    """`wrapper` is entered as the transaction's last step, and left after the commit. A rollback never enters it."""
+    connection.info[_AROUND_COMMIT] = wrapper
+
+
+def commit_is_wrapped(connection: Connection) -> bool:
+    return _AROUND_COMMIT in connection.info
 
 
 def revision_of(connection: Connection) -> str | None:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, MetaData, inspect, select
 
 from monitor.common.errors import refusal
 from monitor.common.files import OWNER_ONLY, shipped
+from monitor.store import tables
 from monitor.store.database import Database
 from monitor.store.postgresql import require_whole_encoding
 
@@ -35,18 +36,27 @@ def creating(database: Database, revision: str = "head") -> Iterator[Connection]
             raise refusal(database.name, "already holds a trial or other tables. Choose an empty folder or database.")
         if database.file:
             database.file.chmod(OWNER_ONLY)
-        else:
+        elif connection.dialect.name == "postgresql":
             require_whole_encoding(connection)
         migrate(connection, revision)
         yield connection
 
 
-def copy_rows(source: Connection, target: Connection) -> None:
-    """Between two databases at one revision, whichever that is."""
+def copy_rows(source: Connection, target: Connection, *, secrets: bool = False) -> None:
+    """Between two databases at one revision, whichever that is.
+
+    `secrets` adds what people need to log in again. Logins and invitations under way are never copied.
+    """
+    left_out = {"alembic_version"}
+    if not secrets:
+        left_out.update(table.name for table in tables.SECRET)
     schema = MetaData()
     schema.reflect(target)
     for table in schema.sorted_tables:
-        if table.name != "alembic_version":
-            rows = source.execute(select(table).order_by(table.c.id).execution_options(yield_per=5000))
-            for batch in rows.mappings().partitions():
-                target.execute(table.insert(), [dict(row) for row in batch])
+        if table.name in left_out:
+            continue
+        query = select(table).order_by(table.c.id)
+        if table.name == tables.tokens.name:
+            query = query.where(table.c.purpose == "recovery")
+        for batch in source.execute(query.execution_options(yield_per=5000)).mappings().partitions():
+            target.execute(table.insert(), [dict(row) for row in batch])

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_json
@@ -17,6 +18,7 @@ from monitor.result_types.looks import Look
 from monitor.store import tables
 from monitor.store.chain import FORMAT, canonical, event_hash, row_checksum, rows_digest, sha256
 from monitor.store.reader import Reader
+from monitor.store.seals import seal_on_commit
 
 Content = Mapping[str, Any]
 
@@ -24,10 +26,18 @@ Content = Mapping[str, Any]
 class Writer(Reader):
     """A write transaction. An event's `content` is shown to blinded people; its `closed` part is not."""
 
-    def __init__(self, connection: Connection, actor: str, now: datetime) -> None:
+    def __init__(self, connection: Connection, actor: str, now: datetime, key: Path | None) -> None:
         super().__init__(connection)
         self._actor = actor
+        self._key = key
+        self._may_append = False
         self.now = now
+
+    def require_key(self) -> None:
+        """Refuse now what `append` would refuse, for a caller that changes a file before it records that."""
+        if not self._may_append:
+            seal_on_commit(self.connection, self._key)
+            self._may_append = True
 
     def append(
         self,
@@ -39,6 +49,7 @@ class Writer(Reader):
         table: Table | None = None,
         rows: Iterable[Sequence[Any]] = (),
     ) -> int:
+        self.require_key()
         last, previous = self.head()
         number = last + 1
         stored = list[tuple[Any, ...]]()

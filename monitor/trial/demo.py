@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dateutil.relativedelta import relativedelta
 
-from monitor.access.handle import Trial
+from monitor.access.handle import Trial, signing_with
 from monitor.common.errors import MonitorError, refusal
 from monitor.common.files import PathLike, shipped
 from monitor.design.invented_trial import invent_patients, write_exports
@@ -67,12 +67,13 @@ class _DemoRun:
         self.today = _FIRST_DAY
         self.looks: list[Reports] = []
         self._folder = folder
-        self._trial = Trial(
+        trial = Trial(
             folder,
             database=f"sqlite:///{folder / 'trial.db'}",
             actor="demo",
             clock=lambda: datetime.combine(self.today, time(9), UTC),
         )
+        self._trial = signing_with(trial, None)  # A key serves one trial, and the environment's is a real one's.
 
     def start(self, protocol_name: str) -> Protocol:
         source = shipped("templates") / protocol_name

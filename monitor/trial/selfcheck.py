@@ -12,7 +12,7 @@ from sqlite3 import IntegrityError, connect
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from monitor.access.handle import Trial
+from monitor.access.handle import Trial, signing_with
 from monitor.common.errors import describe_failure
 from monitor.common.files import PathLike, require_writable, write_whole
 from monitor.endpoints.kinds import kind_of
@@ -74,7 +74,7 @@ def selfcheck(out: PathLike | None = None) -> SelfCheck:
     require_writable(path)
     checks = [_check(f"{case.name} matches its reference", partial(_case, case)) for case in sorted(CASES.iterdir())]
     with TemporaryDirectory() as scratch:
-        trial = Trial(scratch, database=f"sqlite:///{scratch}/trial.db")
+        trial = signing_with(Trial(scratch, database=f"sqlite:///{scratch}/trial.db"), None)
         checks.append(_check("a scratch trial runs, verifies and reproduces", partial(_scratch_trial, trial)))
         checks.append(_check("changes are refused, and found if forced", partial(_tampering, trial)))
     found = SelfCheck(all(c.ok for c in checks), at, platform.platform(), software_versions(), tuple(checks), str(path))

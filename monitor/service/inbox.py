@@ -19,6 +19,7 @@ from monitor.common.files import typed_text
 from monitor.common.labels import printable, tidy
 from monitor.intake.sources import file_source
 from monitor.service.loading import Reconciliation, Request, record_exports
+from monitor.store.seals import KeyRefused
 
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 _REASON = ".reason.txt"
@@ -70,6 +71,8 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
                 continue
             try:
                 loaded = _load(trial, path, reason)
+            except KeyRefused:
+                raise  # The file is not at fault, so it waits.
             except Refused as refused:
                 if _signature(path) == signature:
                     filed = _free_name(trial.folder / REFUSED, path)

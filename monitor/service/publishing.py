@@ -180,6 +180,7 @@ class _ReportFolders:
                 self._add(f"index {audience}", path, text)
 
     def _add(self, subject: str, path: str, text: str) -> None:
+        self._log.require_key()
         write_in_folder(self._trial.folder, path, text)
         self.added.append((subject, path, text))
         self._issued.append(IssuedPage(0, subject, path, sha256(text)))

@@ -13,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from monitor.common.errors import Problem, Refused, describe_failure, refusal
+from monitor.common.errors import Problem, Refused, describe_failure
 from monitor.common.labels import quoted
 from monitor.common.phrasing import command, option
 from monitor.store.chain import canonical
@@ -26,6 +26,10 @@ VARIABLE = "BASKET_MONITOR_SIGNING_KEY"
 _SHOWN_DIGITS = 16
 
 _log = logging.getLogger(__name__)
+
+
+class KeyRefused(Refused):
+    """The key is at fault, and not the input, which can be given again."""
 
 
 def key_in_use() -> Path | None:
@@ -54,7 +58,8 @@ def _last_seal(connection: Connection) -> Row[Any] | None:
 
 
 def _hash_of(connection: Connection, event: int) -> str | None:
-    return connection.scalar(select(events.c.hash).where(events.c.id == event))
+    found: str | None = connection.scalar(select(events.c.hash).where(events.c.id == event))
+    return found
 
 
 def _message(trial: str | None, number: int, first: int, last: int, head: str) -> bytes:
@@ -78,10 +83,15 @@ def seal_on_commit(connection: Connection, key_file: Path | None, *, taking_over
     """Call before appending an event. Refuses unless this key, or no key, may continue the trail."""
     if commit_is_wrapped(connection):
         return
-    key = SigningKey(key_file) if key_file else None
-    if not taking_over and (obstacle := obstacle_to_signing(connection, key)):
+    try:
+        key = SigningKey(key_file) if key_file else None
+        obstacle = None if taking_over else obstacle_to_signing(connection, key)
+    except Refused as refused:
+        raise KeyRefused(refused.problems) from None
+    if obstacle:
         take_over = command("key", "NEW", option("take_over"), option("reason"), "WHY")
-        raise refusal(key_file or VARIABLE, f"{obstacle} To go on under a new key, on the record, run {take_over}.")
+        advice = f"To go on under a new key, on the record, run {take_over}."
+        raise KeyRefused([Problem(str(key_file or VARIABLE), f"{obstacle} {advice}")])
     if key:
         around_commit(connection, _sealing(connection, key, Reader(connection).head()[0] + 1))
 

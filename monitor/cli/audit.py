@@ -65,7 +65,9 @@ def verify(
     ] = None,
     public_key: Annotated[
         list[Path] | None,
-        Option("--public-key", metavar="FILE.pub", help="Check the signatures too. Repeat for each key.", readable=False),
+        Option(
+            "--public-key", metavar="FILE.pub", help="Check the signatures too. Repeat for each key.", readable=False
+        ),
     ] = None,
     trial: Folder = HERE,
     database: Url = None,

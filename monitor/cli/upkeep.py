@@ -58,7 +58,8 @@ def backup(
     show(done, as_json, lambda _: say(f"Wrote {done.file}, up to event {done.events}. {holds}"))
 
 
-def restore(file: BackupFile,
+def restore(
+    file: BackupFile,
     identity: Annotated[
         Path | None, Option("--identity", metavar="FILE", help="The age key that opens the backup.", readable=False)
     ] = None,
@@ -66,12 +67,17 @@ def restore(file: BackupFile,
         Path | None, Option("--new-key", metavar="FILE", help="Make a key that takes over the signing.", readable=False)
     ] = None,
     reason: KeyReason = "",
-trial: Folder = HERE, database: Url = None, as_json: Json = False) -> None:
+    trial: Folder = HERE,
+    database: Url = None,
+    as_json: Json = False,
+) -> None:
     """Make a trial from a backup, in a new folder or database.
 
     Example: basket-monitor restore trial-2027-03-01.db --trial restored
     """
-    done = monitor.restore(monitor.Trial(trial, database=database), file, identity=identity, new_key=new_key, reason=reason)
+    done = monitor.restore(
+        monitor.Trial(trial, database=database), file, identity=identity, new_key=new_key, reason=reason
+    )
     for notice in done.notices:
         warn(notice)
     for path in done.set_aside:

@@ -92,7 +92,9 @@ class MemoryDatabase(Database):
         self.file = None
         self.name = name
         self._connection = connection
-        self._engine = create_engine("sqlite://", creator=lambda: connection, poolclass=StaticPool, hide_parameters=True)
+        self._engine = create_engine(
+            "sqlite://", creator=lambda: connection, poolclass=StaticPool, hide_parameters=True
+        )
 
     def as_file(self) -> bytes:
         return self._connection.serialize()

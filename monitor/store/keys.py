@@ -13,8 +13,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.common.errors import refusal, refuse_any
-from monitor.common.errors import Problem
+from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import OWNER_ONLY, read_bytes, require_writable, write_whole
 from monitor.common.limits import MEGABYTE
 from monitor.common.phrasing import command

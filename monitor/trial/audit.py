@@ -61,7 +61,9 @@ def audit_export(trial: Trial, *, format: str = "csv", closed: bool = False) -> 
     return safe_csv([*rows[:1], *(row.values() for row in rows)])
 
 
-def audit_verify(trial: Trial, *, anchor: str | None = None, public_key: PathLike | Sequence[PathLike] | None = None) -> Verification:
+def audit_verify(
+    trial: Trial, *, anchor: str | None = None, public_key: PathLike | Sequence[PathLike] | None = None
+) -> Verification:
     """Check that the chain is whole, and that the stored rows and report files are those it recorded.
 
     With `public_key`, a file or several, check also that every transaction since the first signed one is signed.
@@ -89,7 +91,14 @@ def audit_verify(trial: Trial, *, anchor: str | None = None, public_key: PathLik
         with suppress(Unavailable), writing(trial) as log:
             files = list(_file_problems(trial, log))
     notices = (f"Guards against change were removed, changed or switched off: {', '.join(guards)}.",) if guards else ()
-    return Verification(not problems and not files, events, str(head), (*problems, *files), (*notices, *seals.notices), seals.signed_from)
+    return Verification(
+        not problems and not files,
+        events,
+        str(head),
+        (*problems, *files),
+        (*notices, *seals.notices),
+        seals.signed_from,
+    )
 
 
 def _unchecked_seals(log: Reader) -> SealCheck:

@@ -13,7 +13,9 @@ from monitor.service.pdf_copies import write_pdfs
 from monitor.service.publishing import Reports, issue_reports
 
 
-def report(trial: Trial, look: int | None = None, *, pdf: bool = False, password_file: PathLike | None = None) -> Reports:
+def report(
+    trial: Trial, look: int | None = None, *, pdf: bool = False, password_file: PathLike | None = None
+) -> Reports:
     """Write a look's reports again from its stored results; by default the latest look's.
 
     Deleted files come back. Where the text now differs from an issued file, it is issued beside it as a new version.

@@ -20,9 +20,9 @@ from monitor.store import tables
 from monitor.store.database import Database, in_memory
 from monitor.store.encryption import decrypted, is_encrypted
 from monitor.store.keys import SigningKey
-from monitor.store.seals import VARIABLE, is_sealed, obstacle_to_signing
 from monitor.store.migrate import copy_rows, creating, migrate
 from monitor.store.reader import Reader
+from monitor.store.seals import VARIABLE, is_sealed, obstacle_to_signing
 from monitor.store.verify import trail_problems
 from monitor.trial.backup import Copy
 from monitor.trial.init import prepare_folder

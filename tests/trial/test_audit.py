@@ -10,7 +10,7 @@ import psycopg
 import pytest
 
 import monitor
-from monitor.store.tables import metadata
+from monitor.store.tables import APPEND_ONLY
 from tests.builders import patients
 
 
@@ -29,9 +29,11 @@ def problems(bench, **options):
     return "\n".join(map(str, found.problems))
 
 
-def test_the_database_itself_refuses_change(used):
+def test_the_database_itself_refuses_change(used, monkeypatch):
+    monkeypatch.setenv("BASKET_MONITOR_SIGNING_KEY", monitor.make_key(used.folder / "key").file)
+    monitor.audit_events(used.trial, closed=True)  # So that there is a seal to change.
     with used.sql() as connection:
-        for table in metadata.tables:
+        for table in (one.name for one in APPEND_ONLY):
             forced = (
                 f"TRUNCATE {table} CASCADE"
                 if used.database

@@ -4,6 +4,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import inspect
 
 import monitor
 from monitor.access.handle import database_of, writing
@@ -20,7 +21,9 @@ def test_models_and_migrations_are_in_step_with_guards_after_every_revision(eith
     with migrate.creating(database_of(either.trial), revisions[-1]) as connection:
         for revision in reversed(revisions):
             migrate.migrate(connection, revision)
-            assert missing_guards(connection) == []
+            made = inspect(connection).get_table_names()
+            assert [guard for guard in missing_guards(connection) if guard.partition("_no_")[0] in made] == []
+        assert missing_guards(connection) == []
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
         connection.exec_driver_sql("DROP TRIGGER looks_no_delete" + (" ON looks" if either.database else ""))
         assert missing_guards(connection) == ["looks_no_delete"]

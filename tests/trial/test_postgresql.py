@@ -265,8 +265,8 @@ def guard(definition):
         (guard("UPDATE ON records FOR EACH STATEMENT WHEN (false)"), 1),
         (guard("UPDATE OF id ON records"), 1),
         (guard("DELETE ON records"), 1),
-        ("CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'", 24),
-        ("ALTER DATABASE {database} SET session_replication_role = replica", 24),
+        ("CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END'", 27),
+        ("ALTER DATABASE {database} SET session_replication_role = replica", 27),
     ],
 )
 def test_a_guard_that_no_longer_fires_is_noticed(started, change, guards):

@@ -26,6 +26,7 @@ def with_password(pdf: bytes, password: str) -> bytes:
         advice = "Install it with: pip install 'basket-monitor[pdf]'."
         raise Unavailable(f"No PDF was written: pypdf is missing. {advice}") from None
     writer = PdfWriter(clone_from=io.BytesIO(pdf))
+    writer.pdf_header = "%PDF-1.7"  # pypdf would claim 1.3, which has no AES.
     writer.encrypt(password, algorithm="AES-256")  # Its default is RC4.
     encrypted = io.BytesIO()
     writer.write(encrypted)

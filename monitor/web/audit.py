@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from monitor.common.errors import Problem, Refused
 from monitor.reports.trail import in_words
+from monitor.store.seals import public_key_in_use
 from monitor.trial.audit import audit_events, audit_export, audit_verify
 from monitor.web.context import problems_in, theirs
 
@@ -42,11 +43,14 @@ def trail() -> ResponseReturnValue:
 def verify() -> ResponseReturnValue:
     problems: tuple[Problem, ...] = ()
     found = None
+    public_key = public_key_in_use()
     try:
-        found = audit_verify(theirs(), anchor=request.args.get("anchor") or None)
+        found = audit_verify(theirs(), anchor=request.args.get("anchor") or None, public_key=public_key)
     except Refused as refused:
         problems = problems_in(refused)
-    return render_template("verify.html", found=found, problems=problems), 400 if problems else 200
+    return render_template(
+        "verify.html", found=found, keyed=bool(public_key), problems=problems
+    ), 400 if problems else 200
 
 
 @pages.get("/audit/trail.<any(csv, jsonl):kind>")

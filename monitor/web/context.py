@@ -9,6 +9,7 @@ from flask import current_app, g, request
 from monitor.access.handle import Trial, acting_as
 from monitor.access.people import principal_of
 from monitor.common.errors import Forbidden, Problem, Refused
+from monitor.store.seals import KeyRefused
 from monitor.trial.login import Attempt, Gate
 from monitor.web.previews import Previews
 
@@ -60,7 +61,7 @@ def attempt() -> Attempt:
 
 
 def problems_in(refused: Refused) -> tuple[Problem, ...]:
-    """To show beside a form. A lack of rights is never explained."""
-    if isinstance(refused, Forbidden):
+    """To show beside a form. A lack of rights is never explained, and a key's fault is for the operator."""
+    if isinstance(refused, Forbidden | KeyRefused):
         raise refused
     return refused.problems

@@ -12,11 +12,12 @@ from urllib.parse import urlsplit
 from gunicorn.app.base import BaseApplication
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from monitor.access.handle import Trial, database_of
+from monitor.access.handle import Trial, signing_key_of, writing
 from monitor.access.site import stated_address
 from monitor.common.errors import refusal
 from monitor.common.phrasing import option
 from monitor.protocol.sources import is_loopback
+from monitor.store.seals import seal_on_commit
 from monitor.trial.login import Gate
 from monitor.web.app import create_app
 from monitor.web.work import Background
@@ -49,7 +50,8 @@ def serve(folder: Path, database: str | None, how: Listening, announce: Callable
     """Until it is sent SIGTERM or SIGINT."""
     trial = Trial(folder, database=database)
     _require_safe(how)
-    database_of(trial).require_current()
+    with writing(trial) as log:  # Without the trail's key nobody could log in, so that is refused now.
+        seal_on_commit(log.connection, signing_key_of(trial))
     hosts = _hosts(how)
     listener = _listener(how)
     port = listener.getsockname()[1]

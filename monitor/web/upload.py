@@ -36,6 +36,7 @@ def preview() -> ResponseReturnValue:
 
 @pages.post("/upload/confirm")
 def confirm() -> ResponseReturnValue:
+    require(theirs(), Right.RECORD_DATA)
     previews = portal().previews
     previewed = previews.find(g.person.name, typed("ticket"))
     if previewed is None:

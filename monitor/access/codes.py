@@ -10,7 +10,7 @@ import pyotp
 from monitor.store.secrets import Purpose, Secrets
 
 _STEP_SECONDS = 30
-_RECOVERY_CODES = 8
+RECOVERY_CODES = 8
 _RECOVERY_BYTES = 15  # 120 bits, so that a fast hash is enough
 
 
@@ -43,7 +43,7 @@ def use_code(store: Secrets, person: str, typed: str, now: datetime) -> bool:
 
 
 def new_recovery_codes(store: Secrets, person: str, now: datetime) -> list[str]:
-    codes = [base64.b32encode(secrets.token_bytes(_RECOVERY_BYTES)).decode() for _ in range(_RECOVERY_CODES)]
+    codes = [base64.b32encode(secrets.token_bytes(_RECOVERY_BYTES)).decode() for _ in range(RECOVERY_CODES)]
     for code in codes:
         store.add_token(Purpose.RECOVERY, code, person, now)
     return ["-".join(code[first : first + 4] for first in range(0, len(code), 4)) for code in codes]

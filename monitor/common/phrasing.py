@@ -14,6 +14,9 @@ class Phrasing:
     def command(self, name: str, *arguments: str) -> str:
         return "`" + " ".join(("basket-monitor", name, *arguments)) + "`"
 
+    def closed_rows(self) -> str:
+        return f"with `load {self.option('closed')}`"
+
 
 _TERMINAL = Phrasing()
 _in_use = ContextVar("phrasing", default=_TERMINAL)
@@ -26,6 +29,10 @@ def option(name: str) -> str:
 
 def command(name: str, *arguments: str) -> str:
     return _in_use.get().command(name, *arguments)
+
+
+def how_to_see_closed_rows() -> str:
+    return _in_use.get().closed_rows()
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from monitor.common.errors import Problem
-from monitor.common.phrasing import option
+from monitor.common.phrasing import how_to_see_closed_rows
 from monitor.protocol.plan import Protocol
 from monitor.protocol.views import owner_of
 
@@ -25,7 +25,7 @@ def closed_codes(protocol: Protocol) -> Mapping[str, object]:
 
 
 def who_may_see() -> str:
-    return f"Which rows is not shown, to keep the blind; someone unblinded can see them with `load {option('closed')}`."
+    return f"Which rows is not shown, to keep the blind; someone unblinded can see them {how_to_see_closed_rows()}."
 
 
 @dataclass(frozen=True)

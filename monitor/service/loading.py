@@ -70,6 +70,7 @@ class Request:
     by_rule: bool = False
     with_arms: bool = True
     previewed_at: int | None = None
+    repeats_a_dry_run: bool = False  # whose conflicts are in the trail already
 
 
 class NeedsReason(Refused):
@@ -112,7 +113,7 @@ def record_exports(
                 request = replace(request, reason=f"Changed in {names}, and accepted by files.corrections")
             done = _reconcile(log, facts, exports, changes, findings, request, now(trial))
             done = replace(done, notices=(*doubts, *done.notices))
-    if changes.replaced_closed and (problems or request.dry_run):
+    if changes.replaced_closed and (problems or request.dry_run) and not request.repeats_a_dry_run:
         # That a guess at closed values is wrong is something learnt, and no correction is there to show it.
         with writing(trial) as log:
             content = {"files": [export.name for export in exports], "dry_run": request.dry_run}

@@ -18,6 +18,7 @@ from monitor.records.views import facts_for, unmet_needs
 from monitor.result_types.trail import Decision, in_force_for_all
 from monitor.store.reader import Reader
 
+NO_ARM = "with no arm"
 _GROSS = 8  # robust SDs from the median
 _FEWEST_VALUES = 5  # to judge an outlier by
 _MAD_TO_SD = 1.4826
@@ -176,7 +177,7 @@ def _enrolled_during(
 
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:
     yield from query_about("incomplete", "with no subtrial", (p.id for p in patients if p.subtrial is None))
-    yield from query_about("incomplete", "with no arm", (p.id for p in patients if p.arm is None))
+    yield from query_about("incomplete", NO_ARM, (p.id for p in patients if p.arm is None))
     yield from required_outcomes_lacking(protocol, facts)
     asked = list(_endpoint_queries(protocol, facts, patients, today))
     yield from asked

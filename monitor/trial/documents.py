@@ -26,12 +26,16 @@ _TO_READ_UNSIGNED = {
 
 @dataclass(frozen=True)
 class Entry:
-    """The version of a document that this person gets. It is `outdated` where a later one awaits its signature."""
+    """The version of a document that this person gets. It is `outdated` where a later one awaits its signature.
+
+    `earlier_released` says that it is unsigned, and that its readers meanwhile get an earlier one.
+    """
 
     path: str
     sha256: str
     signature: Signature | None
     outdated: bool
+    earlier_released: bool
     read: bool = False
 
 
@@ -56,16 +60,16 @@ def not_available(what: str) -> Forbidden:
     return Forbidden([Problem(what, "is not available.")])
 
 
-def _version_for(trial: Trial, documents: Documents, kind: Kind, look: int) -> Version | None:
+def _version_for(trial: Trial, documents: Documents, kind: Kind, look: int, released: bool = False) -> Version | None:
     if not may(trial, _TO_READ[kind]):
         return None
-    return documents.latest(kind, look, signed=not may(trial, _TO_READ_UNSIGNED[kind]))
+    return documents.latest(kind, look, signed=released or not may(trial, _TO_READ_UNSIGNED[kind]))
 
 
 def _entry(documents: Documents, kind: Kind, look: int, version: Version, read: bool = False) -> Entry:
-    return Entry(
-        version.page.path, version.page.sha256, version.signature, version != documents.latest(kind, look), read
-    )
+    outdated = version != documents.latest(kind, look)
+    earlier_released = not version.signature and documents.latest(kind, look, signed=True) is not None
+    return Entry(version.page.path, version.page.sha256, version.signature, outdated, earlier_released, read)
 
 
 def first_readings(log: Reader) -> dict[tuple[str, str], datetime]:
@@ -99,12 +103,14 @@ def list_documents(trial: Trial) -> list[LookEntry]:
     return entries
 
 
-def read_document(trial: Trial, kind: Kind, look: int, *, download: bool = False) -> tuple[Entry, str]:
-    """With its text, as it was issued."""
+def read_document(
+    trial: Trial, kind: Kind, look: int, *, download: bool = False, released: bool = False
+) -> tuple[Entry, str]:
+    """With its text, as it was issued. With `released`, a signer gets the version that others do."""
     require(trial, _TO_READ[kind])
     with reading(trial) as log:
         documents = Documents(log)
-        version = _version_for(trial, documents, kind, look)
+        version = _version_for(trial, documents, kind, look, released)
         if version is None:
             raise not_available(kind.subject(look))
         text = log.page_text(version.page)

@@ -60,4 +60,5 @@ def accept_invitation(trial: Trial, token: str, password: str, code: str, addres
         store.forget(person.name)
         store.set_credentials(person.name, Credentials(hashed, invitation.secret, step))
         log.append(Act.PERSON, {"step": Step.JOINED, "name": person.name})
-        return begin_login(log, person, address), new_recovery_codes(store, person.name, log.now)
+        codes = new_recovery_codes(store, person.name, log.now)
+        return begin_login(log, person, address), codes

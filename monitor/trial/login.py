@@ -25,7 +25,7 @@ BROWSER_KNOWN_FOR = timedelta(days=400)
 _NOTE_USE_EVERY = timedelta(seconds=30)  # Each note takes the write lock.
 _TOKEN_BYTES = 32
 _LONGEST_NAME = 100
-_NOT_ACCEPTED = "the name, password or code is wrong. A code works once, so wait for the next if you have just used it."
+_NOT_ACCEPTED = "what you typed does not match. A code works once, so wait for the next if you have just used it."
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Attempt:
 class Login:
     token: str = field(repr=False)
     browser: str = field(repr=False)
+    recovery_codes_left: int
 
 
 class Gate:
@@ -113,12 +114,13 @@ def begin_login(log: Writer, person: Person, address: str) -> Login:
     store = Secrets(log.connection)
     store.end_older(Purpose.LOGIN, log.now - LONGEST_LOGIN)
     store.end_older(Purpose.BROWSER, log.now - BROWSER_KNOWN_FOR)
-    login = Login(secrets.token_urlsafe(_TOKEN_BYTES), secrets.token_urlsafe(_TOKEN_BYTES))
+    left = store.count(Purpose.RECOVERY, person.name)
+    login = Login(secrets.token_urlsafe(_TOKEN_BYTES), secrets.token_urlsafe(_TOKEN_BYTES), left)
     store.add_token(Purpose.LOGIN, login.token, person.name, log.now)
     store.add_token(Purpose.BROWSER, login.browser, person.name, log.now)
     log.append(
         Act.LOGIN,
-        {"name": person.name, "address": address, "recovery_codes_left": store.count(Purpose.RECOVERY, person.name)},
+        {"name": person.name, "address": address, "recovery_codes_left": left},
     )
     return login
 

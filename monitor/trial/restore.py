@@ -105,7 +105,12 @@ def _require_key_can_go_on(trial: Trial, saved: Reader) -> None:
 
 
 def _login_notices(saved: Reader) -> Iterator[str]:
-    if saved.events(Act.PERSON) and not saved.connection.execute(select(tables.credentials.c.id)).first():
+    if names := sorted(saved.connection.scalars(select(tables.credentials.c.person))):
+        yield (
+            f"These can log in as they could at the backup: {', '.join(names)}. Before serving the portal, repeat "
+            f"every {command('user disable')} and {command('user reset')} made since."
+        )
+    elif saved.events(Act.PERSON):
         yield (
             "This trial has people, but the backup holds no passwords or second factors; only an encrypted one does. "
             f"Each person needs {command('user reset', 'NAME')} before they can log in."

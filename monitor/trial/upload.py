@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 
-from monitor.access.handle import Trial, may, reading, require
+from monitor.access.handle import Trial, may, require, writing
 from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded, required_reason
 from monitor.common.errors import refusal
 from monitor.common.labels import printable
 from monitor.intake.sources import Source
+from monitor.protocol.vocabulary import Act
 from monitor.service.loading import NeedsReason, Reconciliation, Request, record_exports
 
 _LONGEST_NAME = 150
@@ -42,23 +43,29 @@ def preview_upload(trial: Trial, files: Sequence[Upload], reason: str = "") -> P
     require(trial, Right.RECORD_DATA)
     if not files:
         raise refusal("Files", "none was chosen. Choose at least one.")
-    with reading(trial) as log:
-        position = log.head()[0]
     sources = [file.source for file in files]
-    request = Request(reason.strip(), dry_run=True, with_arms=may(trial, Right.SUPPLY_ARMS))
-    with refusals_recorded(trial, "upload", request.reason, files=[source.name for source in sources]):
+    names = [source.name for source in sources]
+    request = replace(_request(trial, reason.strip()), dry_run=True)
+    # A preview tells whether a file agrees with the record, so even one that is never confirmed is in the trail.
+    with writing(trial) as log:
+        position = log.append(Act.VIEWING, {"what": "a preview of an upload", "files": names})
+    with refusals_recorded(trial, "upload", request.reason, files=names, problems=None):
         try:
             return Preview(files, request.reason, False, position, record_exports(trial, sources, request))
         except NeedsReason:
-            found = record_exports(trial, sources, replace(request, reason="A preview of corrections"))
-            return Preview(files, "", True, position, found)
+            again = replace(request, reason="A preview of corrections", repeats_a_dry_run=True)
+            return Preview(files, "", True, position, record_exports(trial, sources, again))
+
+
+def _request(trial: Trial, reason: str) -> Request:
+    return Request(reason, closed=may(trial, Right.READ_CLOSED), with_arms=may(trial, Right.SUPPLY_ARMS))
 
 
 def confirm_upload(trial: Trial, preview: Preview, reason: str = "") -> Reconciliation:
     """It is refused if any record has changed since the preview, which would then no longer be true."""
     require(trial, Right.RECORD_DATA)
     sources = [file.source for file in preview.files]
-    with refusals_recorded(trial, "upload", reason, files=[source.name for source in sources]):
+    with refusals_recorded(trial, "upload", reason, files=[source.name for source in sources], problems=None):
         reason = required_reason(reason) if preview.needs_reason else preview.reason
-        request = Request(reason, with_arms=may(trial, Right.SUPPLY_ARMS), previewed_at=preview.position)
+        request = replace(_request(trial, reason), previewed_at=preview.position)
         return record_exports(trial, sources, request)

@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pyotp
 from pydantic import TypeAdapter, ValidationError
@@ -52,7 +52,7 @@ def add_user(
             _email(email),
             Standing.AWAITING_APPROVAL,
         )
-        _require_still_blind(person, people.values())
+        _require_one_role(person, people.values(), _ever_invited(log))
         about = {"name": person.name, "role": person.role, "printed_name": person.printed_name, "email": person.email}
         log.append(Act.PERSON, {"step": Step.ADDED, **about})
         return _waiting(person) if _needs_approval(trial, person) else _invite(log, person, site)
@@ -158,10 +158,20 @@ def _email(typed: str | None) -> str | None:
         raise refusal(option("email"), f"found {quoted(typed)}. Write an address such as ada@example.org.") from None
 
 
-def _require_still_blind(new: Person, people: Iterable[Person]) -> None:
-    """Someone is known again by their printed name or their email."""
-    for old in () if is_unblinded(new.role) else people:
+def _ever_invited(log: Writer) -> set[str]:
+    return {event.details["name"] for event in log.events(Act.PERSON) if event.details["step"] == Step.INVITED}
+
+
+def _require_one_role(new: Person, people: Iterable[Person], invited: Collection[str]) -> None:
+    """Someone is known again by their printed name or their email. A role was held once its link was made."""
+    other_person = "If this is another person, tell their names and emails apart."
+    for old in people:
         same_email = new.email and old.email and new.email.lower() == old.email.lower()
-        if is_unblinded(old.role) and (same_email or label_key(new.printed_name) == label_key(old.printed_name)):
-            found = f"has been given the unblinded role of {old.role}, as {old.name}, so cannot be given a blinded one."
-            raise refusal(new.printed_name, f"{found} If this is another person, tell their names and emails apart.")
+        if not (same_email or label_key(new.printed_name) == label_key(old.printed_name)):
+            continue
+        if is_unblinded(old.role) and not is_unblinded(new.role) and old.name in invited:
+            found = f"has held the unblinded role of {old.role}, as {old.name}, so cannot be given a blinded one."
+            raise refusal(new.printed_name, f"{found} {other_person}")
+        if old.standing is not Standing.DISABLED and old.role is not new.role:
+            found = f"is already {old.role}, as {old.name}, and a person has one role. Disable that account first."
+            raise refusal(new.printed_name, f"{found} {other_person}")

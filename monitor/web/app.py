@@ -5,8 +5,9 @@ import secrets
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from urllib.parse import urlsplit
 
-from flask import Flask, Response, current_app, g, redirect, render_template, request, url_for
+from flask import Flask, Response, abort, current_app, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError, CSRFProtect
 from werkzeug.exceptions import HTTPException
@@ -38,9 +39,8 @@ _FIELDS = {
     "reason": "a reason",
     "met_on": "the meeting's date",
     "supersede": 'a tick at "Replace the stop"',
-    "final": "the final look",
+    "final": '"The final look"',
     "look": "that look's own form",
-    "closed": "on the command line",
 }
 _NOT_AVAILABLE = "There is no such page, or it is not open to your role."
 
@@ -49,7 +49,12 @@ class _FormPhrasing(Phrasing):
     def option(self, name: str) -> str:
         return _FIELDS.get(name, name.replace("_", " "))
 
+    def closed_rows(self) -> str:
+        return "by uploading the same file"
+
     def command(self, name: str, *arguments: str) -> str:
+        if name == "look":
+            return '"Ask for a look"' + (f", with {_FIELDS['final']}" if _FIELDS["final"] in arguments else "")
         return f"the operator's {super().command(name)}"
 
 
@@ -94,6 +99,10 @@ def _moment(at: datetime) -> str:
 def _admit() -> ResponseReturnValue | None:
     if isinstance(request.routing_exception, HTTPException) and request.routing_exception.code == 400:
         raise request.routing_exception  # The Host header is not ours.
+    try:
+        urlsplit(request.referrer or "")  # The check of a form would stumble over one that is no address.
+    except ValueError:
+        abort(400)
     g.exits = ExitStack()
     g.exits.enter_context(phrased_by(_FormPhrasing()))
     if getattr(current_app.view_functions.get(request.endpoint or ""), "public", False):

@@ -44,6 +44,8 @@ def verify() -> ResponseReturnValue:
     problems: tuple[Problem, ...] = ()
     found = None
     public_key = public_key_in_use()
+    if public_key and not public_key.is_file():
+        public_key = None
     try:
         found = audit_verify(theirs(), anchor=request.args.get("anchor") or None, public_key=public_key)
     except Refused as refused:

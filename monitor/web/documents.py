@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 from monitor.access.throttle import TooManyAttempts
 from monitor.common.errors import Problem, Refused
 from monitor.service.signatures import Kind
-from monitor.trial.documents import read_document
+from monitor.trial.documents import not_available, read_document
 from monitor.trial.sign import sign, to_sign
 from monitor.web.context import attempt, portal, problems_in, theirs, typed
 
@@ -36,8 +36,10 @@ def letter(number: int) -> ResponseReturnValue:
 
 
 def _served(kind: Kind, number: int) -> Response:
+    if request.method == "HEAD":  # It would pass for a reading, though nothing was sent.
+        raise not_available(kind.subject(number))
     download = "download" in request.args
-    entry, text = read_document(theirs(), kind, number, download=download)
+    entry, text = read_document(theirs(), kind, number, download=download, released="released" in request.args)
     banner = render_template("banner.html", entry=entry, signable=kind is not Kind.OPEN, download=download)
     response = Response(text.replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
     response.headers["Content-Security-Policy"] = _SANDBOX

@@ -12,6 +12,7 @@ from monitor.access.principal import Right
 from monitor.common.errors import Problem, Refused
 from monitor.common.tables import Link
 from monitor.reports.progress import accrual_table, upcoming_in_words
+from monitor.service.queries import NO_ARM
 from monitor.service.signatures import Kind
 from monitor.trial.documents import LookEntry, list_documents
 from monitor.trial.look import look
@@ -80,6 +81,8 @@ def _about_documents(looks: Sequence[LookEntry]) -> Iterator[Link]:
 def _about_data(progress: Status | None) -> Iterator[Link]:
     if progress is None:
         return
+    if may(theirs(), Right.SUPPLY_ARMS) and any(NO_ARM in query.message for query in progress.queries):
+        yield Link("Supply the arms that are missing, which the data manager may not", url_for("upload.form"))
     if progress.queries:
         yield Link(f"Data queries: {len(progress.queries):,} open", "#queries")
     if progress.upcoming or progress.queries:

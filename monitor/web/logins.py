@@ -1,13 +1,15 @@
 """The pages that need no login: logging in, taking up an invitation, and the server's own. And logging out."""
 
 import segno
-from flask import Blueprint, Response, g, make_response, redirect, render_template, request, session, url_for
+from flask import Blueprint, Response, flash, g, make_response, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
 from monitor.access import passwords
+from monitor.access.codes import RECOVERY_CODES
 from monitor.access.throttle import TooManyAttempts
 from monitor.common.errors import Forbidden, MonitorError, Problem, Refused, refusal
 from monitor.common.files import shipped
+from monitor.common.labels import counted
 from monitor.trial.invitation import accept_invitation, open_invitation
 from monitor.trial.login import BROWSER_KNOWN_FOR, Login, log_in, log_out
 from monitor.trial.overview import trial_title
@@ -37,7 +39,12 @@ def login() -> ResponseReturnValue:
         return render_template("login.html", problems=[Problem("Not accepted", str(error))]), 429, {"Retry-After": "5"}
     except Refused as refused:
         return render_template("login.html", problems=problems_in(refused)), 401
-    return _with_login(redirect(url_for("home.first_page"), 303), begun)
+    response = _with_login(redirect(url_for("home.first_page"), 303), begun)
+    if (left := begun.recovery_codes_left) < RECOVERY_CODES:
+        flash(
+            f"You have {counted(left, 'recovery code')} left. If your phone is lost, ask the administrator for a reset."
+        )
+    return response
 
 
 def _with_login(reply: ResponseReturnValue, begun: Login) -> Response:

@@ -38,7 +38,7 @@ def form(number: int) -> ResponseReturnValue:
             flash(
                 " ".join(
                     [
-                        "The recommendations are recorded. The sponsor sees nothing until you sign the letter.",
+                        "The recommendations are recorded. The sponsor gets the letter when you sign it.",
                         *dict.fromkeys(warnings),
                     ]
                 )

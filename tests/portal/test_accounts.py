@@ -190,3 +190,19 @@ def test_the_commands(site):
     assert (listed["name"], listed["role"], listed["standing"]) == ("ann", "chair", "disabled")
     refused = in_process("serve", "--host", "192.0.2.1", *options)
     assert (refused.returncode, "would cross a network unencrypted" in refused.stderr) == (3, True)
+
+
+def test_a_person_has_one_role_and_a_declined_one_was_never_held(site):
+    administrator, chair = map(site.join, ("administrator", "chair"))
+    administrator.post("/people", name="bob", printed_name="Bob", role="member")
+    chair.post("/people/decline", name="bob")
+    assert "/invitation/" in administrator.post("/people", name="bob2", printed_name="Bob", role="sponsor").text
+    assert "a person has one role" in administrator.post("/people", name="bob3", printed_name="Bob", role="member").text
+
+
+def test_a_login_by_recovery_code_says_how_many_are_left(site):
+    member = site.join("member")
+    member.log_in(code=member.recovery_codes[0])
+    assert "You have 7 recovery codes left" in member.get("/").text
+    assert [event.details["recovery_codes_left"] for event in site.bench.events("login")] == [8, 7]
+    assert member.get("/login", headers={"Referer": "https://["}).status_code == 400

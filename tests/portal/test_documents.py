@@ -205,3 +205,19 @@ def test_the_auditor_searches_and_verifies_a_signed_trail(bench, tmp_path, monke
     assert "does NOT verify" in auditor.get(f"/audit/verify?anchor={'0' * 12}").text
     monkeypatch.delenv("BASKET_MONITOR_SIGNING_KEY")
     assert auditor.log_in().status_code == 503
+
+
+def test_the_chair_is_told_that_the_sponsor_still_has_an_earlier_letter(site):
+    statistician, chair = map(site.join, ("statistician", "chair"))
+    statistician.sign("/looks/1/closed")
+    chair.meet(1, "2026-01-01", A="no-go")
+    chair.sign("/letters/1")
+    chair.meet(1, "2026-01-01", {"supersede:A": "on"}, A="continue")
+    assert "Readers still get" in chair.get("/").text
+    assert "recommends No-go" in chair.get("/letters/1?released=1").text
+
+
+def test_the_statistician_sees_which_arms_a_file_changes_and_that_is_recorded_once(site):
+    preview = site.join("statistician").post("/upload", files=[site.bench.csv([patients()[0] | {"arm": "active"}])])
+    assert "corrects the arm of patient &#34;P0-0&#34;" in preview.text
+    assert (len(site.bench.events("arm-conflict")), len(site.bench.events("viewing"))) == (1, 1)

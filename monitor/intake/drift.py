@@ -119,7 +119,9 @@ class _File:
         """
         if fields is None:
             return False
-        return self.fields ^ fields <= {"arm"} or ("outcome" in fields and fields - {"arm"} <= self.fields)
+        same_columns = (self.fields ^ fields) <= {"arm"}
+        gained_columns = "outcome" in fields and (fields - {"arm"}) <= self.fields
+        return same_columns or gained_columns
 
     def could_give(self, name: str) -> bool:
         """Never the arm: the patients whose arm is blank may be all those of one arm."""

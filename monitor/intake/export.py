@@ -106,10 +106,9 @@ def _compare_sheets(sheets: Sequence[Export]) -> None:
     for sheet in sheets:
         alike = (other.supplied for other in sheets if other.listed.isdisjoint(sheet.listed))
         for field in sorted(set[str]().union(*alike) - sheet.supplied) if sheet.listed else ():
+            # No patient is named: a sheet may be one arm's.
             found = f"one sheet has no column for {field}, though the sheets of other patients have."
-            sheet.doubts.append(
-                Doubt("sheets differ", f"{found} Check its header.", field, tuple(sorted(sheet.listed)))
-            )
+            sheet.doubts.append(Doubt("sheets differ", f"{found} Check its header."))
 
 
 def _with_implied_columns(table: Table, protocol: Protocol) -> Table:

@@ -21,14 +21,15 @@ from monitor.intake.dates import DateReader
 from monitor.intake.doubts import Doubt
 from monitor.intake.formats.sheet import Cell, Unreadable
 from monitor.intake.labelled_codes import labelled_codes
+from monitor.intake.long_files import fitted_to
 from monitor.intake.near_misses import NO, YES
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.rows import pick_rows
 from monitor.intake.table import Table
 from monitor.protocol.plan import Protocol, Secondary
 from monitor.protocol.sources import Column, Window
-from monitor.protocol.views import every_endpoint, of_endpoint, owner_of, stored_as
-from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, FOLLOW_UP, OUTCOME_FIELDS, SITE, TREATMENT_ENDED_ON
+from monitor.protocol.views import of_endpoint, owner_of
+from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, FOLLOW_UP, SITE, TREATMENT_ENDED_ON
 
 _Reader = Callable[[Cell], Any]
 _SERIOUS = {word: word in YES for word in YES + NO}
@@ -53,8 +54,7 @@ class FieldReader:
         self._adverse = adverse
         self.mapping = {field: column for field, column in mapping.items() if column.name in table.columns}
         if not adverse:
-            self._leave_out_absent_endpoints()
-            self._share_the_outcomes_rows()
+            self.mapping = fitted_to(table, self.mapping, protocol)
         self.problems: list[Problem] = []
         self.notices: list[str] = []
         self.doubts: list[Doubt] = []
@@ -69,43 +69,6 @@ class FieldReader:
         cells = set().union(*(table.columns[column.name] for column in dated))
         no_date = MissingCodes(chain(protocol.files.missing, *(column.missing for column in dated)))
         self._dates = DateReader(cells, protocol, no_date, self._sheet.serial_origin)
-
-    def _leave_out_absent_endpoints(self) -> None:
-        """In ADaM every endpoint is in a column AVAL. A file that has the rows of one is no faulty file of another."""
-        protocol = self._protocol
-        if not protocol.secondary:
-            return
-
-        def has_rows(field: str) -> bool:
-            mapped = self.mapping.get(field)
-            if mapped is None or not self.table.columns.keys() >= set(mapped.columns_read):
-                return False
-            picked = pick_rows(self.table, mapped.where, protocol)
-            return bool(picked.rows or picked.near or picked.problems)
-
-        absent = [one for one in every_endpoint(protocol) if not has_rows(stored_as(one, "outcome"))]
-        if len(absent) > len(protocol.secondary):
-            return
-        for secondary in absent:
-            own = secondary.columns if secondary else OUTCOME_FIELDS
-            outcomes = (
-                [stored_as(secondary, field) for field in own]
-                if stored_as(secondary, "outcome") in self.mapping
-                else []
-            )
-            baselines = [field for field in (secondary or protocol.endpoint).baseline_fields if not has_rows(field)]
-            for field in (*outcomes, *baselines):
-                self.mapping.pop(field, None)
-
-    def _share_the_outcomes_rows(self) -> None:
-        """In a long file, a visit's date, and the time and date of a status, are read from the outcome's own rows."""
-        outcome = self._protocol.column_of("outcome")
-        follows_up = self._protocol.endpoint.follows_up
-        if not (follows_up or (outcome.window and outcome.window.column in self.table.columns)):
-            return
-        for field in ("outcome_on", FOLLOW_UP) if follows_up else ("outcome_on",):
-            if (own := self.mapping.get(field)) and not own.where:
-                self.mapping[field] = own.model_copy(update={"where": outcome.where, "window": outcome.window})
 
     @cached_property
     def ids(self) -> list[Any]:

@@ -23,7 +23,7 @@ def differences(old: Protocol, new: Protocol) -> list[Difference]:
 def rule_changes(old: Protocol, new: Protocol) -> list[str]:
     """The keys that changed and can change a recommendation. A whole look or subtrial is named once."""
 
-    def rules(protocol: Protocol, other: Protocol) -> dict[str, Any]:
+    def compared(protocol: Protocol, other: Protocol) -> dict[str, Any]:
         kept = {code: arm for code, arm in protocol.arms.meaning_by_code.items() if code in other.arms.by_code}
         outcome = protocol.column_of("outcome").model_dump(mode="json")
         rules = protocol.rules()
@@ -32,7 +32,7 @@ def rule_changes(old: Protocol, new: Protocol) -> list[str]:
             rules[f"secondary.{secondary.id}"] = [settings, secondary.outcome.model_dump(mode="json")]
         return rules | {"arms": sorted(kept.items()), "columns": {"outcome": [*outcome.items()]}}
 
-    keys = (change.key for change in _compare(rules(old, new), rules(new, old)))
+    keys = (change.key for change in _compare(compared(old, new), compared(new, old)))
     return list(dict.fromkeys("".join(key.partition("]")[:2]) for key in keys))
 
 

@@ -60,12 +60,12 @@ class DataCut:
     supplied: frozenset[str]
     secondary: Mapping[str, tuple[Patient, ...]] = field(default_factory=dict)
 
-    def of_dose(self, dose: str | None, too_late: Collection[str] = ()) -> "DataCut":
-        """For one dose's comparisons. `too_late` are the patients who enrolled after it was dropped."""
+    def of_dose(self, dose: str | None, not_concurrent: Collection[str] = ()) -> "DataCut":
+        """For one dose's comparisons. `not_concurrent` are the patients who enrolled while it was not open."""
         if dose is None:
             return self
-        secondary = {name: patients_for(own, dose, too_late) for name, own in self.secondary.items()}
-        return replace(self, patients=patients_for(self.patients, dose, too_late), secondary=secondary)
+        secondary = {name: patients_for(own, dose, not_concurrent) for name, own in self.secondary.items()}
+        return replace(self, patients=patients_for(self.patients, dose, not_concurrent), secondary=secondary)
 
     def conduct_of(self, patient: str) -> Conduct:
         return self.conduct.get(patient) or Conduct()

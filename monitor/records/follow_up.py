@@ -1,6 +1,7 @@
 """A time to an event, as it stood on some day."""
 
 import math
+from collections.abc import Collection
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -39,9 +40,9 @@ def follow_up_of(
     return FollowUp(event, time, ended_on)
 
 
-def rounding_days(endpoint: Endpoint, time: float) -> int:
-    """How far out a date worked from a time may be: half a unit of the last decimal place that the time has."""
-    decimals = next((places for places in range(3) if round(time, places) == time), 3)
+def rounding_days(endpoint: Endpoint, times: Collection[float]) -> int:
+    """How far out a date worked from one of these times may be: half a unit of the last decimal place that any has."""
+    decimals = next((places for places in range(3) if all(round(time, places) == time for time in times)), 3)
     return 0 if endpoint.time_unit == "days" else math.ceil(endpoint.days_per_unit * 0.5 / 10**decimals)
 
 

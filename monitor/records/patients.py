@@ -62,6 +62,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
     follows_up = protocol.endpoint.follows_up
     windows = windows_of(protocol)
     change_from = protocol.endpoint.change_from
+    slack = rounding_days(protocol.endpoint, facts.distinct(FOLLOW_UP)) if follows_up else 0
     patients = []
     for patient, values in facts.patients.items():
         get = (with_visits_chosen(values, windows, day) if windows else values).get
@@ -87,20 +88,15 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         dates = (enrolled_on, outcome_on, withdrawn_on)
         dose = doses.get(get("arm", "")) if doses else None
         made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False, dose))
-        patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day) if follows_up else made)
+        patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day, slack) if follows_up else made)
     return patients
 
 
-def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, day: date | None) -> Patient:
+def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, day: date | None, slack: int) -> Patient:
     known = follow_up_of(endpoint, patient.outcome, time, patient.enrolled_on, patient.outcome_on)
     left_on = None if patient.outcome_on else patient.withdrawn_on
     # Death on the day of leaving the study is routine, and a rounded time must not put it after that day.
-    if (
-        known
-        and known.ended_on
-        and left_on
-        and 0 < (known.ended_on - left_on).days <= rounding_days(endpoint, known.time)
-    ):
+    if known and known.ended_on and left_on and 0 < (known.ended_on - left_on).days <= slack:
         known = known._replace(ended_on=left_on)
     if known:
         known = censored_at(endpoint, known, patient.enrolled_on, patient.withdrawn_on or day)

@@ -25,11 +25,13 @@ def facts_for(facts: Facts, secondary: Secondary | None) -> Facts:
     return Facts(patients, columns_seen=set(values_for(dict.fromkeys(facts.columns_seen), secondary)))
 
 
-def patients_for(patients: Iterable[Patient], dose: str | None, too_late: Collection[str] = ()) -> tuple[Patient, ...]:
-    """Other doses count as `other` arms, and so do the controls who came `too_late`, after the dose was dropped."""
+def patients_for(
+    patients: Iterable[Patient], dose: str | None, not_concurrent: Collection[str] = ()
+) -> tuple[Patient, ...]:
+    """Other doses count as `other` arms, and so do the controls who are `not_concurrent` with this one."""
 
     def outside(patient: Patient) -> bool:
-        return patient.dose not in (None, dose) or (patient.arm is Arm.CONTROL and patient.id in too_late)
+        return patient.dose not in (None, dose) or (patient.arm is Arm.CONTROL and patient.id in not_concurrent)
 
     return tuple(patient._replace(arm=Arm.OTHER) if dose and outside(patient) else patient for patient in patients)
 

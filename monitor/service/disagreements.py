@@ -51,7 +51,8 @@ class Disagreements:
         self._doubts: dict[FileKey, list[Doubt]] = {}
         self._repeated: dict[str, str] = {}
         self._filters: dict[FileKey, set[str]] = {}  # the columns of `files.where` that each file has
-        self._lost_filters: dict[FileKey, set[str]] = {}  # and those that only its earlier versions had
+        self._lost_filters: dict[FileKey, set[str]] = {}  # and those that only earlier files like it had
+        self._filters_by_layout = defaultdict[frozenset[str], set[str]](set)
 
     @classmethod
     def on_record(cls, log: Reader, position: int | None = None) -> "Disagreements":
@@ -67,8 +68,12 @@ class Disagreements:
         for file in findings.files:
             self.past.add((event, file.name), file.fields, file.follows)
             self._doubts[event, file.name] = file.doubts
-            before = (had.get(key, ()) for key in file.follows for had in (self._filters, self._lost_filters))
-            self._lost_filters[event, file.name] = set[str]().union(*before).difference(file.filters)
+            layout = frozenset(file.fields)
+            expected = self._filters_by_layout[layout]
+            for key in file.follows:
+                expected |= self._filters.get(key, set()) | self._lost_filters.get(key, set())
+            self._lost_filters[event, file.name] = expected.difference(file.filters)
+            expected.update(file.filters)
             self._filters[event, file.name] = set(file.filters)
         for resolved in findings.resolved:
             self._values.pop(Place(*resolved), None)
@@ -157,8 +162,8 @@ def _file_findings(name: str, exports: Iterable[Export], fields: list[str], foll
 
 def _disagreement(place: Place, reason: str, file: str, name_events: bool) -> str:
     if reason == RETRACTED:
-        advice = f"remove it there, or load with {option('reason')} to restore it"
-        return f"with something retracted that {file} still has. It stays out: {advice}"
+        advice = f"if the file is now right, load it with {option('reason')}; otherwise remove it there"
+        return f"with something retracted that {file} still has, or has anew. It stays out: {advice}"
     if reason == STALE:
         found = f"whom {file} censors earlier than the time on record, which stands"
         return f"{found}. If that file is not merely an old one, load it with {option('reason')}"

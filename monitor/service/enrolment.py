@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
 
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
@@ -63,25 +65,38 @@ def enrolled_after(log: Reader, protocol: Protocol, decision: Decision, patients
     }
 
 
-def enrolled_while_closed(
-    log: Reader, protocol: Protocol, dose: str, look: Look, patients: Sequence[Patient]
-) -> tuple[set[str], set[str]]:
-    """Those who enrolled while a dose was paused or stopped: the ones to leave out of its comparisons, and them all.
+class WhileHalted(NamedTuple):
+    """Those who `enrolled` while a dose was paused or stopped. It does without the controls among `not_concurrent`."""
 
-    Where patients were given the dose all the same during a pause, the controls beside them are concurrent, and stay.
-    """
-    on_dose = {patient.id for patient in patients if patient.dose == dose}
+    enrolled: set[str]
+    not_concurrent: set[str]
+
+
+def while_halted(log: Reader, protocol: Protocol, dose: str, look: Look, patients: Sequence[Patient]) -> WhileHalted:
+    """Where a dose was given all the same during a pause, the controls up to its last such patient are concurrent."""
+    found = WhileHalted(set(), set())
     dropped = log.dropped_for(look, dose)
-    left_out: set[str] = set()
-    everyone: set[str] = set()
     decisions = [one for one in log.decisions(look.position) if one.dose == dose and one.decision is not Verdict.MODIFY]
+    recorded = log.first_events(look.position) if decisions else {}
+
+    def turn(patient: Patient) -> tuple[date, int]:
+        return (patient.enrolled_on, 0) if patient.enrolled_on else (date.max, recorded.get(patient.id, 0))
+
     for place, decision in enumerate(decisions):
         if not (decision.stops or decision.pauses):
             continue
-        during = enrolled_after(log, protocol, decision, patients)
-        if following := next((one for one in decisions[place + 1 :] if one.subtrial == decision.subtrial), None):
-            during -= enrolled_after(log, protocol, following, patients)
-        everyone |= during
-        if decision == dropped.get(decision.subtrial) or during.isdisjoint(on_dose):
-            left_out |= during
-    return left_out, everyone
+        later = [one for one in decisions[place + 1 :] if one.subtrial == decision.subtrial]
+        ids = enrolled_between(log, protocol, decision, later[0] if later else None, patients)
+        during = [patient for patient in patients if patient.id in ids]
+        for_good = decision.subtrial in dropped and all(one.stops for one in (decision, *later))
+        last_dosed = None if for_good else max((turn(one) for one in during if one.dose == dose), default=None)
+        found.enrolled.update(ids)
+        found.not_concurrent.update(one.id for one in during if last_dosed is None or turn(one) > last_dosed)
+    return found
+
+
+def enrolled_between(
+    log: Reader, protocol: Protocol, first: Decision, last: Decision | None, patients: Sequence[Patient]
+) -> set[str]:
+    since = enrolled_after(log, protocol, first, patients)
+    return since - enrolled_after(log, protocol, last, patients) if last else since

@@ -1,22 +1,24 @@
 """From a data cut to results. Running a look and reproducing it both come through here."""
 
 import platform
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 
 from monitor.common.labels import counted, some_of
+from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import LookRule
-from monitor.protocol.views import of_dose, of_endpoint
+from monitor.protocol.views import of_dose, of_endpoint, share_of_arms
 from monitor.records.data_cut import DataCut, data_cut
 from monitor.records.event_forecast import EventForecast
 from monitor.records.facts import Facts
 from monitor.records.patients import accrual_of
 from monitor.result_types.analysis import Analysis, Boundary
 from monitor.result_types.looks import Look
-from monitor.service.enrolment import accrual_at, enrolled_while_closed
+from monitor.service.enrolment import WhileHalted, accrual_at, while_halted
 from monitor.store.reader import Reader
 
 _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
@@ -26,9 +28,8 @@ _PACKAGES = ("basket-monitor", "numpy", "scipy", "numba", "pymc", "sqlalchemy")
 class LookData:
     """What a look is computed from. `earlier` are the results that a spending function must allow for.
 
-    With doses, `dropped` has the subtrials in which each is stopped. `while_closed` are the patients who enrolled while
-    it was stopped or paused, and `too_late` those of them whose controls it does without. `finished` are the subtrials
-    to which nothing more will come, in any dose.
+    With doses, `dropped` has the subtrials in which each is stopped, and `halted` who enrolled while it was not open.
+    `accrual` is then the whole subtrials', over every dose.
     """
 
     protocol: Protocol
@@ -38,9 +39,18 @@ class LookData:
     earlier: Sequence[Analysis] = ()
     predicts_dropout: bool = True
     dropped: Mapping[str, Collection[str]] = field(default_factory=dict)
-    too_late: Mapping[str, Collection[str]] = field(default_factory=dict)
-    while_closed: Mapping[str, Collection[str]] = field(default_factory=dict)
-    finished: Collection[str] = ()
+    halted: Mapping[str, WhileHalted] = field(default_factory=dict)
+    accrual: Sequence[Accrual] = ()
+    places_left: Mapping[str, int] = field(default_factory=dict)  # in one dose's view: for it and its controls
+
+    @property
+    def not_concurrent(self) -> dict[str, set[str]]:
+        return {dose: one.not_concurrent for dose, one in self.halted.items()}
+
+    def _places_left(self, subtrial: Accrual) -> int:
+        open_doses = max(1, len(self.protocol.doses) - len(subtrial.dropped_doses))
+        share = share_of_arms(self.protocol, 1, of=open_doses, control=True)
+        return round(share * max(0, subtrial.size - subtrial.enrolled))
 
     def of_dose(self, dose: str | None) -> "LookData":
         if dose is None:
@@ -48,8 +58,9 @@ class LookData:
         return replace(
             self,
             protocol=of_dose(self.protocol, dose),
-            cut=self.cut.of_dose(dose, self.too_late.get(dose, ())),
+            cut=self.cut.of_dose(dose, self.not_concurrent.get(dose, ())),
             stopped=self.dropped.get(dose, ()),
+            places_left={one.id: self._places_left(one) for one in self.accrual},
             earlier=[analysis.of_dose(dose) for analysis in self.earlier],
         )
 
@@ -67,12 +78,8 @@ def data_of(log: Reader, look: Look) -> LookData:
     if not protocol.arms.doses:
         return data
     dropped = {dose: log.dropped_for(look, dose) for dose in protocol.arms.doses}
-    too_late = {}
-    while_closed = {}
-    for dose in protocol.arms.doses:
-        too_late[dose], while_closed[dose] = enrolled_while_closed(log, protocol, dose, look, cut.patients)
-    finished = {one.id for one in accrual_at(log, protocol, cut.patients, look.position) if one.finished}
-    return replace(data, dropped=dropped, too_late=too_late, while_closed=while_closed, finished=finished)
+    halted = {dose: while_halted(log, protocol, dose, look, cut.patients) for dose in protocol.arms.doses}
+    return replace(data, dropped=dropped, halted=halted, accrual=accrual_at(log, protocol, cut.patients, look.position))
 
 
 def earlier_results(log: Reader, look: Look) -> list[Analysis]:
@@ -92,8 +99,10 @@ def compute_look(look: Look, data: LookData, *, crosscheck: bool) -> Analysis:
 
 def _given_dropped_doses(data: LookData) -> Iterator[str]:
     """It is no query, since those are open and this names an arm."""
-    for dose, closed in data.while_closed.items():
-        if given := [patient.id for patient in data.cut.patients if patient.dose == dose and patient.id in closed]:
+    for dose, halted in data.halted.items():
+        if given := [
+            patient.id for patient in data.cut.patients if patient.dose == dose and patient.id in halted.enrolled
+        ]:
             patients = counted(len(given), "patient")
             yield f"{patients} enrolled on dose {dose} while it was stopped or paused: {some_of(given)}"
 
@@ -120,17 +129,19 @@ def _for_one_dose(look: Look, data: LookData, crosscheck: bool) -> Analysis:
     protocol = data.protocol
     patients = data.cut.patients
     held = tests_held(data.earlier)
-    tests = tests_at_look(protocol, look.rule, accrual_of(protocol, patients, data.stopped), held, data.finished)
+    finished = {one.id for one in data.accrual if one.finished}
+    tests = tests_at_look(protocol, look.rule, accrual_of(protocol, patients, data.stopped), held, finished)
     rule = replace(look.rule, go={name: own[-1].threshold for name, own in tests.items()})
     analysis = analyse_one_dose(protocol, data.cut, rule, data.stopped, crosscheck=crosscheck)
     # There is nothing to predict of a subtrial at its final look, or after it.
     ended = {name for name in protocol.ids if look.is_final_for(name) or name in look.complete}
-    accrual = accrual_of(protocol, patients, {*data.stopped, *ended})
+    to_come = _as_it_will_end(data)
+    accrual = accrual_of(to_come, patients, {*data.stopped, *ended})
     today = look.day or protocol.day_of(look.cut_at)
     end = EventForecast(protocol, accrual, patients, today).of_the_end() if protocol.endpoint.follows_up else None
     finals = FinalThresholds(protocol, accrual, held | tests, look.due_at, (end - today).days if end else None)
     chances = predictive_probabilities(
-        protocol, patients, data.stopped, ended, finals=finals, with_dropout=data.predicts_dropout, today=today
+        to_come, patients, data.stopped, ended, finals=finals, with_dropout=data.predicts_dropout, today=today
     )
     boundaries = {name: Boundary(*own[-1]) for name, own in tests.items()}
     subtrials = tuple(
@@ -138,6 +149,18 @@ def _for_one_dose(look: Look, data: LookData, crosscheck: bool) -> Analysis:
         for result in analysis.subtrials
     )
     return replace(analysis, subtrials=subtrials)
+
+
+def _as_it_will_end(data: LookData) -> Protocol:
+    """A dose's comparison may end short of its plan, as after a pause, since the other arms have taken its places."""
+    if not data.places_left:
+        return data.protocol
+    enrolled = Counter(patient.subtrial for patient in data.cut.patients if patient.enrolled)
+    subtrials = tuple(
+        one.model_copy(update={"size": max(1, enrolled[one.id] + data.places_left[one.id])})
+        for one in data.protocol.subtrials
+    )
+    return data.protocol.model_copy(update={"subtrials": subtrials})
 
 
 def _with_crosscheck(protocol: Protocol, cut: DataCut, analysis: Analysis) -> Analysis:

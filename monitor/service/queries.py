@@ -16,6 +16,7 @@ from monitor.records.follow_up import STALE_DAYS, disagrees_with_dates
 from monitor.records.patients import Patient, absent_fields, patients_of, stored_date
 from monitor.records.views import facts_for, unmet_needs
 from monitor.result_types.trail import Decision, in_force_for_all
+from monitor.service.enrolment import enrolled_between
 from monitor.store.reader import Reader
 
 NO_ARM = "with no arm"
@@ -51,12 +52,17 @@ def held_verdicts(protocol: Protocol, facts: Facts) -> Iterator[Query]:
         yield Query("looks held", f"{found} Load it, or amend the protocol to do without it.")
 
 
+def _with_outcome_but_no(facts: Facts, name: str) -> list[str]:
+    return [
+        one for one, values in facts.patients.items() if has_value(values, "outcome") and not has_value(values, name)
+    ]
+
+
 def required_outcomes_lacking(protocol: Protocol, facts: Facts) -> Iterator[Query]:
     """Triggers count the primary endpoint alone, so no look waits for these."""
     for secondary in protocol.required:
-        name = secondary.stored_name("outcome")
-        measured = ((patient, values) for patient, values in facts.patients.items() if has_value(values, "outcome"))
-        lacking = (patient for patient, values in measured if not has_value(values, name))
+        lacking = _with_outcome_but_no(facts, secondary.stored_name("outcome"))
+        lacking = [patient for patient in lacking if not facts.patients[patient].get("withdrawn_on")]
         yield from query_about(
             "incomplete", f"with an outcome but none for {secondary.id}, which a Go needs too", lacking
         )
@@ -76,8 +82,7 @@ def future_dates(facts: Facts, patients: Sequence[Patient], today: date) -> Iter
 
 def changes_not_computed(protocol: Protocol, facts: Facts) -> Iterator[Query]:
     if name := protocol.endpoint.change_from:
-        measured = ((patient, values) for patient, values in facts.patients.items() if has_value(values, "outcome"))
-        lacking = (patient for patient, values in measured if not has_value(values, name))
+        lacking = _with_outcome_but_no(facts, name)
         yield from query_about("incomplete", f"with no {name} to measure the change from, and so not analysed", lacking)
 
 
@@ -134,10 +139,10 @@ def enrolment_queries(
         late = (p.id for p in patients if p.subtrial == name and p.id in recorded_later)
         yield from query_about("after stop", f"first recorded in {name} after it was stopped on {day}", late)
     for pause, end in _pauses(log.decisions(position), protocol.doses):
-        recorded = log.first_events(position, after=pause.event)
-        own = (p for p in patients if p.subtrial == pause.subtrial)
-        during = (p.id for p in own if _enrolled_during(protocol, pause, end, p.enrolled_on, recorded.get(p.id)))
-        what = f"enrolled in {pause.subtrial} during the pause that began on {protocol.day_of(pause.at)}"
+        during = enrolled_between(log, protocol, pause, end, patients)
+        what = (
+            f"enrolled in {pause.subtrial} during the pause that began on {pause.met_on or protocol.day_of(pause.at)}"
+        )
         yield from query_about("during pause", what, during)
 
 
@@ -152,27 +157,6 @@ def _pauses(decisions: Sequence[Decision], doses: Sequence[str | None]) -> Itera
             yield begun.pop(decision.subtrial), decision
     for pause in begun.values():
         yield pause, None
-
-
-def _enrolled_during(
-    protocol: Protocol, pause: Decision, end: Decision | None, enrolled_on: date | None, recorded: int | None
-) -> bool:
-    """`recorded` is the event that first recorded the patient, if that came after the pause began.
-
-    Exports lag, so the date of enrolment decides. The order of the records does where there is no date, or where it
-    is the very day on which the pause began or ended.
-    """
-    first_day = protocol.day_of(pause.at)
-    if enrolled_on is not None and enrolled_on < first_day:
-        return False
-    if enrolled_on in (None, first_day) and recorded is None:
-        return False
-    if end is None:
-        return True
-    last_day = protocol.day_of(end.at)
-    if enrolled_on is None or enrolled_on == last_day:
-        return recorded is not None and recorded < end.event
-    return enrolled_on < last_day
 
 
 def patient_queries(protocol: Protocol, facts: Facts, patients: Sequence[Patient], today: date) -> Iterator[Query]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import date
 
+from monitor.protocol.accrual import closed_if_complete
 from monitor.protocol.look_identity import PastLooks, describe_count, identity_of
 from monitor.protocol.plan import Protocol
 from monitor.protocol.schedule import planned_identity
@@ -45,7 +46,11 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
 
     disagreements = Disagreements.on_record(log, position)
     accrual = accrual_at(log, protocol, data.cut.patients, position)
-    outlook = list(event_outlook(accrual, data.cut.patients, look.day or protocol.day_of(look.cut_at)))
+    outlook = list(
+        event_outlook(
+            closed_if_complete(accrual, past.complete), data.cut.patients, look.day or protocol.day_of(look.cut_at)
+        )
+    )
     unblinded = UnblindedLook(
         protocol=protocol,
         completed=completed,
@@ -61,7 +66,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         # Reading a second cut takes as long again, and without safety data there is nothing to compare.
         cut_before=data_of(log, earlier[-1].look).cut if earlier and data.cut.supplied else None,
         queries=list(map(str, (*_queries(log, look, data, disagreements), *outlook))),
-        too_late=data.too_late,
+        not_concurrent=data.not_concurrent,
     )
     upcoming = upcoming_looks(protocol, accrual, past, look.cut_at, pooled_harms(protocol, data.facts, look.today))
     blinded = BlindedLook(

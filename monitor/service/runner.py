@@ -73,7 +73,7 @@ class _Runner:
         # The list is asked for again after each job, since a look that completes then owes its reports.
         while job := self._next_job(tried):
             tried.add(job.key)
-            if not (self.back_off and self._failed_too_lately(job)):
+            if not (self.back_off and self._failed_not_concurrently(job)):
                 self._attempt(job)
 
     def _next_job(self, tried: set[str]) -> Job | None:
@@ -81,7 +81,7 @@ class _Runner:
             jobs = (job for job in owed_work(log) if not isinstance(job, PullJob))
             return next((job for job in jobs if job.key not in tried), None)
 
-    def _failed_too_lately(self, job: Job) -> bool:
+    def _failed_not_concurrently(self, job: Job) -> bool:
         if not job.failures:
             return False
         wait = min(_LONGEST_WAIT, _FIRST_WAIT * 2 ** min(len(job.failures) - 1, 20))

@@ -78,7 +78,7 @@ def record_decision(log: Writer, answer: Answer, reason: str, look: int | None, 
         _require_seen(log, answered)
     if name not in log.protocol(answered.look.protocol_version).ids:
         raise refusal(name, f"was not part of look {answered.number}. Run {command('look')} first.")
-    doses = _doses_meant(log, name, answer.dose, stopped_too=answer.supersede)
+    doses = _doses_meant(log, name, answer.dose, supersede=answer.supersede)
     earlier = log.stopped(dose=doses[0]).get(name)
     if earlier and not answer.supersede and verdict is not Verdict.MODIFY:
         raise refusal(
@@ -109,7 +109,7 @@ def after_decisions(log: Writer) -> list[str]:
     return [query.message for query in after_final_look(log, patients)]
 
 
-def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, stopped_too: bool) -> Sequence[str | None]:
+def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, supersede: bool) -> Sequence[str | None]:
     doses = log.protocol().doses
     names = list(log.protocol().arms.doses)
     if typed is None and len(doses) == 1:
@@ -120,7 +120,11 @@ def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, stopped_too: 
     if typed is None:
         raise refusal(option("dose"), f"is missing, and {subtrial} has {len(names)} doses. Give one of {choices}.")
     if label_key(typed) == EVERY_DOSE:
-        return [name for name in names if stopped_too or subtrial not in log.stopped(dose=name)] or names
+        stops = {name: stop for name in names if (stop := log.stopped(dose=name).get(subtrial))}
+        if supersede and stops:
+            advice = f"Name the one whose stop was a mistake: {', '.join(stops)}."
+            raise refusal(option("dose"), f"{EVERY_DOSE} is every dose that is open, and replaces no stop. {advice}")
+        return [name for name in names if name not in stops] or names
     if named := [name for name in names if label_key(name) == label_key(typed)]:
         return named
     raise refusal(option("dose"), f"found {quoted(typed)}, which is no dose of the protocol. Give one of {choices}.")

@@ -12,6 +12,8 @@ from sqlite3 import IntegrityError, connect
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import tomlkit
+
 from monitor.access.handle import Trial, signing_with
 from monitor.common.errors import describe_failure
 from monitor.common.files import PathLike, require_writable, write_whole
@@ -25,7 +27,7 @@ from monitor.trial.audit import audit_verify
 from monitor.trial.demo import demo
 from monitor.trial.reproduce import reproduce
 
-# Three simulated trials and two trials' published counts (docs/validation.md credits them), with
+# Four simulated trials and two trials' published counts (docs/validation.md credits them), with
 # the results of an independent implementation.
 CASES = Path(__file__).with_name("cases")
 # Probabilities, distances and weights absolutely; the rest in posterior SDs.
@@ -73,6 +75,7 @@ def selfcheck(out: PathLike | None = None) -> SelfCheck:
     path = Path(out or f"selfcheck-{at:%Y-%m-%dT%H%M%SZ}.json")
     require_writable(path)
     checks = [_check(f"{case.name} matches its reference", partial(_case, case)) for case in sorted(CASES.iterdir())]
+    checks.append(_check("a dose and a secondary endpoint match their reference", _doses_and_endpoints))
     with TemporaryDirectory() as scratch:
         trial = signing_with(Trial(scratch, database=f"sqlite:///{scratch}/trial.db"), None)
         checks.append(_check("a scratch trial runs, verifies and reproduces", partial(_scratch_trial, trial)))
@@ -113,6 +116,24 @@ def _case(folder: Path) -> Iterator[str]:
         yield from reference_misses(
             analyse(protocol, folder / expected["data"], method=method), subtrials, sampled=sampled
         )
+
+
+def _doses_and_endpoints() -> Iterator[str]:
+    """The binary case again, as one dose of two, and as a secondary endpoint. Neither may change its numbers."""
+    case = CASES / "binary"
+    expected = json.loads((case / "expected.json").read_text())["methods"]["discrepancy"]
+    document: Any = tomlkit.parse((case / "protocol.toml").read_text())
+    document["arms"]["doses"] = {"low": ["other"], "high": document["arms"].pop("treatment")}
+    document["secondary"] = [{"id": "again", "outcome": "outcome", **document["endpoint"]}]
+    patients = (case / "patients.csv").read_text()
+    patients += "".join(f"X{number},A,other,0.{number},yes\n" for number in range(5))
+    with TemporaryDirectory() as scratch:
+        protocol = Path(scratch) / "protocol.toml"
+        protocol.write_text(tomlkit.dumps(document))
+        protocol.with_suffix(".csv").write_text(patients)
+        high = analyse(protocol, protocol.with_suffix(".csv")).of_dose("high")
+    for analysis in (high, high.of_endpoint(high.secondary[0])):
+        yield from reference_misses(analysis, expected, sampled=True)
 
 
 def _scratch_trial(trial: Trial) -> Iterator[str]:

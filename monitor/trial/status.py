@@ -7,7 +7,7 @@ from monitor.access.handle import Trial, now, reading, require
 from monitor.access.principal import Right
 from monitor.common.files import PathLike
 from monitor.intake.supply import never_supplied
-from monitor.protocol.accrual import Accrual
+from monitor.protocol.accrual import Accrual, closed_if_complete
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
 from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
@@ -69,7 +69,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
             *present_safety_queries(protocol, facts, today),
             *(Query("not supplied", str(problem)) for problem in never_supplied(protocol, facts) if patients),
             *enrolment_queries(log, protocol, patients),
-            *event_outlook(accrual, patients, today),
+            *event_outlook(closed_if_complete(accrual, past.complete), patients, today),
             *patient_queries(protocol, facts, patients, today),
         )
         if queries is not None:

@@ -126,7 +126,9 @@ def _with_headers(response: Response) -> Response:
 
 
 def _explain(error: Exception) -> ResponseReturnValue:
-    code = error.code or 500 if isinstance(error, HTTPException) else 500
+    code = 500
+    if isinstance(error, HTTPException) and error.code:
+        code = error.code
     if isinstance(error, Forbidden) or code in (404, 405):
         return _page("Not available", _NOT_AVAILABLE, 404)
     if isinstance(error, CSRFError):

@@ -49,6 +49,11 @@ def expected_results(rows):
         own = column["subtrial"] == name
         data = (predictors[own], column["follow_up"][own], column["outcome"][own] == "yes")
         alone[name] = on_a_grid(*data, PRIOR_SD, [SLOPES, EFFECTS])[1]
+    return by_method(alone)
+
+
+def by_method(alone):
+    """From each subtrial's own posterior, as the chance of each of EFFECTS."""
     return {
         "discrepancy": [_borrowed(name, alone) for name in alone],
         "none": [_summary(name, chances) for name, chances in alone.items()],
@@ -82,15 +87,14 @@ def _rounded(numbers):
     return {name: round(float(value), 4) for name, value in numbers.items()}
 
 
-def main():
-    rows = list(invented_patients())
-    with (FOLDER / "patients.csv").open("w", newline="") as file:
+def write_case(folder, rows, methods):
+    with (folder / "patients.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
-    expected = {"data": "patients.csv", "methods": expected_results(rows)}
-    (FOLDER / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    (folder / "expected.json").write_text(json.dumps({"data": "patients.csv", "methods": methods}, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    patients = list(invented_patients())
+    write_case(FOLDER, patients, expected_results(patients))

@@ -94,4 +94,4 @@ def test_selfcheck_writes_a_dated_record(tmp_path):
     assert "FAIL" not in cli("selfcheck", cwd=tmp_path).stdout
     (record,) = tmp_path.glob("selfcheck-20*.json")
     found = json.loads(record.read_text())
-    assert (found["ok"], len(found["checks"]), "numpy" in found["software"]) == (True, 7, True)
+    assert (found["ok"], len(found["checks"]), "numpy" in found["software"]) == (True, 9, True)

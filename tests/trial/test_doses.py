@@ -203,6 +203,19 @@ def test_a_paused_dose_does_without_the_controls_of_its_pause(bench, obeyed, exp
     assert any("5 patients enrolled on dose low" in warning for warning in found.warnings) != obeyed
 
 
+def test_one_patient_dosed_early_in_a_pause_does_not_bring_back_all_its_controls(bench):
+    made = rows(60)
+    bench.init((60, 60), arms=DOSES, looks=[{"outcomes": 60}])
+    bench.now = bench.now.replace(year=2025, month=1, day=30)
+    bench.load(made[:60])
+    monitor.decide(bench.trial, "A", "pause", dose="low", reason="liver tests")
+    bench.now += timedelta(60)
+    bench.load([row for row in made[60:] if (row["subtrial"], row["arm"]) != ("A", "L") or row["patient"] == "A31"])
+    monitor.look(bench.trial, reason="check")
+    low = monitor.results(bench.trial).subtrials[0]
+    assert (low.n_treatment, low.n_control) == (11, 11)
+
+
 def test_a_required_endpoint_that_few_have_is_queried_and_shown_on_page_one(bench):
     bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9}])
     done = bench.load(rows()[:24] + without(["pain"], rows()[24:]))
@@ -236,7 +249,8 @@ def test_a_subtrial_stops_when_all_its_doses_have(bench):
     assert "A (low): was already stopped" in refusal_of(decide, "go", dose="LOW")
     assert decide("pause", dose="all") == (False, True, 50)
     assert decide("go", dose="high") == (True, False, 60)
-    assert decide("continue", dose="all", supersede=True) == (False, False, 60)
+    assert "Name the one whose stop was a mistake" in refusal_of(decide, "continue", dose="all", supersede=True)
+    assert decide("continue", dose="low", supersede=True) == (False, False, 50)
 
 
 def test_a_safety_rule_is_judged_for_each_dose(bench):

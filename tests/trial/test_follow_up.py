@@ -248,3 +248,10 @@ def test_status_says_when_the_planned_events_cannot_come_and_who_is_long_unseen(
     found = " ".join(map(str, monitor.status(bench.trial).queries))
     assert "A cannot reach its 7 planned events: at most 5 are possible" in found
     assert "3 patients still followed but not seen for over 90 days" in found
+
+
+def test_a_round_time_among_exact_ones_is_not_taken_for_rounded(bench):
+    start(bench, endpoint={"time_unit": "years"})
+    bench.now = bench.now.replace(year=2030)
+    bench.load([row(1, time, f"P{time}", withdrawn_on=date(2026, 7, 15)) for time in (1.99, 2)])
+    assert monitor.status(bench.trial).subtrials[0].events == 0

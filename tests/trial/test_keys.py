@@ -335,7 +335,8 @@ def test_an_encrypted_backup_keeps_credentials_and_recovery_codes(peopled, tmp_p
     saved = monitor.backup(peopled.trial, tmp_path / "saved.age", encrypt_to=[new_identity(peopled)[1], recipient])
     assert b"SECRET" not in Path(saved.file).read_bytes()
     back = monitor.Trial(tmp_path / "back")
-    assert monitor.restore(back, saved.file, identity=identity).notices == ()
+    (notice,) = monitor.restore(back, saved.file, identity=identity).notices
+    assert "can log in as they could at the backup" in notice
     assert rows(back, tables.credentials) == rows(peopled.trial, tables.credentials)
     assert [token.purpose for token in rows(back, tables.tokens)] == ["recovery"]
     assert monitor.audit_verify(back, anchor=saved.head).ok

@@ -193,3 +193,39 @@ def test_a_standing_rule_accepts_corrections_but_no_arm_and_no_retracted_value(b
     assert monitor.status(bench.trial).outcomes == 19
     assert deliver(bench, ROWS, "The right form has been found").accepted
     assert (monitor.status(bench.trial).outcomes, disagreements(bench)) == (20, {})
+
+
+def test_an_increment_without_the_filters_column_is_queried(bench):
+    bench.init(files={"where": {"itt": ["Y"]}})
+    bench.load([row | {"itt": "Y"} for row in patients()[:6]])
+    assert 'no longer has the column "itt"' in " ".join(bench.load(patients()[6:9]).notices)
+
+
+def workbook_by_arm(bench, **more_for_active):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for arm, more in {"active": more_for_active, "placebo": {}}.items():
+        rows = [row | more for row in patients()[:12] if row["arm"] == arm]
+        sheet = book.create_sheet(f"sheet {arm[0]}")
+        for cells in (rows[0], *(row.values() for row in rows)):
+            sheet.append(list(cells))
+    book.save(path := bench.file("", ".xlsx"))
+    return path
+
+
+def test_sheets_that_differ_name_no_patient_since_each_may_be_an_arm(bench):
+    bench.init(files={"sheet": ["sheet a", "sheet p"]})
+    monitor.load(bench.trial, workbook_by_arm(bench, withdrawn_on=None))
+    assert [(one.kind, one.patients) for one in monitor.status(bench.trial).queries] == [("sheets differ", ())]
+
+
+def test_a_named_sheet_whose_cells_are_missing_is_refused(bench):
+    import zipfile
+
+    bench.init(files={"sheet": ["sheet a", "sheet p"]})
+    damaged = bench.file("", ".xlsx")
+    with zipfile.ZipFile(workbook_by_arm(bench)) as whole, zipfile.ZipFile(damaged, "w") as copy:
+        for name in set(whole.namelist()) - {"xl/worksheets/sheet3.xml"}:
+            copy.writestr(name, whole.read(name))
+    assert 'lists the sheet "sheet p", but its cells are missing' in refusal_of(monitor.load, bench.trial, damaged)

@@ -14,6 +14,8 @@ from monitor.endpoints.terms import Terms
 from monitor.endpoints.time_to_event.course import FEW_EVENTS, course_of
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
+_WIDEST_BENEFIT = 20  # A ratio beyond exp(20) would say nothing, and could overflow.
+
 
 class TimeToEventWording(Wording):
     unnamed = "the event"
@@ -100,12 +102,10 @@ class TimeToEventWording(Wording):
         return f"the hazard ratio for {self.outcome} is {'above' if higher else 'below'} {self.effects.value(margin)}"
 
     def benefit(self, subtrial: str, benefit: float) -> str:
-        """Beside the ratio, one that was meant as a ratio shows itself."""
-        return (
-            f"{benefit:g} (hazard ratio {math.exp(self.protocol.endpoint.sign * benefit):.2g})"
-            if 0 < abs(benefit) < 20
-            else f"{benefit:g}"
-        )
+        """With its ratio, since someone who types 0.7 may mean a hazard ratio of 0.7, and is getting one of 0.5."""
+        if not 0 < abs(benefit) < _WIDEST_BENEFIT:
+            return f"{benefit:g}"
+        return f"{benefit:g} (hazard ratio {math.exp(self.protocol.endpoint.sign * benefit):.3g})"
 
     def benefit_units(self) -> str:
         return " on the log hazard scale"

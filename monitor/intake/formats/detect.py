@@ -65,7 +65,7 @@ def _read_zip(content: bytes, source: str, protocol: Protocol, allowance: Allowa
         names = archive.namelist()
         media_type = archive.read("mimetype") if "mimetype" in names else b""
     if "[Content_Types].xml" in names:
-        return read_workbook(archive, source)
+        return read_workbook(archive, source, protocol.files.sheet)
     if b"opendocument.spreadsheet" in media_type or (not media_type and "content.xml" in names):
         return read_open_document(archive, source, allowance)
     if b"opendocument" in media_type:

@@ -1,9 +1,11 @@
 """Excel workbooks, ordinary and Strict: finding the sheets, and what their cells refer to."""
 
 import posixpath
+from collections.abc import Collection
 from zipfile import ZipFile
 
 from monitor.common.errors import refusal
+from monitor.common.labels import label_key, quoted
 from monitor.intake.formats.number_formats import Shown, shown_as
 from monitor.intake.formats.sheet import Sheet
 from monitor.intake.formats.unpacking import refusing_damage
@@ -13,7 +15,8 @@ from monitor.intake.formats.xml_parts import attributes, children, elements, loc
 _Relations = dict[str, tuple[str, str]]  # by id: the kind of part, and its path
 
 
-def read_workbook(archive: ZipFile, source: str) -> list[Sheet]:
+def read_workbook(archive: ZipFile, source: str, wanted: Collection[str] = ()) -> list[Sheet]:
+    """`wanted` are the sheets that the protocol names."""
     with refusing_damage(source, XLSX):
         main = _path_of("officeDocument", _relations(archive, "")) or "xl/workbook.xml"
         if not posixpath.basename(main).lower().endswith(".xml") or main.startswith(("word/", "ppt/")):
@@ -41,6 +44,10 @@ def read_workbook(archive: ZipFile, source: str) -> list[Sheet]:
             kind, path = relations[sheet["id"]]
             if kind == "worksheet" and path in archive.namelist():  # Some writers list a sheet that they dropped.
                 sheets.append(Worksheet(book, path).as_sheet(sheet["name"]))
+            elif kind == "worksheet" and label_key(sheet["name"]) in map(label_key, wanted):
+                raise refusal(
+                    source, f"lists the sheet {quoted(sheet['name'])}, but its cells are missing. Save it again."
+                )
         return sheets
 
 

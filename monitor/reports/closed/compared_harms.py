@@ -10,11 +10,11 @@ from monitor.records.harms import ArmPatients, Harms
 
 
 class ComparedHarms(Harms):
-    """`too_late` has, by dose, the patients who enrolled after it was stopped."""
+    """`not_concurrent` has, by dose, the patients who enrolled while it was not open."""
 
-    def __init__(self, protocol: Protocol, cut: DataCut, too_late: Mapping[str, Collection[str]]) -> None:
+    def __init__(self, protocol: Protocol, cut: DataCut, not_concurrent: Mapping[str, Collection[str]]) -> None:
         super().__init__(protocol, cut)
-        self._too_late = too_late
+        self._not_concurrent = not_concurrent
 
     @property
     def treated(self) -> list[ArmPatients]:
@@ -23,6 +23,6 @@ class ComparedHarms(Harms):
     def controls_for(self, arm: ArmPatients) -> ArmPatients:
         """Of a randomised trial. They are the same controls as a safety rule counts."""
         controls = next(one for one in self.arms if one.arm is Arm.CONTROL)
-        if arm.arm is Arm.TREATMENT and (late := self._too_late.get(arm.name)):
+        if arm.arm is Arm.TREATMENT and (late := self._not_concurrent.get(arm.name)):
             return replace(controls, patients=controls.patients.difference(late))
         return controls

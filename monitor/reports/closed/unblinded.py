@@ -39,7 +39,7 @@ class AdverseEventLoad:
 class UnblindedLook:
     """`events` and `corrections` are those since the last look, as are the keys of `superseded` looks.
 
-    `too_late` has, by dose, the patients who enrolled after it was stopped. In one dose's view, `dose` names it.
+    `not_concurrent` has, by dose, the patients who enrolled while it was not open. In one dose's view, `dose` names it.
     """
 
     protocol: Protocol
@@ -55,7 +55,7 @@ class UnblindedLook:
     forgone: list[str]  # the triggers of planned looks that an early final look left unreached
     cut_before: DataCut | None  # the last look's, where there is harm to compare with it
     queries: list[str]
-    too_late: Mapping[str, Collection[str]] = field(default_factory=dict)
+    not_concurrent: Mapping[str, Collection[str]] = field(default_factory=dict)
     dose: str | None = None
 
     @cached_property
@@ -75,7 +75,7 @@ class UnblindedLook:
             protocol=views.of_dose(self.protocol, dose),
             completed=own(self.completed),
             earlier=list(map(own, self.earlier)),
-            cut=self.cut.of_dose(dose, self.too_late.get(dose, ())),
+            cut=self.cut.of_dose(dose, self.not_concurrent.get(dose, ())),
             cut_before=None,
             decisions=[replace(one, dose=None) for one in self.decisions if one.dose == dose],
             dose=dose,
@@ -93,8 +93,8 @@ class UnblindedLook:
         )
 
     def late_controls(self, subtrial: str) -> int:
-        """In a dose's view, the controls that are left out because they enrolled after it was stopped."""
-        late = self.too_late.get(self.dose or "", ())
+        """In a dose's view, the controls that are left out because they enrolled while it was not open."""
+        late = self.not_concurrent.get(self.dose or "", ())
         return sum(
             one.id in late and one.dose is None and one.id not in self.cut.other_arms
             for one in self.patients(subtrial, Arm.OTHER)
@@ -132,7 +132,7 @@ class UnblindedLook:
 
     @cached_property
     def harms(self) -> ComparedHarms:
-        return ComparedHarms(self.protocol, self.cut, self.too_late)
+        return ComparedHarms(self.protocol, self.cut, self.not_concurrent)
 
     @cached_property
     def harms_before(self) -> Harms | None:

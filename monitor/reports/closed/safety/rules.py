@@ -99,7 +99,7 @@ def rule_tables(unblinded: UnblindedLook) -> Iterator[Block]:
         ]
         limit = wording.threshold(rule.probability)
         note = f"It is crossed above {limit}. Everyone enrolled counts, and nothing is borrowed."
-        if any(unblinded.too_late.values()):
+        if any(unblinded.not_concurrent.values()):
             note += " A stopped or paused dose is compared only with the controls enrolled while it was open."
         caption = f"Safety rule {number}: the probability that {claim_of(rule)}"
         yield Table(caption, ["Subtrial", "Patients", "Probability", "Rule"], rows, note, "text")

@@ -1,6 +1,7 @@
 import re
 import shlex
 import subprocess
+from datetime import UTC, datetime
 
 import pytest
 import typer
@@ -70,18 +71,25 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     assert "early-pbc continue" in capsys.readouterr().out
 
 
-def run_tutorial(folder, environment):
-    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL))
-    done = subprocess.run(["bash", "-e", "-c", script], cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    for promised in (
-        r"2 more outcomes",
-        r"lung +No-go",
-        r"skin +Continue",
+# What each tutorial tells its reader to expect.
+TUTORIALS = {
+    "tutorial.md": (r"2 more outcomes", r"lung +No-go", r"skin +Continue", r"The trail verifies", r"Look 1 reproduces"),
+    "tutorial-single-arm.md": (
+        r"Not judged at this look: lung, thyroid",
+        r"colon +No-go",
+        r"lung +Go",
         r"The trail verifies",
         r"Look 1 reproduces",
-    ):
-        assert re.search(promised, done.stdout), promised
+    ),
+}
+
+
+def run_tutorial(page, folder, environment):
+    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL))
+    done = subprocess.run(["bash", "-e", "-c", script], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for promised in TUTORIALS[page]:
+        assert re.search(promised, done.stdout), f"{page}: {promised}"
 
 
 def test_the_recipes_run(tmp_path):
@@ -93,3 +101,75 @@ def test_the_recipes_run(tmp_path):
     assert (adam.enrolled, adam.outcomes, adam.queries) == (3, 2, ())
     assert "correction" in {event.kind for event in monitor.audit_events(monitor.Trial(tmp_path / "sheet"))}
     assert '"003","source disagrees"' in (tmp_path / "queries.csv").read_text()
+
+
+TIMELINE_TRIAL = """
+trial = { title = "Timeline" }
+subtrials = [{ id = "lung", size = 20 }, { id = "skin", size = 20 }]
+arms = { treatment = "drug", control = "placebo" }
+endpoint = { better = "higher", sd = 1 }
+decision = { margin = 0 }
+model = { predictive_draws = 0 }
+"""
+
+
+class Timeline:
+    """The trial of docs/looks.md, with a clock that the test sets."""
+
+    def __init__(self, folder):
+        self.page = (ROOT / "docs/looks.md").read_text()
+        self.now = datetime(2026, 1, 1, 12, tzinfo=UTC)
+        self.trial = monitor.Trial(folder / "trial", clock=lambda: self.now)
+        self.export = folder / "export.csv"
+        self.protocol = folder / "protocol.toml"
+        self.protocol.write_text(TIMELINE_TRIAL + re.search(r"```toml\n(.*?)```", self.page, re.DOTALL)[1])
+        monitor.init(self.trial, self.protocol)
+
+    def load(self, lung, skin, awaited=0):
+        dated = {("lung", 11): "2026-05-30", ("skin", 9): "2026-06-02"}
+        rows = ["patient,subtrial,arm,outcome,outcome_on"]
+        for subtrial, outcomes, enrolled in (("lung", lung, lung + awaited), ("skin", skin, skin)):
+            for number in range(1, enrolled + 1):
+                arm = "drug" if number % 2 else "placebo"
+                outcome = number % 5 if number <= outcomes else ""
+                day = dated.get((subtrial, number), "2026-02-01") if number <= outcomes else ""
+                rows.append(f"{subtrial}-{number},{subtrial},{arm},{outcome},{day}")
+        self.export.write_text("\n".join(rows))
+        monitor.load(self.trial, self.export, reason="As at the source")
+
+    def correct(self):
+        self.export.write_text("patient,outcome\nlung-1,1.5\n")
+        monitor.load(self.trial, self.export, reason="Checked against the source")
+
+
+def test_the_timeline_of_looks_is_what_happens(tmp_path):
+    timeline = Timeline(tmp_path)
+    trial = timeline.trial
+    acts = {
+        "20 April": timeline.correct,
+        "1 June": lambda: None,
+        "20 July": lambda: monitor.decide(trial, "skin", "no-go", reason="Minutes"),
+        "7 September": lambda: timeline.load(19, 14, awaited=1),
+        "14 September": lambda: monitor.withdraw(trial, "lung-20", reason="Moved away"),
+        "28 September": timeline.correct,
+        "29 September": lambda: monitor.look(trial, final=True, reason="A correction"),
+    }
+    rows = re.findall(r"^\| (\d+ \w+) \| [^|]+ \| (\d+), (\d+) \| ([^|]+) \|", timeline.page, re.MULTILINE)
+    assert len(rows) == 12
+    looks_before = 0
+    for day, lung, skin, promised in rows:
+        timeline.now = datetime.strptime(f"{day} 2026 12:00 +0000", "%d %B %Y %H:%M %z")
+        if day in acts:
+            acts[day]()
+        else:
+            timeline.load(int(lung), int(skin))
+        status = monitor.status(trial)
+        assert [subtrial.outcomes for subtrial in status.subtrials] == [int(lung), int(skin)], day
+        new_looks = [
+            f"{look.look}, of {look.outcomes} outcomes" + (", final" if look.final else "")
+            for look in status.looks[looks_before:]
+        ]
+        assert (new_looks or ["none"]) == [promised], day
+        looks_before = len(status.looks)
+    assert len(status.superseded) == 1
+    assert status.looks[-1].repeats == 4

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 from tests.builders import ROOT
-from tests.product.test_docs import run_tutorial
+from tests.product.test_docs import TUTORIALS, run_tutorial
 
 
 def test_the_floors_hold():
@@ -15,7 +15,7 @@ def test_the_floors_hold():
     assert done.returncode == 0, done.stdout
 
 
-def test_the_tutorial_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
+def test_the_tutorials_run_from_a_built_wheel_outside_the_checkout(tmp_path):
     # With no format named, `build` makes the wheel from the sdist, so that what the sdist lacks shows.
     subprocess.run(
         [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT], check=True, capture_output=True
@@ -35,4 +35,7 @@ def test_the_tutorial_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
         [sys.executable, "-c", "import monitor; print(monitor.__file__)"], cwd=work, env=environment
     )
     assert found.decode().startswith(str(site))
-    run_tutorial(work, environment)
+    for page in TUTORIALS:
+        folder = work / Path(page).stem
+        folder.mkdir()
+        run_tutorial(page, folder, environment)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from monitor.access.handle import Trial, database_of, now, require, writer_on
 from monitor.access.principal import Right
+from monitor.common.files import remove_partial_files
 from monitor.protocol.vocabulary import Act
 from monitor.store import tables
 from monitor.store.migrate import migrate
@@ -30,6 +31,8 @@ def upgrade(trial: Trial) -> Upgrade:
     path = trial.folder / f"before-upgrade-{now(trial):%Y%m%dT%H%M%S}.db"
     copy_to_file(database, path)
     with database.transaction(write=True) as connection:
+        # An upgrade that was killed during its backup left a hidden, unblinded copy of part of the trial.
+        remove_partial_files(trial.folder)
         migrate(connection)
         writer_on(trial, connection).append(Act.UPGRADE, {"old": old, "new": tables.REVISION, "files": [path.name]})
     return Upgrade(old, tables.REVISION, str(path))

@@ -1,48 +1,160 @@
-"""Killed and competing processes. KILLS=100 in the environment gives the full run that docs/validation.md reports."""
+"""Killed and competing processes.
 
-import multiprocessing
+By default each phase gets one kill on each database. KILLS=500 in the environment shares 500 among the phases, on each
+database, and `pytest -rP` shows the counts.
+"""
+
+import itertools
 import os
 import random
 import shutil
 import subprocess
-import sys
 import time
 from collections import Counter
+from dataclasses import dataclass
+
+import pytest
 
 import monitor
-from tests.builders import COMMAND, Bench, patients
-from tests.trial.baskets import Basket, judged
+from monitor.access.handle import database_of
+from monitor.intake.redcap import client
+from monitor.store.seals import VARIABLE
+from tests.builders import COMMAND, Bench, in_process, patients
+from tests.kills import Span, run_forked
+from tests.redcap_server import TOKEN, Redcap
+from tests.trial.crash_rounds import Decisions, Inbox, Loads, OwnLooks, Pulls, Upgrade
 
 SIZES, BATCH = (36, 36), 12
 LOOKS = [{"outcomes": count} for count in range(BATCH, sum(SIZES), BATCH)]
-# Forked from a process that has done the slow imports, so that kills land in the work rather than before it.
-FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(
-    ["monitor.cli.app", "monitor.trial.run", "monitor.design.predictive", "monitor.reports.closed.report"]
-)
+# A phase ends with its commit and its length varies, so kills must reach past the measured end to cover the commit.
+REACH = 1.1
+KILLS_PER_MEASUREMENT = 20
 
 
-def command(arguments, started):
-    from monitor.cli.app import main
+@dataclass(frozen=True)
+class Phase:
+    """`rounds` are the kinds of trial that take turns. With `after_load`, it begins once the load is committed."""
 
-    sys.argv = ["basket-monitor", *map(str, arguments)]
-    started.send(True)
-    main()
-
-
-def start(*arguments):
-    hear, tell = FORKS.Pipe(duplex=False)
-    process = FORKS.Process(target=command, args=(arguments, tell))
-    process.start()
-    hear.recv()
-    return process
+    name: str
+    span: Span
+    rounds: tuple[type, ...]
+    after_load: bool = False
 
 
-def finish(*arguments):
-    began, process = time.monotonic(), start(*arguments)
-    process.join()
-    assert process.exitcode == 0
-    return time.monotonic() - began
+PHASES = [
+    Phase("loading by `load`", Span("monitor.trial.load:record_exports"), (Loads, OwnLooks)),
+    Phase("loading by the inbox", Span("monitor.service.inbox:_load", "monitor.service.inbox:_file_away"), (Inbox,)),
+    Phase("analysing", Span("monitor.service.runner:_Runner._complete"), (Loads, OwnLooks), after_load=True),
+    Phase("writing reports", Span("monitor.service.runner:issue_reports"), (OwnLooks, Loads), after_load=True),
+    Phase("a decision and its letter", Span("monitor:decide"), (Decisions,)),
+    Phase("pulling", Span("monitor.trial.pull:pull_now"), (Pulls,)),
+    Phase("the backup before migration", Span("monitor.trial.upgrade:copy_to_file"), (Upgrade,)),
+    Phase("migration", Span("monitor.trial.upgrade:migrate", "monitor:upgrade"), (Upgrade,)),
+]
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("BASKET_MONITOR_REDCAP_TOKEN", TOKEN)
+    monkeypatch.setattr(client, "PATIENCE", client.Patience(between_requests=0, before_retries=(0, 0, 0)))
+    with Redcap() as running:
+        running.handle_error = lambda *_: None  # A killed client hangs up in the middle of a request.
+        yield running
+
+
+@pytest.fixture
+def new_round(either, server, monkeypatch):
+    """Each replaces the one before, in the same folder and database, so that a long run fills no disk."""
+
+    def begin(kind, signed):
+        folder = either.folder / "round"
+        if folder.exists():
+            shutil.rmtree(folder)
+        folder.mkdir()
+        if either.database:
+            with either.sql() as connection:
+                connection.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        monkeypatch.delenv(VARIABLE, raising=False)
+        public_key = None
+        if signed:
+            key = monitor.make_key(folder / "trial.key")
+            monkeypatch.setenv(VARIABLE, key.file)
+            public_key = key.public_key
+        bench = Bench(folder, either.database)
+        bench.trial = monitor.Trial(bench.trial.folder, database=either.database)  # On the commands' own clock.
+        return kind(bench, public_key, server)
+
+    return begin
+
+
+def steps_of(phase, new_round):
+    """Without end. Signed and unsigned rounds take turns, and neighbouring phases start with different ones."""
+    signing = (True, False) if PHASES.index(phase) % 2 else (False, True)
+    for kind, signed in itertools.cycle(itertools.product(phase.rounds, signing)):
+        current = new_round(kind, signed)
+        while not current.over:
+            yield current, [*current.command(), *current.bench.options]
+
+
+def wait_for_the_server(trial):
+    """PostgreSQL may still be committing for a client that is dead. Its write lock is free once that is settled."""
+    database = database_of(trial)
+    if not database.file:
+        with database.transaction(write=True):
+            pass
+
+
+def kill_in(phase, wanted, new_round):
+    """A kill that comes after the phase is checked like any other, but is counted apart."""
+    rng = random.Random(phase.name)
+    counts = Counter()
+    warm = set()
+    seconds = {}
+    for current, arguments in steps_of(phase, new_round):
+        kind = type(current)
+        if kind not in warm:  # In this process, for every later child to inherit.
+            done = in_process(*arguments)
+            assert done.returncode == 0, done.stderr
+            current.recover(acknowledged=True)
+            warm.add(kind)
+            continue
+        if kind not in seconds:
+            seconds[kind] = run_forked(arguments, phase.span).seconds
+            current.recover(acknowledged=True)
+            continue
+        share = rng.uniform(0, REACH)
+        ending = run_forked(arguments, phase.span, kill_after=share * seconds[kind])
+        wait_for_the_server(current.trial)
+        try:
+            committed = current.recover(acknowledged=phase.after_load or not ending.inside)
+        except Exception as error:
+            error.add_note(f"Killed at {share:.0%} of {phase.name}, in {current.trial.folder}")
+            raise
+        if not ending.inside:
+            counts["late"] += 1
+            if ending.seconds < seconds[kind] / 2:  # It was measured while the machine was busier.
+                del seconds[kind]
+            continue
+        counts["kills"] += 1
+        counts["signed"] += bool(current.public_key)
+        counts["committed"] += committed
+        if counts["kills"] == wanted:
+            return counts
+        if counts["kills"] % KILLS_PER_MEASUREMENT == 0:
+            seconds.clear()
+
+
+def test_kill_9_in_every_phase_loses_nothing(either, new_round):
+    total = max(int(os.environ.get("KILLS", "0")), len(PHASES))
+    row = "{:<28}{:>7}{:>8}{:>14}{:>20}{:>9}".format
+    print("PostgreSQL" if either.database else "SQLite")
+    print(row("Phase", "Kills", "Signed", "After commit", "Late, not counted", "Seconds"))
+    for place, phase in enumerate(PHASES):
+        began = time.monotonic()
+        counts = kill_in(phase, len(range(place, total, len(PHASES))), new_round)
+        committed = "-" if phase.after_load else counts["committed"]
+        seconds = f"{time.monotonic() - began:.1f}"
+        print(row(phase.name, counts["kills"], counts["signed"], committed, counts["late"], seconds), flush=True)
 
 
 def assert_whole(bench):
@@ -59,115 +171,12 @@ def assert_whole(bench):
     return found.outcomes
 
 
-def stage_reached(bench, before):
-    found = monitor.status(bench.trial)
-    return (
-        "loading"
-        if found.outcomes == before
-        else "analysing"
-        if len(found.looks) * BATCH < found.outcomes
-        else "reporting"
-    )
-
-
-def test_kill_9_at_random_moments_loses_nothing(either, request):
-    rng, kills, rows = random.Random(5), Counter(), patients(SIZES)
-    bench, loaded, duration = either, sum(SIZES), None
-    while kills.total() < int(os.environ.get("KILLS", "8")):
-        if loaded == sum(SIZES):
-            database = either.database and request.getfixturevalue("cluster").new_database()
-            bench, loaded = Bench(either.folder / f"round-{rng.random()}", database), 0
-            bench.init(SIZES, looks=LOOKS)
-        file, arguments = bench.csv(rows[loaded : loaded + BATCH]), ["run", "--once", "--settle", "0"]
-        by_inbox = rng.random() < 0.3
-        if by_inbox:
-            shutil.copy(file, bench.trial.folder / "inbox")
-        else:
-            arguments = ["load", file]
-        if duration is None:
-            monitor.analyse(bench.protocol(SIZES), file)  # so that compiling is not what is timed
-            duration = finish(*arguments, *bench.options)
-            acknowledged = True
-        else:
-            process = start(*arguments, *bench.options)
-            # Loading takes the first tenth of the time and reporting the last third; each gets its share of kills.
-            process.join(duration * rng.uniform(*rng.choice([(0, 0.15), (0.1, 0.7), (0.6, 1.05)])))
-            process.kill()
-            process.join()
-            acknowledged = process.exitcode == 0
-            if not acknowledged:
-                kills[stage_reached(bench, loaded)] += 1
-        finish("run", "--once", "--settle", "0", *bench.options)
-        now_loaded = assert_whole(bench)
-        assert now_loaded in ({loaded + BATCH} if acknowledged or by_inbox else {loaded, loaded + BATCH})
-        loaded = now_loaded
-    print("kills by stage:", dict(kills))
-
-
-OWN_SIZES = {"A": 8, "B": 8, "C": 8}
-# Each load: the patients that subtrials then have, and those that its look judges.
-OWN_LOADS = [
-    ({"A": 4, "B": 1}, ["A"]),
-    ({"A": 5, "B": 4, "C": 4}, ["B", "C"]),
-    ({"A": 8, "B": 5, "C": 4}, ["A"]),
-    ({"A": 8, "B": 8, "C": 6}, ["B", "C"]),
-    ({"A": 8, "B": 8, "C": 8}, ["C"]),
-]
-
-
-def own_loads_done(bench):
-    """How many are on record, each of them whole and with exactly its own look."""
-    found = monitor.status(bench.trial)
-    done = OWN_LOADS[: len(found.looks)]
-    totals = [sum(counts.values()) for counts, _ in done]
-    assert monitor.audit_verify(bench.trial).problems == ()
-    assert (found.waiting, found.superseded) == ((), ())
-    assert found.outcomes == max(totals, default=0)
-    assert [look.outcomes for look in found.looks] == totals
-    assert [judged(bench, look.look) for look in found.looks] == [names for _, names in done]
-    for audience in ("open", "closed"):
-        files = list((bench.trial.folder / "reports" / audience).glob("look-*"))
-        assert len(files) == len(done)
-        assert all(file.read_text().endswith("</html>") for file in files)
-    return len(done)
-
-
-def test_kill_9_neither_loses_nor_doubles_a_look_of_a_subtrials_own(either, request):
-    rng = random.Random(6)
-    kills = Counter()
-    looks = [{"per_subtrial": 4, "no_go": 0.01}, {"per_subtrial": {"C": 6}, "no_go": 0.02}]
-    done = len(OWN_LOADS)
-    duration = None
-    while kills.total() < int(os.environ.get("KILLS", "4")):
-        if done == len(OWN_LOADS):
-            database = either.database and request.getfixturevalue("cluster").new_database()
-            basket = Basket(Bench(either.folder / f"round-{rng.random()}", database), "single-arm")
-            basket.init(OWN_SIZES, looks=looks)
-            bench = basket.bench
-            done = 0
-        counts, _ = OWN_LOADS[done]
-        arguments = ["load", bench.csv(basket.rows(counts)), *bench.options]
-        if duration is None:
-            monitor.analyse(basket.protocol(OWN_SIZES), arguments[1])  # so that compiling is not what is timed
-            duration = finish(*arguments)
-            acknowledged = True
-        else:
-            process = start(*arguments)
-            process.join(duration * rng.uniform(*rng.choice([(0, 0.15), (0.1, 0.7), (0.6, 1.05)])))
-            process.kill()
-            process.join()
-            acknowledged = process.exitcode == 0
-        if not acknowledged:
-            found = monitor.status(bench.trial)
-            if found.outcomes < sum(counts.values()):
-                kills["loading"] += 1
-            else:
-                kills["analysing" if len(found.looks) == done else "reporting"] += 1
-        finish("run", "--once", "--settle", "0", *bench.options)
-        now_done = own_loads_done(bench)
-        assert now_done in ({done + 1} if acknowledged else {done, done + 1})
-        done = now_done
-    print("kills by stage:", dict(kills))
+def test_an_upgrade_clears_what_a_killed_one_left_of_its_backup(new_round):
+    current = new_round(Upgrade, signed=False)
+    for name in (".0123.partial", ".0123.partial-journal"):
+        (current.trial.folder / name).write_bytes(b"part of a trial")
+    monitor.upgrade(current.trial)
+    current.assert_recovered()
 
 
 def test_four_loaders_and_four_runners_at_once(either):

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 PASSWORD = "s3cret-Xq7"
@@ -28,7 +29,22 @@ def pgbouncer_program():
     return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
+@contextmanager
+def small_disk(megabytes):
+    """A file system of its own, in memory, for the server to write to. Only root can mount one."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["mount", "-t", "tmpfs", "-o", f"size={megabytes}m,mode=700", "tmpfs", folder], check=True)
+        try:
+            shutil.chown(folder, "postgres")
+            yield Path(folder)
+        finally:
+            subprocess.run(["umount", "--lazy", folder], check=True)
+
+
 class Cluster:
+    def __init__(self, *initdb_options):
+        self.initdb_options = initdb_options
+
     def __enter__(self):
         self.folder, self.port, self.names = Path(tempfile.mkdtemp()), free_port(), itertools.count()
         self.user = "postgres" if os.geteuid() == 0 else None  # The server refuses to run as root.
@@ -36,12 +52,14 @@ class Cluster:
         if self.user:
             shutil.chown(self.folder, self.user)
             shutil.chown(self.folder / "password", self.user)
-        self._run("initdb", "-D", "data", "-U", "trial", "-A", "password", "--pwfile", "password", "-E", "UTF8", "-N")
+        account = ("-U", "trial", "-A", "password", "--pwfile", "password")
+        self._run("initdb", "-D", "data", *account, "-E", "UTF8", "-N", *self.initdb_options)
         self.control("start")
         return self
 
     def __exit__(self, *_):
-        self.control("stop")
+        if (self.folder / "data/postmaster.pid").exists():  # A server may have stopped itself.
+            self.control("stop")
         shutil.rmtree(self.folder)
 
     def _run(self, program, *arguments):

@@ -16,6 +16,12 @@ CREATE_UTF8 = "`createdb --encoding UTF8 --locale C --template template0 NAME`"
 
 _DAMAGED = "The database is damaged, or is not a trial's. Keep it as it is, and restore a backup into a new folder."
 _FULL = "The disk is full, and nothing was changed. Free some space, then try again."
+_SERVER_FULL = "The PostgreSQL server's disk is full, and nothing was changed. Free some space there, then try again."
+# A server with no room for its write-ahead log stops at once. If that was during a commit, the step may stand.
+_SERVER_STOPPED_FULL = (
+    "The PostgreSQL server's disk is full, and the server stopped during a step. Free some space there, but delete "
+    "nothing in pg_wal. Start the server if it is down, then run the command again."
+)
 _LOCKED = "The database is locked by another program, and nothing was changed. Close that program, or try again."
 _DENIED = "The database cannot be written or opened, and nothing was changed. Check its permissions."
 _FAULTY = "The disk reported an error or is full, and nothing was changed. Check it, then try again."
@@ -28,7 +34,8 @@ _IDLE = (
 _LOST = (
     "The connection to the PostgreSQL server was lost during a step. Run the command again. If the server did not "
     "restart, raise idle_in_transaction_session_timeout for the trial's account (in PgBouncer, "
-    "idle_transaction_timeout): it also counts the time in which basket-monitor computes."
+    "idle_transaction_timeout): it also counts the time in which basket-monitor computes. If the server stopped, its "
+    "log says why; a full disk is one cause."
 )
 _CANCELLED = (
     "The PostgreSQL server cancelled a step, at a time limit or an administrator's request, and that step was undone. "
@@ -59,6 +66,7 @@ _SQLITE_DAMAGE_WORDS = (
     "Could not decode to UTF-8",
 )
 
+_FULL_STATE = "53100"
 # By the start of the SQLSTATE, from the appendix "PostgreSQL Error Codes" of its manual.
 _POSTGRESQL_MESSAGES = {
     "25P03": _IDLE,
@@ -66,7 +74,7 @@ _POSTGRESQL_MESSAGES = {
     "3F000": _NO_SCHEMA,
     "40": _LOCKED,
     "42501": _DENIED,
-    "53100": _FULL,
+    _FULL_STATE: _SERVER_FULL,
     "55P03": _LOCKED,
     "57014": _CANCELLED,
     "58": _FAULTY,
@@ -115,6 +123,8 @@ def _postgresql_failure(error: DBAPIError) -> MonitorError:
     state: str = getattr(error.orig, "sqlstate", None) or ""
     if state in _POSTGRESQL_DAMAGE:
         return VerificationFailed(f"{_DAMAGED} (SQLSTATE {state})")
+    if state == _FULL_STATE and _severity(error) == "PANIC":
+        return Unavailable(_SERVER_STOPPED_FULL)
     if state == _READ_ONLY_STATE:
         return Unavailable(
             "The PostgreSQL server is a standby or is set to read only, and nothing was changed. Name the primary in "
@@ -134,6 +144,10 @@ def _postgresql_failure(error: DBAPIError) -> MonitorError:
     if state and not state.startswith(_CONNECTION_STATES):
         return _unforeseen("PostgreSQL", f"SQLSTATE {state}; the server's log says why")
     return _connection_failure(error)
+
+
+def _severity(error: DBAPIError) -> str | None:
+    return getattr(getattr(error.orig, "diag", None), "severity_nonlocalized", None)
 
 
 def _connection_failure(error: DBAPIError) -> Unavailable:

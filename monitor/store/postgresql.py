@@ -3,6 +3,7 @@
 Nothing here may outlast a transaction. Behind PgBouncer, the next one runs in a session shared with other clients.
 """
 
+import logging
 import re
 from urllib.parse import unquote
 
@@ -30,6 +31,9 @@ _TRIAL_SCHEMAS = text("""
     WHERE relname = ANY(CAST(:tables AS name[]))
     GROUP BY nspname HAVING bool_or(relname = 'supersessions') ORDER BY nspname
 """)
+
+# With no handler, Python would print the driver's own warnings, such as "pipeline aborted", beside our message.
+logging.getLogger("psycopg").addHandler(logging.NullHandler())
 
 
 def engine_for(address: str) -> Engine:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 import monitor
-from tests.builders import Bench, in_process, patients
+from tests.builders import Bench, cli, in_process, patients
 from tests.postgres import Cluster, server_programs, small_disk
 
 pytestmark = [
@@ -60,9 +60,8 @@ def test_a_full_disk_under_the_tables_is_explained_and_loses_nothing(tmp_path):
         bench, load = running_trial(tmp_path, cluster.url("cramped"))
         trail = monitor.audit_events(bench.trial)
         with filled(disk):
-            failed = in_process(*load)
-            assert failed.returncode == 1
-            assert "server's disk is full, and nothing was changed" in failed.stderr
+            (message,) = cli(*load, code=1).stderr.splitlines()
+            assert "server's disk is full, and nothing was changed" in message
             assert monitor.status(bench.trial).enrolled == FIRST
         assert_nothing_lost_and_loads_now(bench, trail, load)
 

@@ -12,6 +12,7 @@ import subprocess
 import time
 from collections import Counter
 from dataclasses import dataclass
+from typing import Literal
 
 import pytest
 
@@ -21,6 +22,7 @@ from monitor.intake.redcap import client
 from monitor.store.seals import VARIABLE
 from tests.builders import COMMAND, Bench, in_process, patients
 from tests.kills import Span, run_forked
+from tests.postgres import Cluster, server_programs
 from tests.redcap_server import TOKEN, Redcap
 from tests.trial.crash_rounds import Decisions, Inbox, Loads, OwnLooks, Pulls, Upgrade
 
@@ -33,24 +35,33 @@ KILLS_PER_MEASUREMENT = 20
 
 @dataclass(frozen=True)
 class Phase:
-    """`rounds` are the kinds of trial that take turns. With `after_load`, it begins once the load is committed."""
+    """`rounds` are the kinds of trial that take turns. `commit` is when the command commits its own record."""
 
     name: str
     span: Span
     rounds: tuple[type, ...]
-    after_load: bool = False
+    commit: Literal["earlier", "inside", "later"] = "inside"
 
 
 PHASES = [
     Phase("loading by `load`", Span("monitor.trial.load:record_exports"), (Loads, OwnLooks)),
     Phase("loading by the inbox", Span("monitor.service.inbox:_load", "monitor.service.inbox:_file_away"), (Inbox,)),
-    Phase("analysing", Span("monitor.service.runner:_Runner._complete"), (Loads, OwnLooks), after_load=True),
-    Phase("writing reports", Span("monitor.service.runner:issue_reports"), (OwnLooks, Loads), after_load=True),
+    Phase("analysing", Span("monitor.service.runner:_Runner._complete"), (Loads, OwnLooks), commit="earlier"),
+    Phase("writing reports", Span("monitor.service.runner:issue_reports"), (OwnLooks, Loads), commit="earlier"),
     Phase("a decision and its letter", Span("monitor:decide"), (Decisions,)),
     Phase("pulling", Span("monitor.trial.pull:pull_now"), (Pulls,)),
-    Phase("the backup before migration", Span("monitor.trial.upgrade:copy_to_file"), (Upgrade,)),
+    Phase("the backup before migration", Span("monitor.trial.upgrade:copy_to_file"), (Upgrade,), commit="later"),
     Phase("migration", Span("monitor.trial.upgrade:migrate", "monitor:upgrade"), (Upgrade,)),
 ]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """It asks for no password, since each transaction connects anew and hashing one would be much of its time."""
+    if not server_programs():
+        pytest.skip("PostgreSQL's server programs are not installed")
+    with Cluster("--auth", "trust") as running:
+        yield running
 
 
 @pytest.fixture
@@ -63,8 +74,10 @@ def server(monkeypatch):
 
 
 @pytest.fixture
-def new_round(either, server, monkeypatch):
+def new_round(either, server, monkeypatch, request):
     """Each replaces the one before, in the same folder and database, so that a long run fills no disk."""
+    # For speed, the checks and the recovery go through a pool. The commands that are killed connect directly.
+    pooled = either.database and request.getfixturevalue("pgbouncer")().url(either.database)
 
     def begin(kind, signed):
         folder = either.folder / "round"
@@ -81,7 +94,7 @@ def new_round(either, server, monkeypatch):
             monkeypatch.setenv(VARIABLE, key.file)
             public_key = key.public_key
         bench = Bench(folder, either.database)
-        bench.trial = monitor.Trial(bench.trial.folder, database=either.database)  # On the commands' own clock.
+        bench.trial = monitor.Trial(bench.trial.folder, database=pooled)  # On the commands' own clock.
         return kind(bench, public_key, server)
 
     return begin
@@ -125,8 +138,9 @@ def kill_in(phase, wanted, new_round):
         share = rng.uniform(0, REACH)
         ending = run_forked(arguments, phase.span, kill_after=share * seconds[kind])
         wait_for_the_server(current.trial)
+        acknowledged = phase.commit == "earlier" or (phase.commit == "inside" and not ending.inside)
         try:
-            committed = current.recover(acknowledged=phase.after_load or not ending.inside)
+            committed = current.recover(acknowledged)
         except Exception as error:
             error.add_note(f"Killed at {share:.0%} of {phase.name}, in {current.trial.folder}")
             raise
@@ -152,7 +166,7 @@ def test_kill_9_in_every_phase_loses_nothing(either, new_round):
     for place, phase in enumerate(PHASES):
         began = time.monotonic()
         counts = kill_in(phase, len(range(place, total, len(PHASES))), new_round)
-        committed = "-" if phase.after_load else counts["committed"]
+        committed = counts["committed"] if phase.commit == "inside" else "-"
         seconds = f"{time.monotonic() - began:.1f}"
         print(row(phase.name, counts["kills"], counts["signed"], committed, counts["late"], seconds), flush=True)
 

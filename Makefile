@@ -21,7 +21,7 @@ portal: install
 	$(BIN)/basket-monitor serve --port $(PORT) --trial $(DEMO)
 
 test: .venv/dev-installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(if $(CI)$(ALL),,-m "not slow")
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -43,7 +43,7 @@ def document(sizes=(12, 12), **sections):
     for name, section in sections.items():
         merged = tables.get(name, {}) | section if isinstance(section, dict) else None
         tables[name] = section if merged is None else {key: value for key, value in merged.items() if value is not None}
-    return tables
+    return {name: table for name, table in tables.items() if table is not None}
 
 
 def patients(sizes=(12, 12), effects=(0.5, 0.5), seed=0, sd=0.4):

@@ -99,10 +99,18 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
+        if _came_of_an_interrupt(error):
+            sys.exit(INTERRUPTED)
         if os.environ.get("BASKET_MONITOR_DEBUG"):
             raise
         _explain(error)
         sys.exit(_exit_code(error))
+
+
+def _came_of_an_interrupt(error: BaseException) -> bool:
+    """One that lands inside compiled code comes out wrapped in a SystemError."""
+    cause = error.__cause__
+    return cause is not None and (isinstance(cause, KeyboardInterrupt) or _came_of_an_interrupt(cause))
 
 
 def _exit_code(error: Exception) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import sub
 from statistics import fmean
 
 from monitor.common.phrasing import option
@@ -185,6 +186,10 @@ def worth_of_borrowing(protocol: Protocol, evidence: Evidence) -> str:
         elif abs(gain) < noticeable:
             verdict = "makes no difference beyond simulation error"
         figures = f"mean power {fmean(own):.0%}, against {fmean(alone):.0%}"
+        # A mean can hide that one subtrial loses much.
+        loss, name, power = max(zip(map(sub, alone, own), comparison_names(protocol), own, strict=False))
+        if loss > noticeable * math.sqrt(len(own)) / 2 + max(0.0, -gain):
+            figures += f"; but {name} has {power:.0%}, against {power + loss:.0%}"
         sentences.append(f"When {_working(protocol, working)}, borrowing {verdict}: {figures}.")
     return " ".join([*sentences, "Each is against a design without borrowing, calibrated in the same way."])
 

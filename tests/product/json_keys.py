@@ -47,6 +47,11 @@ def commands_to_run(bench):
     yield "run", ["--once", "--settle", 0, *here], 0
     yield "report", here, 0
     yield "reproduce", here, 0
+    yield "user add", ["chair", "--role", "chair", "--name", "The Chair", *here], 0
+    yield "user reset", ["chair", *here], 0
+    yield "user list", here, 0
+    yield "user disable", ["chair", *here], 0
+    yield "key", [bench.folder / "trial.key"], 0
     yield "audit list", ["--closed", *here], 0
     yield "audit export", [bench.folder / "trail.csv", *here], 0
     yield "audit verify", ["--anchor", "0" * 12, *here], 4

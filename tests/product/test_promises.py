@@ -9,9 +9,11 @@ import pytest
 import typer
 
 import monitor
+from monitor.access.handle import signing_with
 from monitor.cli.app import app
 from monitor.protocol.parse import sections_in
 from monitor.protocol.plan import Protocol
+from tests.portal.site import Site
 from tests.product.freeze import FROZEN, RUNNING, thaw
 from tests.product.json_keys import json_keys
 from tests.product.test_docs import commands
@@ -105,6 +107,21 @@ def test_a_trial_that_a_release_left_running_goes_on_to_its_final_look(path, ben
     expected = [one.probability for one in monitor.analyse(protocol, bench.csv(rows)).subtrials]
     assert [one.probability for one in monitor.results(bench.trial).subtrials] == pytest.approx(expected)
     assert monitor.audit_verify(bench.trial, anchor=head).problems == ()
+
+
+@frozen("signed/trial.sql.xz")
+def test_a_released_trials_seals_signatures_and_accounts_still_hold(path, bench):
+    head = thaw(path, bench.trial.folder)
+    monitor.upgrade(bench.trial)
+    assert monitor.audit_verify(bench.trial, anchor=head, public_key=path.with_name("trial.key.pub")).problems == ()
+    monitor.take_over(bench.trial, bench.folder / "new.key", reason="The old key was thrown away")
+    bench.trial = signing_with(bench.trial, bench.folder / "new.key")
+    bench.now = bench.now.replace(month=3)
+    sponsor = Site(bench).visitor("sponsor")
+    with bench.sql() as connection:
+        (sponsor.secret,) = connection.execute("SELECT totp FROM credentials WHERE person = 'sponsor'").fetchone()
+    assert sponsor.log_in().status_code == 303
+    assert "Signed by Test chair" in sponsor.get("/letters/1").text
 
 
 @frozen("*.toml")

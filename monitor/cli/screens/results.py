@@ -25,7 +25,7 @@ def print_analysis(found: Analysis) -> None:
     from monitor.reports import wording
 
     say(f"Method {found.method}, {_margins(found)}; {_rules(found)}.")
-    _print_estimates(found, "Recommendation", list(map(_recommendation, found.subtrials)))
+    _print_estimates(found, "Recommendation", [_recommendation(one, found) for one in found.subtrials])
     for secondary in found.secondary:
         say()
         use = f"a Go needs it above {wording.threshold(secondary.go)}" if secondary.go else "for information"
@@ -43,8 +43,7 @@ def print_analysis(found: Analysis) -> None:
             (one.name, f"{one.information:.0%}", wording.threshold(one.threshold)) for one in spending if one.threshold
         ]
         table(("Subtrial", "Information", "Go above"), spent, numbers_from=1)
-    passed_over = [one.name for one in found.subtrials if one.recommendation == "continue" and not one.judged]
-    if passed_over and any(one.judged for one in found.subtrials):
+    if passed_over := [one.name for one in found.subtrials if _passed_over(one, found)]:
         say(f"Not judged at this look: {', '.join(passed_over)}.")
     if found.safety:
         _print_safety(found.safety)
@@ -54,10 +53,14 @@ def print_analysis(found: Analysis) -> None:
         say(wording.crosscheck(found.crosscheck))
 
 
-def _recommendation(result: SubtrialResult) -> str:
+def _passed_over(result: SubtrialResult, found: Analysis) -> bool:
+    return result.recommendation == "continue" and not result.judged and any(one.judged for one in found.subtrials)
+
+
+def _recommendation(result: SubtrialResult, found: Analysis) -> str:
     from monitor.reports import wording
 
-    words = wording.advice(result.recommendation)
+    words = wording.NOT_JUDGED if _passed_over(result, found) else wording.advice(result.recommendation)
     if result.efficacy:
         words += f" (on efficacy: {wording.advice(result.efficacy)})"
     if result.withheld_by:

@@ -9,6 +9,7 @@ from tests.model.test_twin import BINARY
 
 
 @pytest.mark.parametrize(("shape", "classical"), [("pocock", [2.289] * 3), ("obrien-fleming", [3.471, 2.454, 2.004])])
+@pytest.mark.slow
 def test_finds_the_classical_boundaries(bench, shape, classical):
     looks = [{"outcomes": count, "go": 0.99} for count in (200, 400)]
     protocol = bench.protocol((600,), model={"method": "none"}, decision={"margin": 0}, looks=looks)
@@ -23,6 +24,7 @@ def test_finds_the_classical_boundaries(bench, shape, classical):
 @pytest.mark.parametrize(
     ("endpoint", "target", "error"), [({}, 0.6, "family"), (BINARY | {"control_rate": 0.3}, 1.5, "subtrial")]
 )
+@pytest.mark.slow
 def test_a_calibrated_protocol_holds_its_rate_keeps_its_comments_and_can_go_stale(bench, endpoint, target, error):
     source = bench.protocol((30, 30), endpoint=endpoint, decision={"margin": 0, "go": 0.6})
     source.write_text("# My note\n" + source.read_text().replace("go = 0.6", "go = 0.6 # to be calibrated"))
@@ -44,6 +46,7 @@ def test_a_calibrated_protocol_holds_its_rate_keeps_its_comments_and_can_go_stal
     ]
 
 
+@pytest.mark.slow
 def test_no_go_rules_earn_no_credit(bench):
     def thresholds(**rule):
         protocol = bench.protocol((24,), model={"method": "none"}, looks=[{"outcomes": 12, "go": 0.99, **rule}])
@@ -94,6 +97,7 @@ def test_the_demo_is_calibrated_and_an_edited_copy_says_so_in_its_report(bench):
     assert "Simulated error rates" not in bench.page(1)
 
 
+@pytest.mark.slow
 def test_a_null_far_below_the_margin_gives_no_lenient_early_look_and_is_warned_of(bench):
     protocol = bench.protocol((400,), model={"method": "none"}, looks=[{"outcomes": 100, "go": 0.99, "no_go": 0.6}])
     found = monitor.calibrate(protocol, alpha=0.025, trials=400, workers=1)

@@ -31,6 +31,7 @@ def stated(table):
     return {key: value for key, value in table.items() if value is not None}
 
 
+@pytest.mark.slow
 def test_calibration_finds_dunnetts_value(bench):
     path = design(bench, [600], arms=DOSES, model={"method": "none"})
     found = monitor.calibrate(path, alpha=0.025, trials=20_000, workers=1)
@@ -39,6 +40,7 @@ def test_calibration_finds_dunnetts_value(bench):
     assert found.confirmed
 
 
+@pytest.mark.slow
 def test_doses_share_their_controls(bench):
     path = design(bench, [300], arms=DOSES, decision={"go": 0.8}, model={"method": "none"})
     found = monitor.simulate(path, [[0, 0]], trials=4000, workers=1)
@@ -59,6 +61,7 @@ def test_a_dropped_doses_places_lapse(bench, endpoint):
 
 
 @pytest.mark.parametrize("correlation", [0, 0.8])
+@pytest.mark.slow
 def test_a_go_needs_both_of_two_correlated_endpoints(bench, correlation):
     path = design(
         bench, [200], decision={"go": 0.7}, secondary=[PAIN | {"go": 0.6}], simulation={"correlation": correlation}
@@ -84,6 +87,7 @@ def test_each_kind_of_required_endpoint_keeps_its_own_distribution(bench):
     assert np.corrcoef(cohort.sample.outcome, rashes.outcome)[0, 1] < -0.3
 
 
+@pytest.mark.slow
 def test_a_design_with_doses_a_required_endpoint_and_borrowing_holds_its_rate(bench, tmp_path):
     path = design(
         bench,
@@ -103,6 +107,7 @@ def test_a_design_with_doses_a_required_endpoint_and_borrowing_holds_its_rate(be
     assert all(one.power < 0.35 for one in found.power)  # So slight a benefit in pain is seldom shown.
 
 
+@pytest.mark.slow
 def test_size_covers_every_arm(bench):
     path = design(bench, [90], arms=DOSES, model={"method": "none"})
     found = monitor.size(path, alpha=0.05, power=0.8, target=0.5, trials=2000, workers=1)

@@ -23,6 +23,7 @@ from tests.postgres import free_port
 LOOKS = [{"outcomes": 30, "go": 0.99, "no_go": 0.1}, {"outcomes_each": 15, "go": 0.98, "no_go": 0.2}]
 
 
+@pytest.mark.slow
 def test_rates_bias_and_mse_agree_with_the_reference(shared, bench):
     with (shared / "reference/operating-characteristics.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if (row["scenario"], row["coefficients"]) == ("8", "separate")]
@@ -70,6 +71,7 @@ def test_a_failed_fit_is_counted_and_its_trial_is_kept(bench, monkeypatch):
 
 
 @pytest.mark.parametrize(("seed", "spending"), [(0, None), (1, None), (1, "pocock")])
+@pytest.mark.slow
 def test_simulated_patients_pushed_through_load_get_the_same_recommendations(tmp_path, seed, spending):
     bench, start = Bench(tmp_path), date(2026, 1, 1)
     looks = [*LOOKS, {"on": date(2026, 6, 1), "go": 0.999, "no_go": 0.05}]
@@ -153,6 +155,7 @@ def test_bad_options_are_refused(bench, scenario, options, expected):
     assert expected in refusal_of(monitor.simulate, bench.protocol(), [scenario], **options)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_file_and_no_worker(bench):
     arguments = [
         bench.protocol(),
@@ -183,6 +186,7 @@ def test_ctrl_c_leaves_no_file_and_no_worker(bench):
     assert [path.suffix for path in bench.folder.iterdir()] == [".toml"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(bench):
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     loopback = ["--host", "127.0.0.1", "--protocol", "tcp", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -26,12 +26,14 @@ def test_simulated_patients_have_the_median_the_hazard_ratio_and_the_dropout(ben
     assert 1 - controls.outcome.mean() == pytest.approx(0.2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_size_finds_schoenfelds_number_of_events(bench):
     path = design(bench, [{"id": "A", "size": 100, "events": 70, "per_month": 10}], model={"method": "none"})
     found = monitor.size(path, alpha=0.05, power=0.8, target=0.5, trials=4000, workers=1)
     assert found.events["A"] == pytest.approx(4 * (norm.ppf(0.95) + norm.ppf(0.8)) ** 2 / 0.5**2, rel=0.08)
 
 
+@pytest.mark.slow
 def test_spending_follows_events_and_a_trial_may_end_before_it_is_full(bench):
     subtrials = [{"id": "A", "size": 400, "events": 100, "per_month": 8}]
     path = design(bench, subtrials, decision={"spending": "pocock", "nominal_alpha": 0.2}, looks=[{"events": 40}])

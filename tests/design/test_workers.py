@@ -90,6 +90,7 @@ def once_midway(action):
     return progress
 
 
+@pytest.mark.slow
 def test_a_late_worker_with_other_source_is_named_even_after_its_files_are_put_right(bench, dask, other_source):
     path = other_source / "monitor/design/population.py"
     right = path.read_text()
@@ -107,6 +108,7 @@ def test_a_late_worker_with_other_source_is_named_even_after_its_files_are_put_r
     assert "restart those workers" in message
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_numpy_is_named(bench, dask):
     worker = dask.add_worker(before="import numba, numpy; numpy.__version__ = '2.4.0.other'")
     assert f"{worker.address} has NumPy 2.4.0.other instead of 2." in failure_of(bench, dask)
@@ -115,6 +117,7 @@ def test_a_worker_with_another_numpy_is_named(bench, dask):
 @pytest.mark.parametrize(
     "batches", ["def run_batch(job): ...", "", "import not_installed"], ids=["older", "no function", "broken"]
 )
+@pytest.mark.slow
 def test_a_worker_that_cannot_compare_releases_is_named_and_survives(bench, dask, other_source, batches):
     (other_source / "monitor/design/batches.py").write_text(batches)
     worker = dask.add_worker(other_source)
@@ -122,12 +125,14 @@ def test_a_worker_that_cannot_compare_releases_is_named_and_survives(bench, dask
     assert worker.poll() is None
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_clone_are_the_same_release(other_source):
     shutil.copytree(ROOT / "migrations", other_source / "monitor/migrations")
     command = [sys.executable, "-c", "from monitor.design.batches import RELEASE; print(RELEASE)"]
     assert subprocess.check_output(command, cwd=other_source) == subprocess.check_output(command, cwd=ROOT)
 
 
+@pytest.mark.slow
 def test_losing_the_last_worker_ends_the_wait(bench, dask, monkeypatch):
     monkeypatch.setattr(cluster, "RESULT_SECONDS", 2)
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 2)
@@ -137,6 +142,7 @@ def test_losing_the_last_worker_ends_the_wait(bench, dask, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
+@pytest.mark.slow
 def test_losing_the_scheduler_ends_the_wait(bench, dask, monkeypatch, caplog, how):
     monkeypatch.setattr(cluster, "RESULT_SECONDS", 2)
     monkeypatch.setattr(cluster, "REPLY_SECONDS", 3)
@@ -147,6 +153,7 @@ def test_losing_the_scheduler_ends_the_wait(bench, dask, monkeypatch, caplog, ho
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_is_explained(bench):
     arguments = [bench.protocol(), "--effects", "0,0", "--trials", "1000000", "--workers", "2"]
     process = psutil.Popen([*COMMAND, "simulate", *arguments], stderr=subprocess.PIPE, text=True)

@@ -61,6 +61,7 @@ def test_reports_state_the_limits_beside_alpha(calibrated, bench):
     assert "No borrowing (not calibrated)" in report.read_text()
 
 
+@pytest.mark.slow
 def test_a_low_limit_is_warned_of_and_a_given_scenario_and_sd_are_held(bench):
     options = {"max_benefit": 0.1, "scenarios": [[0, 0.6]], "sds": [0.6]}
     found = monitor.calibrate(bench.protocol(SIZES, **DESIGN), **options, **SETTINGS)
@@ -70,6 +71,7 @@ def test_a_low_limit_is_warned_of_and_a_given_scenario_and_sd_are_held(bench):
     assert "still rising" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_target_beyond_the_limit_and_options_dropped_in_recalibrating_are_warned_of(bench):
     out = bench.folder / "out.toml"
     settings = SETTINGS | {"trials": 100}
@@ -119,6 +121,7 @@ def test_a_calibration_from_before_the_search_stays_valid_and_is_called_narrower
 
 
 @pytest.mark.parametrize("shape", ["obrien-fleming", "pocock"])
+@pytest.mark.slow
 def test_without_borrowing_the_nominal_level_is_alpha_at_any_timing(bench, shape):
     def protocol(counts, **decision):
         decision = {"margin": 0, "spending": "obrien-fleming"} | decision
@@ -134,6 +137,7 @@ def test_without_borrowing_the_nominal_level_is_alpha_at_any_timing(bench, shape
     assert monitor.simulate(otherwise, [[0]], trials=1500, workers=1).any_wrong_go == pytest.approx(ALPHA, abs=noise)
 
 
+@pytest.mark.slow
 def test_size_finds_the_t_tests_sample_size(bench):
     def power(patients):
         shift = 0.2 / (0.4 * math.sqrt(4 / patients))
@@ -148,6 +152,7 @@ def test_size_finds_the_t_tests_sample_size(bench):
     assert power(found["sizes"]["A"]) == pytest.approx(found["power"], abs=0.04)
 
 
+@pytest.mark.slow
 def test_size_keeps_proportions_scales_looks_and_has_its_power_on_fresh_seeds(bench):
     looks = [{"outcomes": 15, "go": 0.99}]
     out = bench.folder / "sized.toml"

@@ -126,6 +126,7 @@ def refusals(action, contents):
 
 
 @pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.slow
 def test_fuzzed_files_succeed_or_are_refused(bench, kind):
     protocol, count = bench.protocol(**SECTIONS), 12 if kind in ("xport", "dta", "sav") else 300
     assert refusals(

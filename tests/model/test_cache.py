@@ -63,6 +63,7 @@ def test_damaged_files_cost_one_compilation(tmp_path, files):
     assert run(tmp_path) == ["2.0 loaded"] * (len(DAMAGE) + 1)
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_a_compilation_and_never_brings_back_an_old_kernel(tmp_path):
     write_kernels(tmp_path, ["one"], added=1)
     run(tmp_path)

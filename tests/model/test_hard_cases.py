@@ -19,6 +19,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_agrees_with_brute_force(bench, case):
     sizes, effects, sd, covariates, points = CASES[case]
     rows = [row | {"twice": 2 * row["baseline"]} for row in patients(sizes, effects, seed=3)]
@@ -66,6 +67,7 @@ def test_what_cannot_be_computed_is_an_error_not_a_number(bench):
 
 @pytest.mark.parametrize("coefficients", ["separate", "shared"])
 @pytest.mark.parametrize("method", ["discrepancy", "none", "hierarchical", "exnex"])
+@pytest.mark.slow
 def test_degenerate_subtrials_never_go_on_borrowed_data(bench, method, coefficients):
     sizes = (60, 60, 6, 10, 10)
     rows = [row for row in patients(sizes, (1.0,) * 5) if row["subtrial"] != "E"]

@@ -82,6 +82,7 @@ IN_SDS = {"mean": 0.03, "sd": 0.03, "lower": 0.06, "upper": 0.06}
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.slow
 def test_every_method_matches_quadrature(bench, name):
     case = HARD[name]
     keys = [

@@ -121,6 +121,7 @@ def test_the_kernel_is_efrons_likelihood_with_its_derivatives(last_time, scale):
         pytest.param(50, 5, 6, -0.5, id="five covariates"),
     ],
 )
+@pytest.mark.slow
 def test_the_posterior_is_true_to_its_skew(bench, size, slopes, last_time, effect):
     predictors, time, event = simulated(size, slopes, last_time, effect)
     names = [f"z{j}" for j in range(slopes)]
@@ -143,6 +144,7 @@ def test_the_posterior_is_true_to_its_skew(bench, size, slopes, last_time, effec
     assert ours.probability == pytest.approx(chances[effects < 0].sum(), abs=in_probability)
 
 
+@pytest.mark.slow
 def test_the_twin_agrees_with_heavy_ties_and_an_arm_with_no_events_and_catches_a_wrong_result():
     plan, rows, draws, analyses = fitted(CASE / "protocol.toml", CASE / "patients.csv")
     assert len(set(rows.time)) <= 6
@@ -154,6 +156,7 @@ def test_the_twin_agrees_with_heavy_ties_and_an_arm_with_no_events_and_catches_a
     assert (verdict.agrees, verdict.differences) == (False, ("A: mean (discrepancy)",))
 
 
+@pytest.mark.slow
 def test_the_cross_check_leaves_out_a_subtrial_that_has_too_few_events(bench):
     with (CASE / "patients.csv").open(newline="") as file:
         rows = [row | {"outcome": "no"} if row["subtrial"] == "B" else row for row in csv.DictReader(file)]

@@ -37,6 +37,7 @@ def fitted(protocol, file):
 
 
 @pytest.mark.parametrize("case", ["paper-separate", "paper-shared"])
+@pytest.mark.slow
 def test_agrees_on_the_papers_design_and_catches_wrong_results(case):
     plan, rows, draws, analyses = fitted(CASES / case / "protocol.toml", CASES / case / "patients.csv")
     right = analyses[Method.DISCREPANCY]
@@ -52,6 +53,7 @@ def test_agrees_on_the_papers_design_and_catches_wrong_results(case):
     assert not twin.compare(plan, rows, replace(draws, r_hat=1.2), right).agrees
 
 
+@pytest.mark.slow
 def test_agrees_on_vemurafenib_and_catches_wrong_results():
     plan, rows, draws, analyses = fitted(CASES / "vemurafenib/protocol.toml", CASES / "vemurafenib/patients.csv")
     for method, right in analyses.items():
@@ -67,6 +69,7 @@ def test_agrees_on_vemurafenib_and_catches_wrong_results():
             assert (verdict.agrees, verdict.differences) == (False, (f"anaplastic thyroid: {name} ({method})",))
 
 
+@pytest.mark.slow
 def test_agrees_on_a_single_arm_with_references_and_margins_by_subtrial(bench):
     counts = [(1, 2), (0, 12), (9, 30), (6, 6)]  # The first is not evaluable, so positions shift.
     subtrials = [{"reference_rate": 0.9, "margin": 3}, {"margin": 0}, {"reference_rate": 0.45}, {"margin": -1.5}]
@@ -85,6 +88,7 @@ def test_every_kind_has_a_model_and_an_unknown_one_is_an_error(bench):
     assert 'endpoint.type: found "ordinal"' in refusal_of(likelihood_of, ordinal)
 
 
+@pytest.mark.slow
 def test_agrees_on_indomethacin_with_a_covariate(shared, bench):
     text = (
         (shared / "reference/indomethacin/protocol.toml")
@@ -94,6 +98,7 @@ def test_agrees_on_indomethacin_with_a_covariate(shared, bench):
     fitted(bench.file(text, ".toml"), shared / "data/indo_rct.csv")
 
 
+@pytest.mark.slow
 def test_agrees_under_complete_separation(bench):
     rng, sizes = np.random.default_rng(0), (20, 20, 30)
     event = {

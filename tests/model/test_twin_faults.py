@@ -23,6 +23,7 @@ def test_a_working_compiler_is_used():
         assert compile_options is None
 
 
+@pytest.mark.slow
 def test_it_runs_with_a_compiler_but_no_python_headers(bench):
     compiler = bench.folder / "g++"
     compiler.write_text(COMPILER_WITHOUT_HEADERS.format(python=sys.executable, compiler=shutil.which("g++")))
@@ -44,6 +45,7 @@ def test_without_a_folder_for_pymc_it_is_a_fault_and_not_a_disagreement(bench):
     assert found["subtrials"][0]["mean"] is not None
 
 
+@pytest.mark.slow
 def test_without_pymc_a_look_completes_with_a_warning(bench, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymc", None)
     bench.init(model={"crosscheck": True})

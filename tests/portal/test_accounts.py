@@ -110,6 +110,7 @@ def test_a_login_ends(site, ending):
     assert not is_in(thief)
 
 
+@pytest.mark.slow
 def test_a_flood_is_slowed_and_counted_but_locks_nobody_out(site):
     member = site.join("member")
     stranger = site.visitor("member")

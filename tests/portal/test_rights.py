@@ -74,6 +74,7 @@ def running_trial(bench, rows):
     return site, people
 
 
+@pytest.mark.slow
 def test_every_route_follows_the_table_of_rights(either):
     site, people = running_trial(either, patients())
     disabled = site.join("statistician", "former")
@@ -115,6 +116,7 @@ def shuffled(rows, field):
     return [row | {field: value} for row, value in zip(rows, values, strict=True)]
 
 
+@pytest.mark.slow
 def test_what_the_blinded_are_served_does_not_depend_on_arms(tmp_path):
     served = []
     for name, rows in {"a": patients(), "b": shuffled(patients(), "arm")}.items():
@@ -135,6 +137,7 @@ def test_what_the_blinded_are_served_does_not_depend_on_arms(tmp_path):
     assert served[0] == served[1]
 
 
+@pytest.mark.slow
 def test_an_open_report_does_not_depend_on_outcomes_either(tmp_path):
     pages = []
     for name, rows in {"a": patients(), "b": shuffled(shuffled(patients(), "arm"), "outcome")}.items():

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import httpx
 import pyotp
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 import monitor
@@ -75,6 +76,7 @@ class Person:
         self.follow("Back to the portal")
 
 
+@pytest.mark.slow
 def test_a_trial_goes_from_invitation_to_signed_letter_in_a_browser(bench, browser):
     bench.init(
         {"lung": 30, "colon": 30},
@@ -192,6 +194,7 @@ def test_under_tls(bench, certificate):  # noqa: F811
         assert (taken.returncode, "Address already in use" in taken.stderr) == (3, True)
 
 
+@pytest.mark.slow
 def test_killing_the_server_loses_nothing_that_it_acknowledged(either):
     """KILLS in the environment gives a longer run."""
     either.init((2000, 12), looks=[{"outcomes": 24}])

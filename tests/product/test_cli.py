@@ -21,6 +21,7 @@ SUBTRIAL_KEYS = {
 }
 
 
+@pytest.mark.slow
 def test_a_trial_through_the_commands_with_their_json_and_exit_codes(either):
     where, rows = either.options, patients()
     cli("init", either.protocol(looks=[{"outcomes": 12}]), *where)
@@ -43,6 +44,7 @@ def test_a_trial_through_the_commands_with_their_json_and_exit_codes(either):
     cli("reproduce", *where, code=4)
 
 
+@pytest.mark.slow
 def test_design_commands_print_their_json(bench):
     found = cli_json("simulate", bench.protocol(), "--effects", "-0.2,0.4", "--trials", 20)
     assert found["trials"] == 20
@@ -90,6 +92,7 @@ def test_version_and_completion():
     assert set(offered.split()) == {"report", "reproduce", "restore", "results", "retract"}
 
 
+@pytest.mark.slow
 def test_selfcheck_writes_a_dated_record(tmp_path):
     assert "FAIL" not in cli("selfcheck", cwd=tmp_path).stdout
     (record,) = tmp_path.glob("selfcheck-20*.json")

@@ -4,6 +4,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.builders import ROOT
 from tests.product.test_docs import TUTORIALS, run_tutorial
 
@@ -15,6 +17,7 @@ def test_the_floors_hold():
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_the_tutorials_run_from_a_built_wheel_outside_the_checkout(tmp_path):
     # With no format named, `build` makes the wheel from the sdist, so that what the sdist lacks shows.
     subprocess.run(

@@ -23,6 +23,7 @@ def page_of(bench, rows, covered=(), sizes=(100, 100), **sections):
     ("sd", "covered", "said"),
     [(0.4, (), ""), (0.44, (), ""), (0.8, (), "0.4."), (0.8, (0.4, 0.8), ""), (0.15, (0.4, 0.8), "0.4 to 0.8.")],
 )
+@pytest.mark.slow
 def test_the_residual_sd(bench, sd, covered, said):
     page = page_of(bench, patients((40, 40), sd=sd), covered, endpoint={"covariates": ["baseline"]})
     assert (f"the calibration covered {said}" in page) == bool(said)
@@ -36,6 +37,7 @@ def test_one_subtrial_whose_sd_is_hidden_among_the_others(bench):
 
 
 @pytest.mark.parametrize(("every", "said"), [(4, False), (2, True)])
+@pytest.mark.slow
 def test_the_control_rate(bench, every, said):
     rows = [row | {"outcome": "no" if i // 4 % every else "yes"} for i, row in enumerate(patients((40, 40)))]
     page = page_of(bench, rows, endpoint=BINARY)

@@ -33,6 +33,7 @@ def without_hashes_and_times(text):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_open_folder_does_not_depend_on_arms_or_outcome_values(tmp_path, seed):
     folders = []
     for name, rows in {"one": rows_with(99), "other": rows_with(seed, seed)}.items():
@@ -103,6 +104,7 @@ def random_arms(seed, controls):
 
 
 @pytest.mark.parametrize("script", [guess_that_all_are_active, retract_and_amend])
+@pytest.mark.slow
 def test_the_same_inputs_get_the_same_replies_whatever_arms_are_stored(tmp_path, script):
     # Each has a control among its first six, so that every guess is in conflict with each of them.
     trials = [random_arms(1, controls=10), random_arms(2, controls=7), ["placebo"] * 20]

@@ -87,6 +87,7 @@ def test_a_death_flagged_as_not_serious_is_queried(whole):
     assert "3 patients with a fatal event flagged as not serious" in in_process("status", *whole.options).stdout
 
 
+@pytest.mark.slow
 def test_page_one_of_an_interim_look_tells_the_deaths_withdrawals_and_harm(shared, browser, bench, files):
     patients, _ = files
     bench.now = datetime(2014, 1, 1, tzinfo=UTC) + timedelta(hours=9)

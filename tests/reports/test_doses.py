@@ -115,6 +115,7 @@ def test_the_letter_drops_one_dose_and_keeps_the_subtrial(pilot):
     assert "This does not stop the subtrial: dose low and control remain" in text
 
 
+@pytest.mark.slow
 def test_page_one_is_one_sheet(pilot, browser):
     for number in range(1, len(pilot.looks()) + 1):
         assert "The evidence follows" in first_sheet(browser, closed_path(pilot, number))
@@ -123,6 +124,7 @@ def test_page_one_is_one_sheet(pilot, browser):
     assert "Difference in CIBIC+ at week 24" in charts
 
 
+@pytest.mark.slow
 def test_a_withheld_go_is_explained_and_not_blamed_on_borrowing(bench, browser):
     bench.init((36,) * 3, arms=ARMS, secondary=[PAIN | {"go": 0.9}])
     bench.load(rows_with())
@@ -138,6 +140,7 @@ def test_a_withheld_go_is_explained_and_not_blamed_on_borrowing(bench, browser):
 
 
 @pytest.mark.parametrize("kind", ["binary", "time-to-event"])
+@pytest.mark.slow
 def test_other_kinds_of_endpoint(bench, kind):
     absent = PAIN | {"id": "sleep", "outcome": "sleep"}
     bench.init((60,) * 3, arms=ARMS, endpoint=ENDPOINTS[kind], secondary=[PAIN, absent])
@@ -151,6 +154,7 @@ def test_other_kinds_of_endpoint(bench, kind):
     assert ("Number at risk" in page) == (kind == "time-to-event")
 
 
+@pytest.mark.slow
 def test_the_open_report_names_a_stopped_dose_but_counts_nothing_by_dose(tmp_path):
     pages = []
     for seed in range(2):

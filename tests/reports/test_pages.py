@@ -33,6 +33,7 @@ def visit(browser, path):
     return texts
 
 
+@pytest.mark.slow
 def test_every_kind_of_page_in_a_browser(browser, demo, tmp_path):
     monitor.simulate(
         demo.folder / "protocol.toml", [[0, 0.5, 0.5]], methods=["all"], trials=20, report=tmp_path / "design.html"
@@ -50,6 +51,7 @@ def test_every_kind_of_page_in_a_browser(browser, demo, tmp_path):
     assert not re.search(r"(?<![\d.])(0|100)(\.0+)?%", "".join(texts.values()))
 
 
+@pytest.mark.slow
 def test_users_text_appears_as_typed(browser, bench):
     bench.init(AWKWARD, trial={"title": "<b>{{ 7 * 7 }}</b>"}, endpoint={"name": "$a_b$ <i>"})
     bench.load(patients(AWKWARD, (0.5,) * 5))
@@ -59,6 +61,7 @@ def test_users_text_appears_as_typed(browser, bench):
     assert all(name in visit(browser, bench.trial.folder / "reports/open/look-01-open.html")[0] for name in AWKWARD)
 
 
+@pytest.mark.slow
 def test_every_printed_sheet_is_marked(browser, demo, tmp_path):
     from pypdf import PdfReader
 

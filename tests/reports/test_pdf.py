@@ -42,6 +42,7 @@ def run_report(trial, *flags):
     return subprocess.run(command, capture_output=True, text=True, cwd=Path(monitor.__file__).parents[1])
 
 
+@pytest.mark.slow
 def test_the_demo_as_pdfs(demo):
     done = run_report(demo, "2", "--pdf", "--json")
     assert done.returncode == 0, done.stderr
@@ -66,6 +67,7 @@ def test_the_demo_as_pdfs(demo):
         assert words in " ".join(sheets[1:])
 
 
+@pytest.mark.slow
 def test_pdfs_are_written_only_when_asked_for_and_then_left_alone(demo, quick):
     assert monitor.report(demo).pdfs == ()
     assert not list(demo.folder.rglob("*.pdf"))
@@ -86,10 +88,11 @@ def test_a_page_issued_with_grid_cards_is_never_converted(demo, quick, monkeypat
 
 
 def test_no_template_uses_a_grid():
-    for file in shipped("templates").iterdir():
+    for file in shipped("templates").rglob("*.*"):
         assert not re.search(r"display:\s*(inline-)?grid", file.read_text()), file.name
 
 
+@pytest.mark.slow
 def test_restoring_sets_a_later_pdf_aside_with_its_page(demo, quick, tmp_path):
     monitor.backup(demo, tmp_path / "backup.db")
     Path(monitor.report(demo).closed).write_text("Altered, so the next issue is a new version.")
@@ -109,6 +112,7 @@ def test_restoring_sets_a_later_pdf_aside_with_its_page(demo, quick, tmp_path):
         ("import time; time.sleep(60)", "did not finish in"),
     ],
 )
+@pytest.mark.slow
 def test_a_failure_says_what_to_do_and_leaves_nothing(demo, monkeypatch, tmp_path, source, advice):
     replace_weasyprint(monkeypatch, tmp_path, source)
     if "sleep" in source:
@@ -120,6 +124,7 @@ def test_a_failure_says_what_to_do_and_leaves_nothing(demo, monkeypatch, tmp_pat
     assert pdf_events(demo) == []
 
 
+@pytest.mark.slow
 def test_the_command_shows_no_traceback_without_the_extra(demo, monkeypatch, tmp_path):
     replace_weasyprint(monkeypatch, tmp_path, "raise ModuleNotFoundError('weasyprint')")
     done = run_report(demo, "--pdf")
@@ -128,6 +133,7 @@ def test_the_command_shows_no_traceback_without_the_extra(demo, monkeypatch, tmp
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_nothing_is_fetched(tmp_path):
     style = tmp_path / "style.css"
     style.write_text("p::after { content: 'fetched' }")

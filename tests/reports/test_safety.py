@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 import monitor
 from tests.builders import patients
 from tests.reports.test_pages import first_page
@@ -14,6 +16,7 @@ def summary(bench):
     return first_page(bench.page(len(bench.looks())))
 
 
+@pytest.mark.slow
 def test_unknown_seriousness_and_old_data_are_said_on_the_first_page(bench):
     bench.init(adverse_events={"term": "term", "serious": "sae"})
     bench.load(EVENTS)

@@ -43,6 +43,7 @@ def inbox_reasons(bench, file):
     return Path(f"{refused}.reasons.txt").read_text().replace(str(bench.folder), "")
 
 
+@pytest.mark.slow
 def test_the_same_inputs_get_the_same_replies_whoever_responded(tmp_path):
     replies = []
     for number, responders in enumerate(RESPONDERS):

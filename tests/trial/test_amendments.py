@@ -8,6 +8,7 @@ from tests.builders import patients, refusal_of
 from tests.model.test_twin import BINARY
 
 
+@pytest.mark.slow
 def test_a_new_subtrial_and_look_leave_past_looks_alone(either):
     either.init(looks=[{"outcomes": 12}])
     either.load(patients()[:12])
@@ -58,6 +59,7 @@ def test_an_amendment_that_contradicts_stored_data_is_refused(bench, sections, e
     assert monitor.status(bench.trial).protocol_version == 1
 
 
+@pytest.mark.slow
 def test_arm_codes_the_wrong_way_round_can_be_recoded(bench):
     bench.init()
     bench.load(patients())
@@ -115,6 +117,7 @@ def test_an_overdue_look_keeps_the_rule_of_its_day(bench):
     assert (len(bench.looks()), monitor.results(bench.trial).thresholds.go) == (1, 0.9999)
 
 
+@pytest.mark.slow
 def test_a_subtrial_added_after_the_final_look_can_have_one_too(bench):
     bench.init()
     bench.load(patients())
@@ -145,6 +148,7 @@ def test_a_look_added_for_today_follows_an_overdue_one(bench):
     ("count", "amended", "go"),
     [(24, {"sizes": (30, 30)}, None), (12, {"looks": [{"outcomes": 12, "go": 0.999}]}, 0.999)],
 )
+@pytest.mark.slow
 def test_a_failed_look_is_replaced_only_as_the_amended_plan_has_it(bench, monkeypatch, count, amended, go):
     real, broken = runner.compute_look, True
 

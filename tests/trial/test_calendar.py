@@ -39,6 +39,7 @@ def test_repeats_keep_to_the_local_calendar(on, every, zone, expected):
         ("2026-10-24T01:30", ["2026-10-24T00:30", "2026-10-25T00:30", "2026-10-26T01:30"]),
     ],
 )
+@pytest.mark.slow
 def test_a_daily_look_runs_once_a_day_through_a_clock_change(either, first, expected):
     either.init(trial=LONDON, looks=[{"on": datetime.fromisoformat(first), "every": "1 day"}])
     for day in range(3):
@@ -76,6 +77,7 @@ def test_a_count_and_a_date_are_whichever_comes_first(either):
     assert [look.trigger for look in monitor.status(either.trial).looks] == ["8 outcomes", "the date 2026-03-01"]
 
 
+@pytest.mark.slow
 def test_the_cdisc_pilot_replayed_month_by_month(shared, either):
     dataset = json.loads((shared / "data/cdisc-pilot/adadas.json").read_text())
     rows = [dict(zip((column["name"] for column in dataset["columns"]), row, strict=True)) for row in dataset["rows"]]

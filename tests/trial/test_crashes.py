@@ -158,6 +158,7 @@ def kill_in(phase, wanted, new_round):
             seconds.clear()
 
 
+@pytest.mark.slow
 def test_kill_9_in_every_phase_loses_nothing(either, new_round):
     total = max(int(os.environ.get("KILLS", "0")), len(PHASES))
     row = "{:<28}{:>7}{:>8}{:>14}{:>20}{:>9}".format
@@ -193,6 +194,7 @@ def test_an_upgrade_clears_what_a_killed_one_left_of_its_backup(new_round):
     current.assert_recovered()
 
 
+@pytest.mark.slow
 def test_four_loaders_and_four_runners_at_once(either):
     either.init(SIZES, looks=LOOKS)
     rows = patients(SIZES)

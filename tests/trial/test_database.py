@@ -96,6 +96,7 @@ def test_a_sqlite_guard_that_keeps_only_its_name_is_noticed(bench):
     assert ": records_no_update." in notice
 
 
+@pytest.mark.slow
 def test_passwords_never_reach_errors_or_files(cluster, tmp_path):
     bench = Bench(tmp_path, cluster.new_database())
     bench.init()

@@ -20,6 +20,7 @@ def verdicts(bench, number=None):
     return [one.recommendation for one in monitor.results(bench.trial, number).subtrials]
 
 
+@pytest.mark.slow
 def test_a_correction_after_the_final_look_gets_a_verdict_beside_the_first(either):
     either.init(model={"method": "none"})
     rows = patients(effects=(2, 2))

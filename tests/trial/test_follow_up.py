@@ -146,6 +146,7 @@ def cdisc(shared):
         return list(csv.DictReader(file)), (shared / "reference/cdisc-skin-events/protocol.toml").read_text()
 
 
+@pytest.mark.slow
 def test_the_cdisc_pilot_month_by_month(bench, cdisc):
     rows, text = cdisc
     for size, events in ((97, 57), (25, 14), (48, 19)):

@@ -52,6 +52,7 @@ def assert_nothing_lost_and_loads_now(bench, trail, load):
     assert monitor.audit_verify(bench.trial).ok
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_the_tables_is_explained_and_loses_nothing(tmp_path):
     with small_disk(32) as disk, Cluster() as cluster:
         with Bench(tmp_path, cluster.url("postgres")).sql() as connection:
@@ -66,6 +67,7 @@ def test_a_full_disk_under_the_tables_is_explained_and_loses_nothing(tmp_path):
         assert_nothing_lost_and_loads_now(bench, trail, load)
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_the_write_ahead_log_stops_the_server_and_loses_nothing(tmp_path):
     with small_disk(32) as disk, Cluster("--waldir", disk / "wal", "--wal-segsize", "1") as cluster:
         bench, load = running_trial(tmp_path, cluster.new_database())

@@ -25,6 +25,7 @@ def rows_in(bench, table):
 
 @settings(max_examples=15)
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_any_split_into_files_in_any_order_gives_the_same_cut(tmp_path_factory, seed):
     rng, rows = random.Random(seed), [row | {"enrolled_on": "2025-06-01"} for row in patients()]
     whole, split = (Bench(tmp_path_factory.mktemp("split")) for _ in range(2))

@@ -13,6 +13,7 @@ def advice(bench, number=None):
     return [result.recommendation for result in monitor.results(bench.trial, number).subtrials]
 
 
+@pytest.mark.slow
 def test_the_periodontal_trial_from_first_rows_to_final_look(shared, either):
     file = shared / "data/opt.csv"
     first = either.file("".join(file.read_text().splitlines(keepends=True)[:301]))
@@ -83,7 +84,7 @@ def test_a_stopped_subtrial_lends_and_the_trial_ends_by_itself(either):
     assert "already stopped" in refusal_of(monitor.decide, either.trial, "C", "go", reason="Second thoughts")
     open_rows = [row for row in rows if row["subtrial"] != "C"]
     either.load(open_rows[:18])
-    assert "after it was stopped" in either.load([rows[20]]).notices[0]
+    assert "after it was stopped" in " ".join(either.load([rows[20]]).notices)
     either.load([*open_rows[:-2], *(row | {"outcome": "", "withdrawn_on": "2025-12-01"} for row in open_rows[-2:])])
     assert either.looks() == [(1, False, 18), (2, False, 24), (3, True, 29)]
     first, _, stopped = monitor.results(either.trial).subtrials

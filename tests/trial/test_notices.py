@@ -392,6 +392,7 @@ def test_no_answer_to_quit_undoes_a_delivery(bench, server, reply):
     assert len(server.messages) == 1
 
 
+@pytest.mark.slow
 def test_a_server_that_takes_17_seconds_over_the_message_gets_it_once(bench, server):
     bench.init(notices=server.settings())
     server.delay = 17
@@ -413,6 +414,7 @@ def test_a_message_that_is_never_confirmed_is_sent_twice_and_then_shown(bench, s
 
 
 @pytest.mark.parametrize("step", ["greeting", "after the dot"])
+@pytest.mark.slow
 def test_a_silent_server_holds_up_neither_the_service_nor_a_load(bench, server, step):
     bench.init(notices=server.settings())
     server.faults[step] = SILENCE

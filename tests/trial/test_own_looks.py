@@ -404,6 +404,7 @@ def test_any_split_of_a_file_judges_each_subtrial_finally_once(basket, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_simulated_patients_get_the_same_recommendations_through_load(basket, seed):
     subtrials = [{"id": name, "size": 10, "per_month": rate} for name, rate in zip("ABC", (3, 2, 1), strict=True)]
     looks = [{"per_subtrial": 5, "no_go": 0.3, "go": 0.999}, {"outcomes": 18, "no_go": 0.2}]
@@ -438,6 +439,7 @@ def test_simulated_patients_get_the_same_recommendations_through_load(basket, se
     assert [one.enrolled for one in basket.status().subtrials] == simulated.size.tolist()
 
 
+@pytest.mark.slow
 def test_summit_a_few_patients_at_a_time(shared, bench):
     text = (shared / "reference/summit/protocol.toml").read_text()
     text += '[model]\npredictive_draws = 0\n[decision]\nfinal = "each"\n'
@@ -456,6 +458,7 @@ def test_summit_a_few_patients_at_a_time(shared, bench):
     assert monitor.audit_verify(bench.trial).ok
 
 
+@pytest.mark.slow
 def test_the_single_arm_demo_ends_on_the_published_counts(bench):
     said = []
     done = monitor.demo(bench.trial.folder, design="single-arm", narrate=said.append)

@@ -4,6 +4,8 @@ import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 import monitor
 from monitor.service import inbox
 from tests.builders import COMMAND, Bench, patients
@@ -86,6 +88,7 @@ def test_a_file_that_is_still_growing_is_left(bench, monkeypatch):
     assert monitor.status(bench.trial).enrolled == 0
 
 
+@pytest.mark.slow
 def test_the_real_scheduler_and_clock_run_a_dated_look(either):
     either.now = datetime.now(UTC)
     due = either.now.replace(microsecond=0) + timedelta(seconds=4)
@@ -96,6 +99,7 @@ def test_the_real_scheduler_and_clock_run_a_dated_look(either):
     assert look.at >= due
 
 
+@pytest.mark.slow
 def test_the_service_survives_a_postgresql_restart(cluster, tmp_path):
     bench = Bench(tmp_path, cluster.new_database())
     bench.init()

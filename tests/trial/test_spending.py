@@ -247,6 +247,7 @@ def test_analyse_and_released_results_have_a_threshold_and_information(bench):
     assert (found.threshold, found.information) == (0.9, 0.25)
     thaw(FROZEN / "0001.sql.xz", bench.folder)
     trial = monitor.Trial(bench.folder)
+    monitor.upgrade(trial)
     sizes = monitor.read_protocol(bench.file(monitor.protocol_text(trial), ".toml")).sizes
     for one, size in zip(monitor.results(trial, 1).subtrials, sizes, strict=True):
         assert one.threshold == one.thresholds.go is not None

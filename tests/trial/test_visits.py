@@ -4,6 +4,7 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -46,6 +47,7 @@ SCORES = st.dictionaries(
 
 @settings(max_examples=30)
 @given(st.lists(SCORES.filter(bool), min_size=1, max_size=4), st.data())
+@pytest.mark.slow
 def test_any_split_and_order_of_a_visit_file_gives_the_same_cut(patients, data):
     rows = [visit(f"P{k}", day, score) for k, scores in enumerate(patients) for day, score in scores.items()]
     shuffled = data.draw(st.permutations(rows))

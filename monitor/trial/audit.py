@@ -15,7 +15,7 @@ from monitor.common.phrasing import command, option
 from monitor.common.spreadsheet import safe_csv
 from monitor.protocol.vocabulary import Act, ExportFormat, chosen
 from monitor.result_types.trail import AuditEvent
-from monitor.service.publishing import UNREADABLE, file_digest, unrecorded_pages
+from monitor.service.publishing import UNREADABLE, file_digest, looks_without_reports, unrecorded_pages
 from monitor.store.keys import read_public_key
 from monitor.store.reader import Reader
 from monitor.store.seals import SealCheck, check_seals, is_sealed
@@ -108,7 +108,11 @@ def _unchecked_seals(log: Reader) -> SealCheck:
 
 
 def _file_problems(trial: Trial, log: Reader) -> Iterator[Problem]:
+    # A crash can come between replacing an index and recording it. The owed run replaces it again, unread.
+    index_is_owed = bool(looks_without_reports(log))
     for page in log.issued_pages():
+        if index_is_owed and page.subject.startswith("index "):
+            continue
         try:
             digest = file_digest(trial.folder / str(page.path))
         except Unavailable:

@@ -172,3 +172,22 @@ def test_a_restore_sets_aside_the_reports_of_looks_that_it_loses(bench):
     bench.load(patients()[:16])
     assert bench.page(2) != lost
     assert not problems(bench)
+
+
+def test_a_crash_between_replacing_an_index_and_recording_it_is_no_alteration(bench, monkeypatch):
+    from monitor.store.writer import Writer
+
+    def crash(*_):
+        raise KeyboardInterrupt
+
+    bench.init(looks=[{"outcomes": 12}])
+    bench.load(patients()[:12])
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(Writer, "add_reports", crash)
+        bench.load(patients())
+    index = bench.trial.folder / "reports/open/index.html"
+    assert "look-02" in index.read_text()
+    assert monitor.audit_verify(bench.trial).problems == ()
+    monitor.run_once(bench.trial, settle=0)
+    index.write_text("changed")
+    assert not monitor.audit_verify(bench.trial).ok

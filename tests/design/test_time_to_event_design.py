@@ -43,6 +43,18 @@ def test_spending_follows_events_and_a_trial_may_end_before_it_is_full(bench):
     assert found.mean_size < 200
 
 
+@pytest.mark.slow
+def test_a_calibrated_design_with_borrowing_holds_its_rate_on_fresh_seeds(bench, tmp_path):
+    subtrials = [{"id": name, "size": 40, "events": 28, "per_month": 4} for name in "AB"]
+    path = design(bench, subtrials, decision={"spending": "obrien-fleming"}, looks=[{"events": 28}])
+    out = tmp_path / "calibrated.toml"
+    found = monitor.calibrate(path, alpha=0.1, trials=1000, out=out, workers=1)
+    fresh = monitor.simulate(out, [one.effects for one in found.scenarios], trials=1000, seed=77, workers=1)
+    worst = max(rate for run in fresh.runs for rate in run.wrong_go.values())
+    print(f"The worst rate on fresh seeds is {worst}")
+    assert worst == pytest.approx(0.1, abs=3 * math.sqrt(2 * 0.1 * 0.9 / 1000))
+
+
 def test_each_scenario_has_its_own_calendar(bench):
     path = design(
         bench, [{"id": name, "size": 40, "events": 20, "per_month": 4} for name in "AB"], looks=[{"events": 15}]

@@ -120,7 +120,7 @@ def _case(folder: Path) -> Iterator[str]:
 
 def _doses_and_endpoints() -> Iterator[str]:
     """The binary case again, as one dose of two, and as a secondary endpoint. Neither may change its numbers."""
-    case = CASES / "binary"
+    case = CASES / "randomised-binary"
     expected = json.loads((case / "expected.json").read_text())["methods"]["discrepancy"]
     document: Any = tomlkit.parse((case / "protocol.toml").read_text())
     document["arms"]["doses"] = {"low": ["other"], "high": document["arms"].pop("treatment")}

@@ -30,4 +30,4 @@ if __name__ == "__main__":
     for name in dict.fromkeys(row["subtrial"] for row in rows):
         own = column["subtrial"] == name
         alone[name] = posterior(standardised[own], column["arm"][own] == "active", column["outcome"][own] == "yes")
-    write_case(FOLDER.with_name("binary"), rows, by_method(alone))
+    write_case(FOLDER.with_name("randomised-binary"), rows, by_method(alone))

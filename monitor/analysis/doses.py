@@ -1,13 +1,13 @@
 """Putting together the analyses of a trial's doses, each of which was made as a two-arm trial's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from monitor.analysis.safety import arms_safety
+from monitor.analysis.safety import safety_of
 from monitor.protocol.plan import Protocol
 from monitor.records.data_cut import DataCut
+from monitor.records.harms import Harms
 from monitor.result_types.analysis import Analysis, CrossCheck, SubtrialResult
-from monitor.result_types.safety import Safety
 
 
 def merged(protocol: Protocol, cut: DataCut, by_dose: Mapping[str | None, Analysis]) -> Analysis:
@@ -16,30 +16,30 @@ def merged(protocol: Protocol, cut: DataCut, by_dose: Mapping[str | None, Analys
     if not protocol.arms.doses:
         return first
 
-    def interleaved(results_of: Callable[[Analysis], Sequence[SubtrialResult]]) -> tuple[SubtrialResult, ...]:
-        return tuple(
-            replace(results_of(analysis)[k], dose=dose)
-            for k in range(len(protocol.ids))
-            for dose, analysis in by_dose.items()
-        )
-
     secondary = []
     for place, one in enumerate(first.secondary):
         reasons = [analysis.secondary[place].not_analysed for analysis in by_dose.values()]
-        subtrials = interleaved(lambda analysis, place=place: analysis.secondary[place].subtrials)  # type: ignore[misc]
+        subtrials = _interleaved({dose: analysis.secondary[place].subtrials for dose, analysis in by_dose.items()})
         secondary.append(replace(one, subtrials=subtrials, not_analysed=reasons[0] if all(reasons) else None))
     checks = tuple(
         replace(check, dose=dose) for dose, one in by_dose.items() if one.safety for check in one.safety.checks
     )
-    arms, deaths_without_arm = arms_safety(protocol, cut)
     return replace(
         first,
-        subtrials=interleaved(lambda analysis: analysis.subtrials),
+        subtrials=_interleaved({dose: one.subtrials for dose, one in by_dose.items()}),
         secondary=tuple(secondary),
         notes=_labelled({dose: one.notes for dose, one in by_dose.items()}),
         warnings=_labelled({dose: one.warnings for dose, one in by_dose.items()}),
-        safety=Safety(arms, tuple(check for check in checks if check.crossed), checks, deaths_without_arm),
+        safety=safety_of(Harms(protocol, cut), checks),
         crosscheck=worst_of([one.crosscheck for one in by_dose.values() if one.crosscheck]),
+    )
+
+
+def _interleaved(by_dose: Mapping[str | None, Sequence[SubtrialResult]]) -> tuple[SubtrialResult, ...]:
+    return tuple(
+        replace(result, dose=dose)
+        for of_subtrial in zip(*by_dose.values(), strict=True)
+        for dose, result in zip(by_dose, of_subtrial, strict=True)
     )
 
 

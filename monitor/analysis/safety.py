@@ -23,14 +23,11 @@ def with_safety(protocol: Protocol, cut: DataCut, analysis: Analysis) -> Analysi
 
 def assess_safety(protocol: Protocol, cut: DataCut) -> Safety:
     """Of a protocol with one dose."""
-    arms, deaths_without_arm = arms_safety(protocol, cut)
-    checks = tuple(_checks(protocol, Harms(protocol, cut)))
-    return Safety(arms, tuple(check for check in checks if check.crossed), checks, deaths_without_arm)
-
-
-def arms_safety(protocol: Protocol, cut: DataCut) -> tuple[tuple[ArmSafety, ...], int]:
-    """With the number of deaths that are in none of them."""
     harms = Harms(protocol, cut)
+    return safety_of(harms, tuple(_checks(protocol, harms)))
+
+
+def safety_of(harms: Harms, checks: tuple[RuleCheck, ...]) -> Safety:
     arms = tuple(
         ArmSafety(
             arm=arm.name,
@@ -42,7 +39,9 @@ def arms_safety(protocol: Protocol, cut: DataCut) -> tuple[tuple[ArmSafety, ...]
         )
         for arm in harms.arms
     )
-    return arms, len((harms.dead or frozenset()) - harms.in_an_arm)
+    alerts = tuple(check for check in checks if check.crossed)
+    deaths_without_arm = len((harms.dead or frozenset()) - harms.in_an_arm)
+    return Safety(arms, alerts, checks, deaths_without_arm)
 
 
 def _among(found: Patients | None, group: Patients) -> int | None:

@@ -14,6 +14,7 @@ from monitor.cli.options import HERE, Closed, Folder, Json, Url
 from monitor.cli.screens.audit import print_audit_events, print_verification
 from monitor.cli.terminal import UNVERIFIED, say, show, warn
 from monitor.common.errors import refusal
+from monitor.common.spreadsheet import EXCEL_MARK
 from monitor.protocol.vocabulary import ExportFormat
 
 
@@ -54,7 +55,7 @@ def export(
     if file is None:
         sys.stdout.write(text)
         return
-    mark = "\ufeff" if kind is ExportFormat.CSV else ""  # Without it Excel reads UTF-8 as the Windows code page.
+    mark = EXCEL_MARK if kind is ExportFormat.CSV else ""
     write_whole(file, mark + text, OWNER_ONLY if closed else 0o666)
     show({"file": str(file)}, as_json, lambda _: say(f"Wrote {file}"))
 

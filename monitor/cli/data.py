@@ -10,7 +10,19 @@ from typing import Annotated
 from typer import Option
 
 import monitor
-from monitor.cli.options import HERE, Closed, DataFiles, Folder, Json, PatientId, Reason, Url
+from monitor.cli.options import (
+    HERE,
+    Closed,
+    CorrectionReason,
+    DataFiles,
+    DryRun,
+    Folder,
+    Json,
+    NoRun,
+    PatientId,
+    Reason,
+    Url,
+)
 from monitor.cli.screens.data import print_history, print_reconciliation
 from monitor.cli.screens.status import print_status
 from monitor.cli.screens.work import with_work
@@ -19,11 +31,9 @@ from monitor.cli.terminal import progress_bar, say, show, warn
 
 def load(
     files: DataFiles,
-    reason: Annotated[
-        str | None, Option("--reason", help="Why values on record change; needed for corrections.")
-    ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the reconciliation, and change no record.")] = False,
-    no_run: Annotated[bool, Option("--no-run", help="Leave the looks that fall due to `run`.")] = False,
+    reason: CorrectionReason = None,
+    dry_run: DryRun = False,
+    no_run: NoRun = False,
     closed: Closed = False,
     trial: Folder = HERE,
     database: Url = None,

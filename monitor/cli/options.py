@@ -18,6 +18,11 @@ Url = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Reason = Annotated[str, Option("--reason", help="Why. It is kept in the audit trail.")]
+CorrectionReason = Annotated[
+    str | None, Option("--reason", help="Why values on record change; needed for corrections.")
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Show the reconciliation, and change no record.")]
+NoRun = Annotated[bool, Option("--no-run", help="Leave the looks that fall due to `run`.")]
 Closed = Annotated[bool, Option("--closed", help="Include what unblinds. The viewing is recorded.")]
 Crosscheck = Annotated[bool, Option("--crosscheck", help="Also refit with PyMC, and compare. Takes a minute or so.")]
 

@@ -1,22 +1,16 @@
 """The command that fetches patient data from REDCap."""
 
-from typing import Annotated
-
-from typer import Option
-
 import monitor
-from monitor.cli.options import HERE, Closed, Folder, Json, Url
+from monitor.cli.options import HERE, Closed, CorrectionReason, DryRun, Folder, Json, NoRun, Url
 from monitor.cli.screens.data import print_reconciliation
 from monitor.cli.screens.work import with_work
 from monitor.cli.terminal import progress_bar, warn
 
 
 def pull(
-    reason: Annotated[
-        str | None, Option("--reason", help="Why values on record change; needed for corrections.")
-    ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the reconciliation, and change no record.")] = False,
-    no_run: Annotated[bool, Option("--no-run", help="Leave the looks that fall due to `run`.")] = False,
+    reason: CorrectionReason = None,
+    dry_run: DryRun = False,
+    no_run: NoRun = False,
     closed: Closed = False,
     trial: Folder = HERE,
     database: Url = None,

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable
 
+EXCEL_MARK = "\ufeff"  # A file without it is read by Excel in the Windows code page, and not as UTF-8.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 

@@ -12,15 +12,15 @@ from monitor.protocol.values import FrozenDict
 from monitor.protocol.vocabulary import OUTCOME_FIELDS
 
 
-def share_of_arms(protocol: Protocol, doses: int, *, of: int, control: bool) -> float:
-    """The share of patients that go to so many `doses`, and perhaps control, while `of` doses are open."""
+def share_of_dose(protocol: Protocol, open_doses: int, *, with_control: bool) -> float:
+    """The share of patients that go to one dose, and perhaps to control, while so many doses are open."""
     allocation = protocol.simulation.allocation
-    return (doses * allocation + control) / (of * allocation + 1)
+    return (allocation + with_control) / (open_doses * allocation + 1)
 
 
 def comparison_share(protocol: Protocol) -> float:
     """Of a subtrial's patients, those planned for one dose and the controls: (a + 1) / (D a + 1) at allocation a."""
-    return share_of_arms(protocol, 1, of=len(protocol.doses), control=True)
+    return share_of_dose(protocol, len(protocol.doses), with_control=True)
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
-from monitor.protocol.views import share_of_arms
+from monitor.protocol.views import share_of_dose
 from monitor.protocol.vocabulary import Verdict
 from monitor.records.patients import Patient, accrual_of, is_after
 from monitor.result_types.looks import Look
@@ -41,7 +41,7 @@ def _size_left(log: Reader, protocol: Protocol, size: int, patients: Sequence[Pa
     """
     for dropped, stop in enumerate(sorted(stops, key=lambda one: one.event)):
         unfilled = max(0, size - len(patients) + len(enrolled_after(log, protocol, stop, patients)))
-        size -= round(unfilled * share_of_arms(protocol, 1, of=len(protocol.doses) - dropped, control=False))
+        size -= round(unfilled * share_of_dose(protocol, len(protocol.doses) - dropped, with_control=False))
     return size
 
 

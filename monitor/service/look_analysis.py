@@ -11,7 +11,7 @@ from monitor.common.labels import counted, some_of
 from monitor.protocol.accrual import Accrual
 from monitor.protocol.plan import Protocol
 from monitor.protocol.rule import LookRule
-from monitor.protocol.views import of_dose, of_endpoint, share_of_arms
+from monitor.protocol.views import of_dose, of_endpoint, share_of_dose
 from monitor.records.data_cut import DataCut, data_cut
 from monitor.records.event_forecast import EventForecast
 from monitor.records.facts import Facts
@@ -49,7 +49,7 @@ class LookData:
 
     def _places_left(self, subtrial: Accrual) -> int:
         open_doses = max(1, len(self.protocol.doses) - len(subtrial.dropped_doses))
-        share = share_of_arms(self.protocol, 1, of=open_doses, control=True)
+        share = share_of_dose(self.protocol, open_doses, with_control=True)
         return round(share * max(0, subtrial.size - subtrial.enrolled))
 
     def of_dose(self, dose: str | None) -> "LookData":

@@ -16,12 +16,13 @@ from monitor.common.errors import Unavailable, VerificationFailed
 from monitor.common.files import remove_partial_files
 from monitor.common.garbage_collection import collector_paused
 from monitor.protocol.vocabulary import Act
+from monitor.service.signatures import Kind
 from monitor.store.chain import sha256
 from monitor.store.reader import IssuedPage, Reader
 from monitor.store.verify import trail_problems
 from monitor.store.writer import Writer
 
-_AUDIENCES = {"open": OPEN_REPORTS, "closed": CLOSED_REPORTS}
+_AUDIENCES = {Kind.OPEN: OPEN_REPORTS, Kind.CLOSED: CLOSED_REPORTS}
 UNREADABLE = (
     "cannot be read by this account, so it cannot be checked. Run this as the file's owner or, if this account is "
     f"unblinded, {HOW_TO_SHARE}."
@@ -42,7 +43,7 @@ class Reports:
 
 def looks_without_reports(log: Reader) -> list[int]:
     issued = {page.subject for page in log.issued_pages()}
-    return [summary.look for summary in log.look_summaries() if _subject(summary.look, "closed") not in issued]
+    return [summary.look for summary in log.look_summaries() if Kind.CLOSED.subject(summary.look) not in issued]
 
 
 def letter_is_owed(log: Reader) -> bool:
@@ -60,14 +61,14 @@ def issue_reports(trial: Trial, number: int, *, again: bool = False) -> Reports:
 
     with reading(trial) as log:
         blinded, unblinded = report_inputs(log, number)
-    texts = {"open": open_report(blinded), "closed": closed_report(unblinded)}
+    texts = {Kind.OPEN: open_report(blinded), Kind.CLOSED: closed_report(unblinded)}
     if again:
         _require_sound_records(trial, texts.values())
     with writing(trial) as log:
         first = number in looks_without_reports(log)
         folders = _ReportFolders(trial, log)
         paths = [
-            folders.issue(_subject(number, audience), f"{folder}/look-{number:02}-{audience}", texts[audience])
+            folders.issue(audience.subject(number), f"{folder}/look-{number:02}-{audience}", texts[audience])
             for audience, folder in _AUDIENCES.items()
         ]
         folders.update_indexes()
@@ -94,7 +95,7 @@ def issue_letter(trial: Trial) -> str:
         folders = _ReportFolders(trial, log)
         number = decisions[-1].look
         text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
-        path = folders.issue(f"letter {number}", f"{LETTERS}/letter-look-{number:02}", text)
+        path = folders.issue(Kind.LETTER.subject(number), f"{LETTERS}/letter-look-{number:02}", text)
         log.add_reports(folders.added, {"letter": number, "restored": folders.restored})
     return str(trial.folder / path)
 
@@ -134,10 +135,6 @@ def file_digest(path: Path) -> str | None:
         raise Unavailable(f"{path} {UNREADABLE}") from None
 
 
-def _subject(number: int, audience: str) -> str:
-    return f"look {number} {audience}"
-
-
 class _ReportFolders:
     """The report folders, while the write lock keeps other issuers out."""
 
@@ -170,7 +167,7 @@ class _ReportFolders:
                 (completed.number, completed.look, Path(page.path).name)
                 for completed in looks
                 for page in self._issued
-                if page.subject == _subject(completed.number, audience)
+                if page.subject == audience.subject(completed.number)
             ]
             path = f"{folder}/index.html"
             text = index_page(self._log.protocol(), audience, issues)

@@ -6,20 +6,19 @@ from pathlib import Path
 
 from monitor.common.errors import refusal
 from monitor.common.files import require_writable, write_whole
-from monitor.common.spreadsheet import safe_csv
+from monitor.common.spreadsheet import EXCEL_MARK, safe_csv
 from monitor.protocol.vocabulary import SITE
 from monitor.records.facts import Facts
 from monitor.service.queries import Query
 
 _HEAD = ("site", "subtrial", "patient", "kind", "query")
 _COUNT = re.compile(r"^[0-9,]+ patients? ")
-_MARK = "\ufeff"  # Excel reads CSV as UTF-8 only after it.
 
 
 def write_query_file(path: Path, queries: Iterable[Query], facts: Facts) -> None:
     """A row for each query and patient, by site. Those about no one patient come first."""
     require_writable(path)
-    heading = (_MARK + safe_csv([_HEAD])).encode()
+    heading = (EXCEL_MARK + safe_csv([_HEAD])).encode()
     if path.exists() and not _is_replaceable(path, heading):
         raise refusal(path, "exists, and is not a list of queries as this command writes it. Choose another name.")
     rows = []
@@ -28,7 +27,7 @@ def write_query_file(path: Path, queries: Iterable[Query], facts: Facts) -> None
         for patient in query.patients or [""]:
             values = facts.values_of(patient)
             rows.append((values.get(SITE) or "", values.get("subtrial") or "", patient, query.kind, message))
-    write_whole(path, _MARK + safe_csv([_HEAD, *sorted(rows)]))
+    write_whole(path, EXCEL_MARK + safe_csv([_HEAD, *sorted(rows)]))
 
 
 def _is_replaceable(path: Path, heading: bytes) -> bool:

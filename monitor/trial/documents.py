@@ -130,13 +130,19 @@ def letter_to_sign(log: Reader) -> int | None:
     return decisions[-1].look if decisions and not letter_is_owed(log) else None
 
 
+def released_report(log: Reader, look: int) -> Version:
+    """The closed report that the committee gets. Until one is signed, the look is not theirs to know of."""
+    version = Documents(log).latest(Kind.CLOSED, look, signed=True)
+    if version is None:
+        raise not_available(Kind.CLOSED.subject(look))
+    return version
+
+
 def readers_of(trial: Trial, look: int) -> list[Reading]:
     """The committee, and when each first opened the released version of a closed report."""
     require(trial, Right.SEE_READERS)
     with reading(trial) as log:
-        version = Documents(log).latest(Kind.CLOSED, look, signed=True)
-        if version is None:
-            raise not_available(Kind.CLOSED.subject(look))
+        version = released_report(log, look)
         readings = first_readings(log)
         return [Reading(one, readings.get((one.name, version.page.path))) for one in committee(log)]
 

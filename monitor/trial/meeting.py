@@ -12,10 +12,8 @@ from monitor.common.errors import MonitorError, refusal
 from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.result_types.trail import Decision
 from monitor.service.publishing import issue_letter
-from monitor.service.signatures import Documents, Kind
-from monitor.store.reader import Reader
 from monitor.trial.decide import Answer, after_decisions, record_decision
-from monitor.trial.documents import not_available
+from monitor.trial.documents import released_report
 
 
 @dataclass(frozen=True)
@@ -37,15 +35,10 @@ class Agenda:
     later_look: int | None
 
 
-def _require_released(log: Reader, look: int) -> None:
-    if Documents(log).latest(Kind.CLOSED, look, signed=True) is None:
-        raise not_available(Kind.CLOSED.subject(look))
-
-
 def agenda(trial: Trial, look: int) -> Agenda:
     require(trial, Right.DECIDE)
     with reading(trial) as log:
-        _require_released(log, look)
+        released_report(log, look)
         held = log.completed_look(look).look
         present = log.protocol(held.protocol_version).ids
         in_force = {dose: log.in_force(dose=dose) for dose in log.protocol().doses}
@@ -64,7 +57,7 @@ def record_meeting(
     """All or none. `decisions_seen` is the agenda's count, so that a form sent twice counts once. Returns warnings."""
     require(trial, Right.DECIDE)
     with refusals_recorded(trial, "decide"), writing(trial) as log:
-        _require_released(log, look)
+        released_report(log, look)
         if len(log.decisions()) != decisions_seen:
             raise refusal(
                 "Not recorded", "decisions have been recorded since this form was opened. Check what now stands."

@@ -6,6 +6,7 @@ from flask import Blueprint, Response, render_template, request
 from flask.typing import ResponseReturnValue
 
 from monitor.common.errors import Problem, Refused
+from monitor.common.spreadsheet import EXCEL_MARK
 from monitor.reports.trail import in_words
 from monitor.store.seals import public_key_in_use
 from monitor.trial.audit import audit_events, audit_export, audit_verify
@@ -59,6 +60,6 @@ def verify() -> ResponseReturnValue:
 def export(kind: str) -> ResponseReturnValue:
     text = audit_export(theirs(), format=kind)
     headers = {"Content-Disposition": f"attachment; filename=trail.{kind}"}
-    if kind == "csv":  # Without the mark, Excel reads UTF-8 as the Windows code page.
-        return Response("\ufeff" + text, mimetype="text/csv", headers=headers)
+    if kind == "csv":
+        return Response(EXCEL_MARK + text, mimetype="text/csv", headers=headers)
     return Response(text, mimetype="application/jsonl", headers=headers)

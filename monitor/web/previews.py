@@ -1,4 +1,4 @@
-"""Uploads that wait to be confirmed. They stay in memory, so no unconfirmed patient data reach the disk."""
+"""Uploads that wait to be confirmed. They are held in memory, so that one never confirmed leaves no file behind."""
 
 import secrets
 import time

@@ -13,7 +13,7 @@ from monitor.model.arrays import Array
 from monitor.protocol.accrual import Accrual, final_is_due, trigger_met
 from monitor.protocol.calendar import in_utc
 from monitor.protocol.look_identity import PastLooks
-from monitor.protocol.plan import Protocol
+from monitor.protocol.plan import Protocol, Secondary
 from monitor.protocol.schedule import (
     Sitting,
     awaited_own_looks,
@@ -49,6 +49,8 @@ class Timeline:
         self.stopped_on: dict[int, float] = {}
         self._doses = len(protocol.doses)
         self._shrunk: dict[int, int] = {}  # the sizes of subtrials that go on without a dose
+        primary_delay = protocol.simulation.outcome_delay_days
+        self._late = [one for one in protocol.required if (one.outcome_delay_days or 0) > primary_delay]
 
     def advance(self) -> tuple[Sitting, Array]:
         """Move to the next look. Returns it, and the patients that it analyses."""
@@ -58,11 +60,30 @@ class Timeline:
             self._day = float(self._cohort.settled.max())
             return Sitting((final_look(self._protocol),), (), frozenset()), ~self._cohort.lost
         self._move_to_next_trigger()
-        due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now)
+        due = due_looks(self._protocol, self._accrual(self._day), self._past, self._now, None, self._waiting(self._day))
         sitting = sittings_for(due, self._past)[0]  # A second is still due at the next call.
         self._past.add(look.identity for look in (*sitting.looks, *sitting.superseded))
-        analysed_from = self._cohort.enrolled if follows_up else self._cohort.settled
-        return sitting, self.coming & ~self._cohort.lost & (analysed_from <= self._day)
+        return sitting, self._analysed(self._day)
+
+    def _analysed(self, day: float) -> Array:
+        cohort = self._cohort
+        since = cohort.enrolled if self._protocol.endpoint.follows_up else cohort.settled
+        return np.asarray(self.coming & ~cohort.lost & (since <= day))
+
+    def _measured_on(self, secondary: Secondary) -> Array:
+        return np.asarray(self._cohort.enrolled + (secondary.outcome_delay_days or 0))
+
+    def _waiting(self, day: float) -> set[str]:
+        """The subtrials whose final look would be held for a required endpoint that comes after the primary."""
+        waiting = set()
+        for secondary in self._late:
+            analysed = self._analysed(day)
+            lacking = analysed & (self._measured_on(secondary) > day)
+            for k, name in enumerate(self._protocol.ids):
+                own = self._cohort.sample.comparison == k
+                if secondary.is_awaited(int(lacking[own].sum()), int(analysed[own].sum())):
+                    waiting.add(name)
+        return waiting
 
     @property
     def day(self) -> float:
@@ -130,16 +151,19 @@ class Timeline:
         by_count = [look for look in protocol.looks if awaits_count(protocol, look, self._past, self._now)]
         awaited = awaited_own_looks(protocol, self._accrual(self._day), self._past)
         own_looks = [(protocol.ids.index(subtrial.id), own) for subtrial, _, own in awaited]
+        complete = self._past.complete
 
         def something_due(day: float) -> bool:
             accrual = self._accrual(day)
+            waiting = self._waiting(day)
             return (
-                final_is_due(accrual, ())
+                final_is_due(accrual, complete, waiting)
                 or any(trigger_met(look, accrual) for look in by_count)
-                or any(has_reached(accrual[k], own) for k, own in own_looks)
+                or any(has_reached(accrual[k], own, waiting) for k, own in own_looks)
             )
 
-        changes = np.concatenate(([self._day], cohort.enrolled[self.coming], cohort.settled[self.coming]))
+        by_patient = (cohort.enrolled, cohort.settled, *map(self._measured_on, self._late))
+        changes = np.concatenate([[self._day], *(days[self.coming] for days in by_patient)])
         days = np.sort(changes[changes >= self._day]).tolist()
         self._day = days[bisect_left(days, True, key=something_due)]
         dates = [at for look in protocol.looks if look.on and (at := next_date(protocol, look, self._past, self._now))]

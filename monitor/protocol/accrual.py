@@ -40,6 +40,10 @@ class Accrual:
             return True
         return self.enrolled >= self.size and not self.pending and not self.followed
 
+    def is_ready(self, waiting: Collection[str]) -> bool:
+        """For its final look. Those `waiting` for a required endpoint are not, unless they are stopped."""
+        return self.finished and (self.stopped or self.id not in waiting)
+
     @property
     def information(self) -> int:
         """What a spending function counts."""
@@ -96,6 +100,6 @@ def trigger_met(look: PlannedLook, accrual: Sequence[Accrual]) -> str | None:
     return next((trigger for trigger, needed in shortfalls(look, accrual).items() if not needed), None)
 
 
-def final_is_due(accrual: Sequence[Accrual], complete: Collection[str]) -> bool:
+def final_is_due(accrual: Sequence[Accrual], complete: Collection[str], waiting: Collection[str]) -> bool:
     """`complete` have had their own final look, which may have been asked for early."""
-    return all(subtrial.finished or subtrial.id in complete for subtrial in accrual)
+    return all(subtrial.is_ready(waiting) or subtrial.id in complete for subtrial in accrual)

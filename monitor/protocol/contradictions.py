@@ -109,10 +109,10 @@ def _doses(arms: Arms) -> Iterator[Problem]:
     if arms.treatment and arms.doses:
         yield Problem("arms.treatment", "cannot stand beside arms.doses. List its codes under a dose, and remove it.")
     # Tables of harm have a column for each dose, for control and for each code of an `other` arm.
-    names = [("the words in use", word) for word in (EVERY_DOSE, Arm.CONTROL, Arm.TREATMENT)]
-    names += [("arms.doses", dose) for dose in arms.doses]
-    yield from repeats(names, "Give the dose another name.")
+    yield from repeats((("arms.doses", dose) for dose in arms.doses), "Give the dose another name.")
     for dose in arms.doses:
+        if label_key(dose) in (EVERY_DOSE, Arm.CONTROL, Arm.TREATMENT):
+            yield Problem("arms.doses", f"{quoted(dose)} has a meaning of its own here. Give the dose another name.")
         if label_key(dose) in map(label_key, arms.other):
             yield Problem("arms.doses", f"{quoted(dose)} is also a code in arms.other. Give the dose another name.")
 
@@ -171,6 +171,10 @@ def _own_keys(trial: TrialSection, secondary: Secondary) -> Iterator[tuple[str, 
         yield FOLLOW_UP, "is missing. Map the time to the event, or its date as outcome_on."
     if secondary.follows_up and secondary.outcome_delay_days is not None:
         yield "outcome_delay_days", "does not apply to a time-to-event endpoint. Remove it."
+    if secondary.wait and secondary.follows_up:
+        yield "wait", "does not apply to a time-to-event endpoint, which is censored at the look. Remove it."
+    if secondary.wait and not secondary.go:
+        yield "wait", "needs go, since an endpoint for information holds up no look. Add that, or remove it."
 
 
 def _endpoint(endpoint: Endpoint) -> Iterator[Problem]:

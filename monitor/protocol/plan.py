@@ -142,6 +142,11 @@ class Secondary(Endpoint):
     margin: v.Number = 0.0
     go: v.Probability | None = None
     outcome_delay_days: Annotated[v.Number, Field(ge=0, le=36500)] | None = None
+    wait: v.Switch = False
+
+    def is_awaited(self, lacking: int, analysed: int) -> bool:
+        """Whether a subtrial's final look waits, when so many of its analysed patients may yet have this outcome."""
+        return lacking > 0 if self.wait else lacking > analysed / 2
 
     @property
     def endpoint(self) -> Endpoint:

@@ -1,6 +1,6 @@
 """Which planned looks are due. The live trial and the simulator both ask here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
@@ -111,8 +111,12 @@ def due_looks(
     past: PastLooks,
     now: datetime,
     harms: Mapping[str, int] | None = None,
+    waiting: Collection[str] = (),
 ) -> list[Due]:
-    """In order of rank. `sittings_for` says which of them are run. A simulated trial has no `harms`."""
+    """In order of rank. `sittings_for` says which of them are run. A simulated trial has no `harms`.
+
+    The final look of the subtrials that are `waiting` is held for a required endpoint.
+    """
     if past.final:
         return []
     due = due_by_date(protocol, past, now)
@@ -127,10 +131,10 @@ def due_looks(
             due.append(
                 Due(index, identity, words, Thresholds.at(protocol, look), for_safety=trigger in SAFETY_TRIGGERS)
             )
-    ended = final_is_due(accrual, past.complete)
+    ended = final_is_due(accrual, past.complete, waiting)
     for subtrial, index, own in awaited_own_looks(protocol, accrual, past):
         # The last subtrial's final look is the trial's.
-        if has_reached(subtrial, own) and not (ended and index == len(protocol.looks)):
+        if has_reached(subtrial, own, waiting) and not (ended and index == len(protocol.looks)):
             due.append(Due(index, LookIdentity(own=(own,)), describe_own(own), _thresholds_at(protocol, index)))
     if ended:
         due.append(final_look(protocol))
@@ -155,9 +159,9 @@ def awaited_own_looks(
     return awaited
 
 
-def has_reached(subtrial: Accrual, own: OwnLook) -> bool:
+def has_reached(subtrial: Accrual, own: OwnLook, waiting: Collection[str]) -> bool:
     _, outcomes = own
-    return subtrial.outcomes >= outcomes if outcomes else subtrial.finished
+    return subtrial.outcomes >= outcomes if outcomes else subtrial.is_ready(waiting)
 
 
 def _thresholds_at(protocol: Protocol, index: int) -> Thresholds:

@@ -13,15 +13,15 @@ def primary_verdict(result: SubtrialResult) -> Recommendation:
     return Recommendation.GO if result.withheld_by else result.efficacy or result.recommendation
 
 
-def rests_on_one_patient(result: SubtrialResult) -> Iterator[str]:
-    """At most one sentence, however many such patients there are."""
+def rests_on_one_patient(analysis: Analysis, result: SubtrialResult) -> Iterator[str]:
+    """At most one sentence, however many such patients there are. No secondary endpoint is refitted without them."""
     if not result.influence:
         return
     first, *others = result.influence
     lender = "" if first.subtrial == result.id else f" in {first.subtrial}"
     what = "the recommendation on efficacy" if result.efficacy else "the recommendation"
-    if result.withheld_by:
-        what = "the primary endpoint's Go"
+    if any(one.go for one in analysis.secondary):
+        what = "the primary endpoint's verdict"
     chance = "" if first.probability is None else f" ({wording.probability(first.probability, result.thresholds)})"
     more = f" Leaving out {counted(len(others), 'other patient')}, singly, would also change it." if others else ""
     yield (
@@ -31,4 +31,6 @@ def rests_on_one_patient(result: SubtrialResult) -> Iterator[str]:
 
 
 def influence_warnings(analysis: Analysis) -> list[str]:
-    return [f"{result.name}: {words}" for result in analysis.subtrials for words in rests_on_one_patient(result)]
+    return [
+        f"{result.name}: {words}" for result in analysis.subtrials for words in rests_on_one_patient(analysis, result)
+    ]

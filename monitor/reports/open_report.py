@@ -80,8 +80,6 @@ def _dropped_doses(blinded: BlindedLook) -> str:
     for dose in blinded.protocol.arms.doses:
         if names := [one.id for one in blinded.accrual if dose in one.dropped_doses]:
             text += f" Dose {dose} is stopped in {wording.listed(names)}."
-        if names := [one.id for one in blinded.accrual if dose in one.paused_doses and not one.paused]:
-            text += f" Dose {dose} is paused in {wording.listed(names)}."
     at_first = sum(blinded.protocol.sizes)
     if sum(one.size for one in blinded.accrual) < at_first:
         text += f" A stopped dose's unfilled places lapse, so the planned size has shrunk from {at_first:,}."

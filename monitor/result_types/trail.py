@@ -39,6 +39,22 @@ def in_force(decisions: Iterable[Decision], dose: str | None = None) -> dict[str
     return {one.subtrial: one for one in decisions if one.decision is not Verdict.MODIFY and one.dose == dose}
 
 
+def unbroken_stops(decisions: Iterable[Decision], dose: str) -> dict[str, list[Decision]]:
+    """By subtrial in which the dose is stopped, its stops since it was last open, oldest first.
+
+    One that replaces another, as a stop for safety may a No-go, does not move the time at which enrolment ended.
+    """
+    stops: dict[str, list[Decision]] = {}
+    for one in decisions:
+        if one.dose != dose or one.decision is Verdict.MODIFY:
+            continue
+        if one.stops:
+            stops.setdefault(one.subtrial, []).append(one)
+        else:
+            stops.pop(one.subtrial, None)
+    return stops
+
+
 def in_force_for_all(decisions: Sequence[Decision], doses: Sequence[str | None]) -> dict[str, Decision]:
     """By subtrial, the decision that leaves it most open, where every dose has one: it stops when all of them have."""
     by_dose = [in_force(decisions, dose) for dose in doses]

@@ -11,7 +11,7 @@ from monitor.protocol.views import share_of_dose
 from monitor.protocol.vocabulary import Verdict
 from monitor.records.patients import Patient, accrual_of, is_after
 from monitor.result_types.looks import Look
-from monitor.result_types.trail import Decision
+from monitor.result_types.trail import Decision, in_force, unbroken_stops
 from monitor.store.reader import Reader
 
 
@@ -21,17 +21,26 @@ def accrual_at(
     accrual = accrual_of(protocol, patients, log.stopped(position), log.paused(position))
     if not protocol.arms.doses:
         return accrual
-    in_force = {dose: log.in_force(position, dose) for dose in protocol.arms.doses}
+    decisions = log.decisions(position)
+    standing = {dose: in_force(decisions, dose) for dose in protocol.arms.doses}
+    stopped = {dose: unbroken_stops(decisions, dose) for dose in protocol.arms.doses}
     with_doses = []
     for subtrial in accrual:
-        decisions = {dose: own[subtrial.id] for dose, own in in_force.items() if subtrial.id in own}
-        stops = {dose: one for dose, one in decisions.items() if one.stops}
-        paused = tuple(dose for dose, one in decisions.items() if one.pauses)
+        stops = {dose: _earliest(protocol, own[subtrial.id]) for dose, own in stopped.items() if subtrial.id in own}
+        paused = tuple(dose for dose, own in standing.items() if subtrial.id in own and own[subtrial.id].pauses)
         if stops and not subtrial.stopped:
             own = [patient for patient in patients if patient.enrolled and patient.subtrial == subtrial.id]
             subtrial = subtrial.resized(_size_left(log, protocol, subtrial.size, own, list(stops.values())))
         with_doses.append(replace(subtrial, dropped_doses=tuple(stops), paused_doses=paused))
     return tuple(with_doses)
+
+
+def _day_of(protocol: Protocol, decision: Decision) -> date:
+    return decision.met_on or protocol.day_of(decision.at)
+
+
+def _earliest(protocol: Protocol, decisions: Sequence[Decision]) -> Decision:
+    return min(decisions, key=lambda one: (_day_of(protocol, one), one.event))
 
 
 def _size_left(log: Reader, protocol: Protocol, size: int, patients: Sequence[Patient], stops: list[Decision]) -> int:
@@ -51,7 +60,7 @@ def enrolled_after(log: Reader, protocol: Protocol, decision: Decision, patients
     Exports lag, so the date of enrolment decides. The order of the records does where there is no date, or where it
     is the very day.
     """
-    day = decision.met_on or protocol.day_of(decision.at)
+    day = _day_of(protocol, decision)
     recorded_before = log.first_events(decision.event)
     return {
         patient.id
@@ -73,7 +82,11 @@ class WhileHalted(NamedTuple):
 
 
 def while_halted(log: Reader, protocol: Protocol, dose: str, look: Look, patients: Sequence[Patient]) -> WhileHalted:
-    """Where a dose was given all the same during a pause, the controls up to its last such patient are concurrent."""
+    """Each pause or stop of the dose halts it until the next decision on it, and its comparison loses those controls.
+
+    But sites may give the dose all the same, and its patients are then analysed. So that they have controls of their
+    own time, those up to the last such patient are kept. A stop that still stands keeps none, whatever sites did.
+    """
     found = WhileHalted(set(), set())
     dropped = log.dropped_for(look, dose)
     decisions = [one for one in log.decisions(look.position) if one.dose == dose and one.decision is not Verdict.MODIFY]

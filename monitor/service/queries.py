@@ -16,7 +16,7 @@ from monitor.records.follow_up import STALE_DAYS, disagrees_with_dates
 from monitor.records.patients import Patient, absent_fields, patients_of, stored_date
 from monitor.records.views import facts_for, unmet_needs
 from monitor.result_types.trail import Decision, in_force_for_all
-from monitor.service.enrolment import enrolled_between
+from monitor.service.enrolment import accrual_at, enrolled_between
 from monitor.store.reader import Reader
 
 NO_ARM = "with no arm"
@@ -48,8 +48,8 @@ def held_looks(protocol: Protocol, patients: Sequence[Patient]) -> Iterator[Quer
 
 def held_verdicts(protocol: Protocol, facts: Facts) -> Iterator[Query]:
     for name in unmet_needs(protocol, facts):
-        found = f"Looks that could give a Go are held: a required endpoint needs {name}, and no patient has it."
-        yield Query("looks held", f"{found} Load it, or amend the protocol to do without it.")
+        found = f"No look can give a Go, and the final one is held: a required endpoint needs {name}"
+        yield Query("looks held", f"{found}, and no patient has it. Load it, or amend the protocol to do without it.")
 
 
 def _with_outcome_but_no(facts: Facts, name: str) -> list[str]:
@@ -59,7 +59,6 @@ def _with_outcome_but_no(facts: Facts, name: str) -> list[str]:
 
 
 def required_outcomes_lacking(protocol: Protocol, facts: Facts) -> Iterator[Query]:
-    """Triggers count the primary endpoint alone, so no look waits for these."""
     for secondary in protocol.required:
         lacking = _with_outcome_but_no(facts, secondary.stored_name("outcome"))
         lacking = [patient for patient in lacking if not facts.patients[patient].get("withdrawn_on")]
@@ -126,13 +125,7 @@ def event_outlook(accrual: Sequence[Accrual], patients: Sequence[Patient], today
 def enrolment_queries(
     log: Reader, protocol: Protocol, patients: Sequence[Patient], position: int | None = None
 ) -> Iterator[Query]:
-    enrolled = Counter(patient.subtrial for patient in patients if patient.enrolled)
-    for subtrial in protocol.subtrials:
-        if enrolled[subtrial.id] > subtrial.size:
-            message = (
-                f"{subtrial.id} has {enrolled[subtrial.id]:,} patients, over its planned size of {subtrial.size:,}."
-            )
-            yield Query("over-enrolled", message)
+    yield from _over_enrolled(log, protocol, patients, position)
     for name, decision in log.stopped(position).items():
         recorded_later = log.first_events(position, after=decision.event)
         day = decision.at.astimezone(protocol.zone).date()
@@ -144,6 +137,19 @@ def enrolment_queries(
             f"enrolled in {pause.subtrial} during the pause that began on {pause.met_on or protocol.day_of(pause.at)}"
         )
         yield from query_about("during pause", what, during)
+
+
+def _over_enrolled(
+    log: Reader, protocol: Protocol, patients: Sequence[Patient], position: int | None
+) -> Iterator[Query]:
+    enrolled = Counter(patient.subtrial for patient in patients if patient.enrolled)
+    sizes = (
+        [one.size for one in accrual_at(log, protocol, patients, position)] if protocol.arms.doses else protocol.sizes
+    )
+    for subtrial, size in zip(protocol.subtrials, sizes, strict=True):
+        if enrolled[subtrial.id] > size:
+            limit = f"its planned size of {size:,}" if size == subtrial.size else f"the {size:,} left by a dropped dose"
+            yield Query("over-enrolled", f"{subtrial.id} has {enrolled[subtrial.id]:,} patients, over {limit}.")
 
 
 def _pauses(decisions: Sequence[Decision], doses: Sequence[str | None]) -> Iterator[tuple[Decision, Decision | None]]:

@@ -10,10 +10,10 @@ from monitor.protocol.schedule import Sitting, due_by_date, due_looks, sittings_
 from monitor.records.facts import Facts
 from monitor.records.harms import has_safety_looks, pooled_harms
 from monitor.records.patients import Patient, absent_fields, patients_of
-from monitor.records.views import unmet_needs
 from monitor.result_types.looks import Look
 from monitor.service.enrolment import accrual_at
 from monitor.service.failed_looks import failed_looks, sound_looks, subtrials_owed
+from monitor.service.required_outcomes import subtrials_waiting
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 
@@ -36,13 +36,12 @@ def sittings_now_due(
     harms = None
     if has_safety_looks(protocol):
         harms = pooled_harms(protocol, facts or log.facts(), protocol.day_of(now))
-    due = due_looks(protocol, accrual_at(log, protocol, patients), past, now, harms)
+    waiting = subtrials_waiting(protocol, facts or log.facts(), patients) if protocol.required else ()
+    due = due_looks(protocol, accrual_at(log, protocol, patients), past, now, harms, waiting)
     # A data cut is frozen, so a look taken before a needed file has arrived could never be the planned analysis.
     # But one that is for safety alone must not wait.
     if absent_fields(protocol, patients):
         due = [look for look in due if look.for_safety and not look.thresholds.apply]
-    if due and protocol.required and unmet_needs(protocol, facts or log.facts()):
-        due = [look for look in due if look.thresholds.go is None and not look.thresholds.spends]
     return sittings_for(due, past)
 
 

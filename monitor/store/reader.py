@@ -18,7 +18,7 @@ from monitor.records.facts import Facts, Origin, Record
 from monitor.result_types.analysis import Analysis
 from monitor.result_types.as_json import from_json
 from monitor.result_types.looks import CompletedLook, Look, LookSummary
-from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force, in_force_for_all
+from monitor.result_types.trail import Amendment, AuditEvent, Decision, in_force, in_force_for_all, unbroken_stops
 from monitor.store.chain import GENESIS, event_hash, row_checksum, sha256
 from monitor.store.tables import decisions, events, looks, protocols, records, reports, results, supersessions
 
@@ -297,7 +297,8 @@ class Reader:
                 one.is_final_for(name) and one.position < stop.event for one in earlier
             )
 
-        return {name: stop for name, stop in self.stopped(look.position, dose).items() if not judged_again(name, stop)}
+        stops = unbroken_stops(self.decisions(look.position), dose)
+        return {name: own[-1] for name, own in stops.items() if not judged_again(name, own[0])}
 
     def stopped_for(self, look: Look) -> dict[str, Decision]:
         """The subtrials that a look takes as stopped. A repeat judges one that was stopped after its final look."""

@@ -1,6 +1,6 @@
 """Recording a new version of the protocol."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.access.handle import Trial, require, writing
@@ -13,20 +13,23 @@ from monitor.common.phrasing import option
 from monitor.endpoints.kinds import change_of_kind, kind_of
 from monitor.intake.cells import MissingCodes
 from monitor.intake.closed import closed_codes, closed_field
+from monitor.protocol.accrual import Accrual
 from monitor.protocol.differences import differences, rule_changes
 from monitor.protocol.parse import parse_protocol, read_protocol_text
 from monitor.protocol.plan import Protocol
 from monitor.protocol.views import of_endpoint
 from monitor.protocol.vocabulary import FOLLOW_UP, Act
 from monitor.records.facts import Facts
-from monitor.records.patients import accrual_of, patients_of
+from monitor.records.patients import patients_of
 from monitor.records.views import facts_for
 from monitor.records.visits import field_of, windows_of
 from monitor.result_types.as_json import as_json
 from monitor.result_types.trail import Amendment
+from monitor.service.enrolment import accrual_at
 from monitor.service.rescheduling import reschedule
 from monitor.service.runner import Work, finish_work
 from monitor.service.triggers import past_looks, record_due_look
+from monitor.store.reader import Reader
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,8 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             decided = {event.details["subtrial"] for event in log.events(Act.DECISION)}
             decided.update(name for name, _ in past_looks(log).own)
             conflicts = (
-                *_subtrials(old, new, facts, decided),
-                *_doses(old, new, facts, has_looks=bool(log.look_keys())),
+                *_subtrials(log, new, facts, decided),
+                *_doses(log, new, facts),
                 *_codes(old, new, facts, recode),
                 *_ids(old, new, facts, recode),
                 *_values(old, new, facts, recode),
@@ -74,10 +77,19 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             }
             log.add_protocol(text, content, reason)
             amendment = log.amendments()[-1]
-            warnings = reschedule(log, old, patients_of(new, facts, today=new.day_of(log.now)))
+            patients = patients_of(new, facts, today=new.day_of(log.now))
+            warnings = reschedule(log, old, patients)
+            warnings += _resized_without_a_dose(old, new, accrual_at(log, new, patients))
     work = finish_work(trial)
     work.warnings += warnings + _remapped(old, new, facts)
     return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
+
+
+def _resized_without_a_dose(old: Protocol, new: Protocol, accrual: Sequence[Accrual]) -> Iterator[str]:
+    before = dict(zip(old.ids, old.sizes, strict=True))
+    for size, one in zip(new.sizes, accrual, strict=True):
+        if size != one.size and size != before[one.id]:
+            yield f"{one.id} has a dropped dose, so its new size of {size:,} leaves it {one.size:,} places in all."
 
 
 def _remapped(old: Protocol, new: Protocol, facts: Facts) -> list[str]:
@@ -115,29 +127,39 @@ def _ids(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[P
         )
 
 
-def _subtrials(old: Protocol, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
-    sizes = dict(zip(new.ids, new.sizes, strict=True))
+def _subtrials(log: Reader, new: Protocol, facts: Facts, decided: set[str]) -> Iterator[Problem]:
+    patients = patients_of(log.protocol(), facts, today=None)
+    sizes = {one.id: one.size for one in accrual_at(log, new, patients)}
     in_use = facts.distinct("subtrial") | decided
-    for one in accrual_of(old, patients_of(old, facts, today=None)):
+    for one in accrual_at(log, log.protocol(), patients):
         if one.id not in sizes:
             if one.id in in_use:
                 yield Problem("subtrials", f"lacks {quoted(one.id)}, which has records. Keep it; `decide` stops one.")
         elif sizes[one.id] < min(one.size, one.enrolled):
-            yield Problem(
-                "subtrials", f"{quoted(one.id)} already has {counted(one.enrolled, 'patient')}. Raise its size."
-            )
+            found = f"{quoted(one.id)} already has {counted(one.enrolled, 'patient')}"
+            if one.dropped_doses:
+                found += f", and a dropped dose's places lapse from the new size too, leaving {sizes[one.id]:,}"
+            yield Problem("subtrials", f"{found}. Raise its size.")
 
 
-def _doses(old: Protocol, new: Protocol, facts: Facts, *, has_looks: bool) -> Iterator[Problem]:
-    if has_looks and old.doses != new.doses[: len(old.doses)]:
+def _doses(log: Reader, new: Protocol, facts: Facts) -> Iterator[Problem]:
+    old = log.protocol()
+    if log.look_keys() and old.doses != new.doses[: len(old.doses)]:
         advice = "Keep them as they are, in the same order; `decide` drops one."
         yield Problem("arms.doses", f"changes the doses, by which past looks and decisions are kept. {advice}")
-    for dose, codes in new.arms.doses.items():
-        if dose not in old.doses and old.arms.by_code.keys().isdisjoint(codes) and facts.has_any("arm"):
+    added = {dose: codes for dose, codes in new.arms.doses.items() if dose not in old.doses}
+    for dose, codes in added.items() if facts.has_any("arm") else ():
+        if _protocol_at_first_arm(log).arms.by_code.keys().isdisjoint(codes):
             found = "is a new arm, which would be compared with controls who enrolled before it opened."
             yield Problem(
                 f"arms.doses.{dose}", f"{found} List its codes under arms.other, or give it a trial of its own."
             )
+
+
+def _protocol_at_first_arm(log: Reader) -> Protocol:
+    """The version in force when an arm was first recorded. A code that it lacks is of an arm that opened later."""
+    first = min(log.first_events(field="arm").values())
+    return log.protocol(log.protocol_version() - len(log.events(Act.PROTOCOL, after=first)))
 
 
 def _secondary(old: Protocol, new: Protocol, facts: Facts, recode: bool) -> Iterator[Problem]:

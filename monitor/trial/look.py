@@ -24,6 +24,7 @@ from monitor.service.final_look import (
     subtrial_changed_since,
 )
 from monitor.service.queries import held_looks, held_verdicts
+from monitor.service.required_outcomes import subtrials_waiting
 from monitor.service.runner import Work, finish_work
 from monitor.service.triggers import (
     failed_finals,
@@ -166,7 +167,8 @@ def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, fina
     if any(one.is_final_for(name) and one not in failed for one in log.waiting_looks()):
         return  # It has only to be run.
     accrual = accrual_at(log, log.protocol(), patients)
-    if not past.final and final_is_due(accrual, past.complete | {name}):
+    waiting = subtrials_waiting(log.protocol(), log.facts(), patients)
+    if not past.final and final_is_due(accrual, past.complete | {name}, waiting):
         _ask_for_final(log, patients, reason)  # The last subtrial's final look is the trial's.
         return
     identity = LookIdentity(asked_at=log.head()[0], own=((name, None),))

@@ -20,6 +20,7 @@ from monitor.service.notices import undelivered_notices
 from monitor.service.owed_work import owed_work
 from monitor.service.queries import Query, enrolment_queries, event_outlook, held_looks, held_verdicts, patient_queries
 from monitor.service.query_file import write_query_file
+from monitor.service.required_outcomes import waiting_finals
 from monitor.service.safety_queries import present_safety_queries
 from monitor.service.triggers import past_looks
 
@@ -64,6 +65,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
         open_queries = (
             *held_looks(protocol, patients),
             *held_verdicts(protocol, facts),
+            *waiting_finals(log, facts, patients, past),
             *after_final_look(log, patients),
             *Disagreements.on_record(log).queries(protocol, facts),
             *present_safety_queries(protocol, facts, today),

@@ -71,6 +71,15 @@ def test_a_go_needs_both_of_two_correlated_endpoints(bench, correlation):
     assert found.go == pytest.approx(both, abs=3 * found.go_error)
 
 
+@pytest.mark.parametrize(("wait", "measured"), [(True, 200), (False, 100)])
+def test_a_simulated_final_look_waits_for_a_late_endpoint_as_a_real_one_does(bench, wait, measured):
+    late = PAIN | {"outcome_delay_days": 3000, "wait": wait}
+    path = design(bench, [], subtrials=[{"id": "A", "size": 200, "per_month": 10}], secondary=[late])
+    (found,) = monitor.simulate(path, [[3]], secondary_effects={"pain": [0.5]}, trials=400, workers=1).subtrials
+    error = 2 * PAIN["sd"] / math.sqrt(measured)
+    assert found.go == pytest.approx(stats.norm.cdf(0.5 / error - stats.norm.ppf(0.9)), abs=3 * found.go_error)
+
+
 def test_each_kind_of_required_endpoint_keeps_its_own_distribution(bench):
     rash = stated(BINARY) | {"id": "rash", "outcome": "rash", "control_rate": 0.3, "go": 0.9}
     death = stated(SURVIVAL) | {"id": "death", "outcome": "dead", "follow_up": "days", "go": 0.9}

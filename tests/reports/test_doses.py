@@ -139,6 +139,27 @@ def test_a_withheld_go_is_explained_and_not_blamed_on_borrowing(bench, browser):
     assert "The evidence follows" in first_sheet(browser, closed_path(bench, 1))
 
 
+def test_a_go_that_meets_a_required_endpoint_only_by_borrowing_says_so(bench):
+    bench.init((36,) * 3, arms=ARMS, secondary=[PAIN | {"go": 0.9}])
+    relief = {"A": 0.5, "B": 0.9, "C": 0.9}
+    rows = [row for row in rows_with() if row["subtrial"] == "A"] + [
+        row | {"pain": row["pain"] / 4} for row in rows_with() if row["subtrial"] != "A"
+    ]
+    bench.load([row | {"pain": row["pain"] + relief[row["subtrial"]] * (row["arm"] != "placebo")} for row in rows])
+    page = bench.page(1)
+    assert first_page(page).count("The Go rests on borrowing in pain") == 2
+    # On its own data A has a difference of 0.5 with a standard error near 0.47.
+    assert "(alone 8" in rows_of(page, ". Secondary endpoints")["pain: A (low)"][2]
+
+
+def test_a_go_is_not_read_without_the_harm_in_another_endpoint(bench):
+    bench.init((36,) * 3, arms=ARMS, secondary=[PAIN | {"name": "Freedom from pain"}])
+    hurt = ("B", "H")
+    bench.load([row | {"pain": row["pain"] - 5 * ((row["subtrial"], row["arm"]) == hurt)} for row in rows_with()])
+    assert {one.recommendation for one in monitor.results(bench.trial).subtrials} == {"go"}
+    assert first_page(bench.page(1)).count("Sign of harm in Freedom from pain.") == 1
+
+
 @pytest.mark.parametrize("kind", ["binary", "time-to-event"])
 @pytest.mark.slow
 def test_other_kinds_of_endpoint(bench, kind):
@@ -178,7 +199,7 @@ def test_the_open_report_names_a_stopped_dose_but_counts_nothing_by_dose(tmp_pat
 def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
     binary = {"type": "binary", "event": ["yes"], "no_event": ["no"], "better": "higher", "reference_rate": 0.2}
     pages = []
-    for every in (2, 5):
+    for every, events in ((2, 18), (5, 8)):
         bench = Bench(tmp_path / str(every))
         secondary = [binary | {"id": "relief", "outcome": "relief"}]
         path = bench.protocol(
@@ -189,6 +210,6 @@ def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
         rows = [{key: row[key] for key in ("patient", "subtrial", "outcome")} for row in rows_with("binary")]
         bench.load([row | {"relief": "no" if n % every else "yes"} for n, row in enumerate(rows)])
         monitor.look(bench.trial, reason="Asked for")
-        assert rows_of(bench.page(1), ". Secondary endpoints")["relief: A"][0] == "36"
+        assert rows_of(bench.page(1), ". Secondary endpoints")["relief: A"][0] == f"36 (events {events})"
         pages.append(without_hashes_and_times(bench.page(1, "open")))
     assert pages[0] == pages[1]

@@ -143,10 +143,62 @@ def test_a_required_endpoint_that_no_file_supplies_holds_the_verdict(bench):
     lacking = without(["pain"], rows())
     assert "secondary.pain.outcome: no file has supplied it" in refusal_of(bench.analyse, lacking, (30, 30), **sections)
     bench.init((30, 30), **sections)
-    assert "could give a Go are held" in " ".join(bench.load(lacking).notices)
-    assert "are held" in refusal_of(monitor.look, bench.trial, reason="now", final=True)
+    assert "the final one is held" in " ".join(bench.load(lacking).notices)
+    assert "is held" in refusal_of(monitor.look, bench.trial, reason="now", final=True)
     bench.load([{key: row[key] for key in ("patient", "pain")} for row in rows()])
     assert bench.looks() == [(1, True, 60)]
+
+
+def test_a_required_endpoint_that_has_not_come_holds_no_interim_look_and_so_hides_no_harm(bench):
+    bench.init(
+        (60, 60),
+        arms=DOSES,
+        secondary=[PAIN | {"go": 0.9}],
+        decision={"spending": "pocock"},
+        looks=[{"outcomes": 60}],
+        conduct={"died_on": "died_on"},
+        safety_rules=[{"events": "fatal", "limit": 0.2, "probability": 0.9}],
+    )
+    bench.load([row | {"pain": "", "died_on": "2025-06-01" if row["arm"] == "L" else ""} for row in rows()])
+    low, high, *_ = monitor.results(bench.trial).subtrials
+    assert (low.recommendation, high.recommendation, high.withheld_by) == ("pause", "continue", ("pain",))
+
+
+def pain_of(made):
+    return [{key: row[key] for key in ("patient", "pain")} for row in made]
+
+
+@pytest.mark.parametrize(("wait", "enough"), [(False, 30), (True, 60)])
+def test_the_final_look_waits_for_half_of_a_required_endpoint_or_for_all(bench, wait, enough):
+    bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9, "wait": wait}])
+    bench.load(without(["pain"], rows()))
+    bench.load(pain_of(rows()[: enough - 1]))
+    (query,) = (one for one in monitor.status(bench.trial).queries if one.kind == "looks held")
+    assert "whose pain the final look waits for" in query.message
+    assert (bench.looks(), len(query.patients)) == ([], 1 if wait else 16)
+    bench.load(pain_of(rows()[:enough]))
+    assert bench.looks() == [(1, True, 60)]
+
+
+@pytest.mark.parametrize("way_out", ["withdraw", "ask"])
+def test_a_required_outcome_that_will_never_come_need_not_be_waited_for(bench, way_out):
+    bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9, "wait": True}])
+    bench.load(rows()[1:] + without(["pain"], rows()[:1]))
+    assert bench.looks() == []
+    if way_out == "ask":
+        monitor.look(bench.trial, reason="A0 cannot be traced", final=True)
+    else:
+        monitor.withdraw(bench.trial, "A0", reason="moved away")
+    assert bench.looks() == [(1, True, 60)]
+
+
+def test_a_subtrial_that_waits_is_not_judged_by_another_ones_final_look(bench):
+    bench.init((30, 60), arms=DOSES, secondary=[PAIN | {"go": 0.9, "wait": True}], decision={"final": "each"})
+    bench.load(rows()[1:] + without(["pain"], rows()[:1]))
+    monitor.look(bench.trial, reason="slow", final=True, subtrial="B")
+    assert [one.judged for one in monitor.results(bench.trial).subtrials] == [False, False, True, True]
+    bench.load(pain_of(rows()[:1]))
+    assert [one.judged for one in monitor.results(bench.trial).subtrials] == [True, True, False, False]
 
 
 def drop_low_dose(bench, made, **sections):
@@ -175,6 +227,32 @@ def test_a_dropped_dose_keeps_its_own_controls_and_its_places_lapse(bench, dated
     assert [one.information for one in monitor.results(bench.trial, 1).subtrials] == [0.5] * 4
     assert monitor.reproduce(bench.trial).ok
     assert monitor.audit_verify(bench.trial).ok
+
+
+def test_replacing_a_stop_by_another_kind_moves_neither_the_size_nor_the_verdict(bench):
+    made = rows(60)
+    drop_low_dose(bench, made)
+    bench.now += timedelta(60)
+    bench.load([row for row in made[60:] if (row["subtrial"], row["arm"]) != ("A", "L")])
+    monitor.decide(bench.trial, "A", "stop-for-safety", dose="low", reason="the true cause", supersede=True)
+    assert monitor.status(bench.trial).subtrials[0].size == 50
+    bench.load([made[0] | {"outcome": 0.1}], reason="mistyped")
+    monitor.look(bench.trial, reason="corrected", final=True)
+    assert monitor.results(bench.trial).subtrials[0].recommendation == "stopped"
+
+
+def test_queries_and_amendments_go_by_the_size_that_a_dropped_dose_leaves(bench):
+    made = without(["enrolled_on", "outcome"], rows(60))
+    drop_low_dose(bench, without(["enrolled_on"], rows()))
+    later = [row | {"arm": "H"} for row in made[60:] if row["subtrial"] == "A"]
+    assert "A has 51 patients, over the 50 left by a dropped dose." in bench.load(later[:21]).notices
+
+    def amend(size):
+        return monitor.amend(bench.trial, bench.protocol((size, 60), arms=DOSES, looks=[{"outcomes": 60}]), reason="x")
+
+    # Of the places unfilled at the stop, when A had 30 patients, a third lapse.
+    assert "leaving 44" in refusal_of(amend, 51)
+    assert "A has a dropped dose, so its new size of 90 leaves it 70 places in all." in amend(90).work.warnings
 
 
 def test_a_control_who_enrolled_before_the_stop_counts_though_recorded_after_it(bench):
@@ -220,6 +298,7 @@ def test_a_required_endpoint_that_few_have_is_queried_and_shown_on_page_one(benc
     bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9}])
     done = bench.load(rows()[:24] + without(["pain"], rows()[24:]))
     assert "36 patients with an outcome but none for pain, which a Go needs too." in done.notices
+    monitor.look(bench.trial, reason="no more will come", final=True)
     assert "(from only 8 patients)" in bench.page(1)
     changed = monitor.amend(bench.trial, bench.protocol((30, 30), arms=DOSES, secondary=[PAIN]), reason="no longer")
     assert changed.rules_changed == ("secondary.pain",)
@@ -277,6 +356,22 @@ def test_a_change_of_dose_is_a_change_of_arm(bench):
     )
 
 
+@pytest.mark.parametrize("listed_from_the_start", [True, False])
+def test_an_other_arm_can_become_a_dose_only_if_it_was_always_open(bench, listed_from_the_start):
+    def amend(arms):
+        return monitor.amend(bench.trial, bench.protocol((60, 60), arms=arms), reason="x")
+
+    listed = DOSES | {"other": ["T"]}
+    bench.init((60, 60), arms=listed if listed_from_the_start else DOSES)
+    bench.load(rows())
+    more = {"treatment": None, "doses": DOSES["doses"] | {"top": ["T"]}}
+    if listed_from_the_start:
+        assert amend(more).version == 2
+    else:
+        amend(listed)
+        assert "controls who enrolled before" in refusal_of(amend, more)
+
+
 def test_a_secondary_time_grows_and_a_window_picks_its_visit(bench):
     window = {"column": "day", "from": 20, "to": 40, "target": 28}
     bench.init(secondary=[DEATH, PAIN | {"outcome": {"column": "pain", "window": window}}])
@@ -316,6 +411,8 @@ def test_a_single_arms_secondary_outcomes_are_closed(bench):
         ({"arms": DOSES | {"doses": {"Control": ["L"]}}}, "Give the dose another name"),
         ({"arms": {"treatment": None}}, "arms.treatment: is missing"),
         ({"secondary": [PAIN, PAIN]}, 'secondary[2].id: "pain" is already in secondary[1].id'),
+        ({"secondary": [PAIN | {"wait": True}]}, "secondary[1].wait: needs go"),
+        ({"secondary": [DEATH | {"go": 0.9, "wait": True}]}, "secondary[1].wait: does not apply"),
         ({"secondary": [RASH | {"sd": 1}]}, "secondary[1].sd: does not apply to a binary endpoint"),
         ({"secondary": without(["sd"], [PAIN])}, "secondary[1].sd: is missing"),
         ({"secondary": without(["follow_up"], [DEATH])}, "secondary[1].follow_up: is missing"),

@@ -74,6 +74,8 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         change=_change(unblinded, result),
         flags=[
             *_withheld(unblinded, result),
+            *_met_only_by_borrowing(unblinded, on_efficacy),
+            *_secondary_harm(unblinded, result),
             *_flags(unblinded, replace(result, recommendation=primary_verdict(result))),
         ],
         aside=not (result.judged or result.efficacy or unblinded.completed.look.for_whole_trial),
@@ -95,7 +97,8 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     if not (result.judged or unblinded.completed.look.for_whole_trial):
         return f"This look is for other subtrials.{_unanswered(unblinded, result.id)}"
     if result.withheld_by:
-        return f"The primary endpoint is above the {wording.threshold(result.thresholds.go or 0)} needed for Go."
+        needed = wording.threshold(result.thresholds.go or 0)
+        return f"The primary endpoint's probability is above the {needed} needed for Go."
     why = _against_thresholds(result, result.probability, unblinded.endpoint.terms.no_contrast)
     if advice is Recommendation.GO:
         for secondary, own in _required(unblinded, result):
@@ -126,6 +129,22 @@ def _withheld(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
             else:
                 why = f"the probability of benefit on it is {shown}, not above the {needed} required"
             yield f"Go is withheld by {secondary.id}: {why}."
+
+
+def _met_only_by_borrowing(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
+    for secondary, own in _required(unblinded, result) if result.recommendation is Recommendation.GO else ():
+        alone = own.methods.get(Method.NONE)
+        if alone and alone.recommendation is not Recommendation.GO:
+            shown = wording.probability(alone.probability, Thresholds(secondary.go))
+            yield f"The Go rests on borrowing in {secondary.id}: on its own data that is {shown}, too low."
+
+
+def _secondary_harm(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
+    """The alert above has the figures. This keeps a Go from being read without it."""
+    for secondary in unblinded.analysis.secondary:
+        view = unblinded.of_endpoint(secondary)
+        if any(one.id == result.id and harm_in(view.protocol, view.analysis, one) for one in secondary.subtrials):
+            yield f"Sign of harm in {view.protocol.endpoint.name or secondary.id}."
 
 
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
@@ -203,7 +222,7 @@ def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
 def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     if harm_in(unblinded.protocol, unblinded.analysis, result):
         yield "This is harm, and not just a lack of benefit."
-    yield from rests_on_one_patient(result)
+    yield from rests_on_one_patient(unblinded.analysis, result)
     if unblinded.course and result.id in unblinded.course.cautions:
         yield unblinded.course.cautions[result.id]
     if result.judged and (result.patients_borrowed or 0) > result.informed_by:

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from monitor.common.tables import Table
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.vocabulary import Recommendation
+from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Figures, Paragraph, Section
 from monitor.reports.charts.intervals import interval_chart
@@ -24,6 +24,8 @@ def secondary_endpoints(unblinded: UnblindedLook) -> Iterator[Section]:
     rows = [_row(one, view, result) for one, view in views for result in one.subtrials]
     head = ["Endpoint and subtrial", unblinded.endpoint.patients, "Estimate (95%)", "Probability", "For a Go"]
     note = "Patients are those analysed for that endpoint. Each endpoint is analysed on its own."
+    if any(view.borrows for _, view in views):
+        note += ' Figures are with borrowing between subtrials; "alone" is the probability without it.'
     if not all(one.go for one, _ in views):
         note += " Those for information make no allowance for their number."
     blocks.append(Table("Secondary endpoints", head, rows, note, "numbers dense"))
@@ -62,11 +64,28 @@ def _row(secondary: SecondaryResult, view: UnblindedLook, result: SubtrialResult
         estimate += ", sign of harm"
     return [
         f"{secondary.id}: {result.name}",
-        " / ".join(f"{count:,}" for count in (result.n_treatment, result.n_control)[: len(view.arms)]),
+        _patients(view, result),
         estimate,
-        wording.probability(result.probability, Thresholds(secondary.go)),
+        _probability(secondary, view, result),
         _requirement(secondary, result),
     ]
+
+
+def _patients(view: UnblindedLook, result: SubtrialResult) -> str:
+    def by_arm(*counts: int | None) -> str:
+        return " / ".join(f"{count or 0:,}" for count in counts[: len(view.arms)])
+
+    patients = by_arm(result.n_treatment, result.n_control)
+    if result.events_treatment is None:
+        return patients
+    return f"{patients} (events {by_arm(result.events_treatment, result.events_control)})"
+
+
+def _probability(secondary: SecondaryResult, view: UnblindedLook, result: SubtrialResult) -> str:
+    rule = Thresholds(secondary.go)
+    shown = wording.probability(result.probability, rule)
+    alone = result.methods.get(Method.NONE)
+    return f"{shown} (alone {wording.probability(alone.probability, rule)})" if alone and view.borrows else shown
 
 
 def _requirement(secondary: SecondaryResult, result: SubtrialResult) -> str:

@@ -3,6 +3,7 @@
 Of a time to an event it knows how many have had it, and who is still followed, since looks wait for those.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -42,6 +43,11 @@ class BlindedLook:
     amendments: list[Amendment]
     withdrawals_supplied: bool
     export_doubts: list[str]  # with no patient named
+    measured: Mapping[str, Mapping[str, int]]  # by secondary endpoint, then subtrial: how many have that outcome
+
+
+def count_measured(patients: Iterable[Patient]) -> Counter[str]:
+    return Counter(str(one.subtrial) for one in patients if one.enrolled and one.outcome is not None)
 
 
 def blind(

@@ -39,6 +39,7 @@ def open_report(blinded: BlindedLook) -> str:
     follows_up = protocol.endpoint.follows_up
     unsaid = "how the arms compare" if follows_up else "the results"
     timeliness = _last_contacts(groups, today) if follows_up else _timeliness(groups, today)
+    completeness = [_completeness(protocol, groups), *_secondary_completeness(blinded)]
     page = Page(
         trial=protocol.trial.title,
         heading=f"{wording.look_title(blinded.number, blinded.look)}: progress",
@@ -52,7 +53,7 @@ def open_report(blinded: BlindedLook) -> str:
             Section("Accrual", [_against_plan(blinded, today), *_chart(blinded, today), _next_looks(blinded, today)]),
             Section("Patient flow", [_flow(blinded)]),
             *([Section("Baseline", [_baseline(protocol, groups)])] if protocol.randomised else []),
-            Section("Data quality", [_completeness(protocol, groups), timeliness, *_doubts(blinded)]),
+            Section("Data quality", [*completeness, timeliness, *_doubts(blinded)]),
             Section("Amendments", [_amendments(blinded)]),
             Section("Provenance", [_provenance(blinded)]),
         ],
@@ -225,6 +226,15 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
         for row in (head, *rows):
             del row[1:3]
     return Table("Completeness", head, rows)
+
+
+def _secondary_completeness(blinded: BlindedLook) -> Iterator[Table]:
+    rows = [
+        [one.id, *(share(counts.get(one.id, 0), one.enrolled) for counts in blinded.measured.values())]
+        for one in blinded.accrual
+    ]
+    if blinded.measured:
+        yield Table("Patients with each secondary outcome, of those enrolled", ["Subtrial", *blinded.measured], rows)
 
 
 def _waits(spans: list[tuple[date | None, date | None]]) -> str:

@@ -12,7 +12,7 @@ from monitor.protocol.vocabulary import Act
 from monitor.records.event_forecast import with_forecasts
 from monitor.records.harms import pooled_harms
 from monitor.records.patients import Patient
-from monitor.reports.blinded import BlindedLook, blind
+from monitor.reports.blinded import BlindedLook, blind, count_measured
 from monitor.reports.closed.unblinded import AdverseEventLoad, UnblindedLook
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
@@ -82,6 +82,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         export_doubts=[
             query.message for query in (*disagreements.queries(protocol, data.facts, name_events=False), *outlook)
         ],
+        measured={name: count_measured(own) for name, own in data.cut.secondary.items()},
     )
     return blinded, unblinded
 

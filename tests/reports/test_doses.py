@@ -196,6 +196,14 @@ def test_the_open_report_names_a_stopped_dose_but_counts_nothing_by_dose(tmp_pat
     assert "B (low) is paused" in first_page(bench.page(2))
 
 
+def test_the_open_report_says_how_complete_each_secondary_endpoint_is(bench):
+    bench.init((60,) * 3, arms=ARMS, secondary=[PAIN, PAIN | {"id": "sleep", "outcome": "sleep"}])
+    bench.load([row | {"pain": ""} if n < 27 else row for n, row in enumerate(rows_with())])
+    monitor.look(bench.trial, reason="Asked for")
+    pain, sleep = rows_of(bench.page(1, "open"), "secondary outcome, of those enrolled")["B"]
+    assert (pain, sleep) == ("27 of 36 (75%)", "0 of 36")
+
+
 def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
     binary = {"type": "binary", "event": ["yes"], "no_event": ["no"], "better": "higher", "reference_rate": 0.2}
     pages = []

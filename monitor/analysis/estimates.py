@@ -35,7 +35,7 @@ def analyse_patients(
     data, fit = fit_model(protocol, sample)
     results = _without_estimates(protocol, sample, rule, stopped)
     notes: list[str] = []
-    warnings: list[str] = []
+    warnings = kind.cautions(patients)
     if fit:
         posteriors = _every_method(fit, warnings)
         evaluable = [results[protocol.ids[index]] for index in data.evaluable]

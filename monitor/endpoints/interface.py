@@ -20,6 +20,7 @@ from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.terms import Terms
 from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.protocol.plan import Protocol
+from monitor.records.patients import Patient
 from monitor.result_types.analysis import Density, Effect, Estimate, Rate, SubtrialResult, TippingPoint
 
 if TYPE_CHECKING:
@@ -72,6 +73,10 @@ class Kind(ABC):
 
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
+
+    def cautions(self, patients: Sequence[Patient]) -> list[str]:
+        """What an analysis of these patients leaves out. They may count by arm, so they are closed."""
+        return []
 
     @abstractmethod
     def outcome_reader(self, read: CellReaders) -> CellReader:

@@ -19,7 +19,10 @@ _OTHER = Arm.OTHER  # looked up for every patient, and an enumeration's attribut
 
 
 class Patient(NamedTuple):
-    """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that it goes on."""
+    """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that it goes on.
+
+    An `uncounted_event` is on record, but came after the withdrawal at which the patient is censored.
+    """
 
     id: str
     subtrial: str | None
@@ -32,6 +35,7 @@ class Patient(NamedTuple):
     follow_up: float | None = None
     followed: bool = False
     dose: str | None = None
+    uncounted_event: bool = False
 
     @property
     def enrolled(self) -> bool:
@@ -87,7 +91,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         baseline = {name: get(name) for name in adjusted_for}
         dates = (enrolled_on, outcome_on, withdrawn_on)
         dose = doses.get(get("arm", "")) if doses else None
-        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False, dose))
+        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False, dose, False))
         patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day, slack) if follows_up else made)
     return patients
 
@@ -99,7 +103,10 @@ def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, da
     if known and known.ended_on and left_on and 0 < (known.ended_on - left_on).days <= slack:
         known = known._replace(ended_on=left_on)
     if known:
+        had_event = known.event and not is_after(known.ended_on, day)
         known = censored_at(endpoint, known, patient.enrolled_on, patient.withdrawn_on or day)
+        if had_event and not (known and known.event):
+            patient = patient._replace(uncounted_event=True)
     if known is None:
         return patient._replace(outcome=None, outcome_on=None)
     over = known.event or patient.withdrawn_on or known.time >= (endpoint.max_follow_up or math.inf)

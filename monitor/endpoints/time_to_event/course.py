@@ -29,7 +29,7 @@ def course_of(protocol: Protocol, outcome: str, groups: PatientsByArm, cut_off: 
     drifts = {name: drift(*arms) for name, arms in observed.items()}
     return Course(
         figures=[_curves(protocol, outcome, name, arms) for name, arms in observed.items() if any(arms)],
-        tables=[_medians(observed, unit), _drifts(drifts, unit), _last_contacts(groups, cut_off)],
+        tables=[_medians(observed, unit, _left_out(groups)), _drifts(drifts, unit), _last_contacts(groups, cut_off)],
         cautions={
             one.id: " ".join(found)
             for one in protocol.subtrials
@@ -99,7 +99,13 @@ def _curve(observations: Sequence[Observation]) -> Curve:
     return Curve([*steps, (times[-1], steps[-1][1])], marks, times)
 
 
-def _medians(observed: Mapping[str, Sequence[Sequence[Observation]]], unit: str) -> Table:
+def _left_out(groups: PatientsByArm) -> str:
+    if any(one.uncounted_event for arms in groups.values() for arm in arms for one in arm):
+        return " Known events after withdrawal are left out, here and in the curves: Conduct by arm counts them."
+    return ""
+
+
+def _medians(observed: Mapping[str, Sequence[Sequence[Observation]]], unit: str, left_out: str) -> Table:
     rows = [
         [f"{subtrial}, {name.lower()}", *_summary(arm)]
         for subtrial, arms in observed.items()
@@ -110,7 +116,7 @@ def _medians(observed: Mapping[str, Sequence[Sequence[Observation]]], unit: str)
         "Each arm's own data, with no borrowing and no adjustment. A median or a limit is not reached until its curve "
         "falls below 50%. Follow-up is by reverse Kaplan-Meier, and cannot be estimated where nearly all had the event."
     )
-    return Table(f"Events, medians and follow-up by arm, in {unit}", head, rows, note)
+    return Table(f"Events, medians and follow-up by arm, in {unit}", head, rows, note + left_out)
 
 
 def _summary(arm: Sequence[Observation]) -> Iterator[str]:

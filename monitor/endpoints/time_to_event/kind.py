@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import Assumption, CellReader, CellReaders, Kind, Statistics, Wording
+from monitor.endpoints.time_to_event.uncounted import uncounted_events
 from monitor.endpoints.time_to_event.wording import TimeToEventWording
 from monitor.protocol.comparisons import Comparison
+from monitor.records.patients import Patient
 
 
 class TimeToEvent(Kind):
@@ -13,6 +15,9 @@ class TimeToEvent(Kind):
     stores_numbers = False
     counts_events = True
     no_contrast = "no event came while both arms had patients at risk"
+
+    def cautions(self, patients: Sequence[Patient]) -> list[str]:
+        return list(uncounted_events(patients))
 
     def outcome_reader(self, read: CellReaders) -> CellReader:
         advice = "It is in neither endpoint.event nor endpoint.no_event (censored). Correct it, or add it to one."

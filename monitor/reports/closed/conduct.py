@@ -23,6 +23,7 @@ def conduct(unblinded: UnblindedLook) -> Section:
     blocks = [
         _diagram(unblinded),
         _flow(unblinded),
+        *_uncounted_events(unblinded),
         _sites(unblinded),
         _queries(unblinded),
         *_baseline(unblinded),
@@ -107,7 +108,6 @@ def _flow(unblinded: UnblindedLook) -> Table:
     }
     if not states:
         columns |= {key: title for key, title in seldom.items() if any(getattr(fates, key) for fates in groups[-1][1])}
-    doses = unblinded.protocol.arms.doses
     adjusted = bool(unblinded.protocol.endpoint.adjusted_for)
     rows = []
     for name, by_arm, arms in groups:
@@ -116,8 +116,8 @@ def _flow(unblinded: UnblindedLook) -> Table:
         counts += [[arm[state] for arm in states_by_arm] for state in states]
         if adjusted:
             counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
-        rows.append([name, *(" / ".join(f"{count:,}" for count in cell) for cell in counts)])
-    notes = [f"Each cell is {' / '.join(doses) or 'treatment'} / control."] if len(unblinded.arms) > 1 else []
+        rows.append([name, *map(_cell, counts)])
+    notes = [_order_of_arms(unblinded)] if len(unblinded.arms) > 1 else []
     if unblinded.harms.withdrawn is None:
         notes.append(terms.no_withdrawal_data)
     if columns.keys() & seldom.keys():
@@ -126,6 +126,34 @@ def _flow(unblinded: UnblindedLook) -> Table:
         notes.append(wording.divided_among(states))
     head = ["Subtrial", *columns.values(), *states, *(["Baseline missing"] if adjusted else [])]
     return Table("Patient flow by subtrial", head, rows, " ".join(notes))
+
+
+def _uncounted_events(unblinded: UnblindedLook) -> Iterator[Table]:
+    """For each endpoint that has any."""
+    views = {"": unblinded} | {f" ({one.id})": unblinded.of_endpoint(one) for one in unblinded.analysis.secondary}
+    for label, view in views.items():
+        if not any(one.uncounted_event and one.enrolled and one.arm for one in view.cut.patients):
+            continue
+        rows = []
+        for name, arms in view.groupings():
+            in_analysis = [sum(bool(one.outcome) for one in arm) for arm in arms]
+            left_out = [sum(one.uncounted_event for one in arm) for arm in arms]
+            known = [one + other for one, other in zip(in_analysis, left_out, strict=True)]
+            rows.append([name, *map(_cell, (in_analysis, left_out, known))])
+        head = ["Subtrial", "Counted", "After withdrawal, not counted", "All known events"]
+        note = (
+            f"{_order_of_arms(view)} A withdrawal censors the patient, so a later event is in no estimate or curve. "
+            "If patients left because the event was near, their arm's hazard is understated."
+        )
+        yield Table(f"Known events that are not counted{label}", head, rows, note)
+
+
+def _cell(counts: Sequence[int]) -> str:
+    return " / ".join(f"{count:,}" for count in counts)
+
+
+def _order_of_arms(unblinded: UnblindedLook) -> str:
+    return f"Each cell is {' / '.join(unblinded.protocol.arms.doses) or 'treatment'} / control."
 
 
 def _sites(unblinded: UnblindedLook) -> Block:
@@ -157,7 +185,8 @@ def _queries(unblinded: UnblindedLook) -> Block:
     if not unblinded.queries:
         return Paragraph("No data query is open.")
     rows = [[str(number), query] for number, query in enumerate(unblinded.queries, 1)]
-    return Table("Open data queries", ["No.", "Query"], rows, "The values in question are used as they stand.", "text")
+    note = "Unless a query says otherwise, the values in question are used as they stand."
+    return Table("Open data queries", ["No.", "Query"], rows, note, "text")
 
 
 def _baseline(unblinded: UnblindedLook) -> Iterator[Block]:

@@ -78,7 +78,10 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
     terms = unblinded.endpoint.terms
     points = {result.id: result.tipping_point for result in unblinded.evaluable if result.tipping_point}
     if points:
-        rows = [[name, _missing(unblinded, point), _tipping(unblinded, point)] for name, point in points.items()]
+        rows = [
+            [name, _missing(unblinded, point), _tipping(unblinded, point) + _known_events(unblinded, name)]
+            for name, point in points.items()
+        ]
         head = [
             "Subtrial",
             f"{terms.missing} (treated / control)" if len(unblinded.arms) > 1 else terms.missing,
@@ -109,6 +112,18 @@ def _missing(unblinded: UnblindedLook, point: TippingPoint) -> str:
 
 def _tipping(unblinded: UnblindedLook, point: TippingPoint) -> str:
     return unblinded.endpoint.tipping_point(point, wording.threshold(point.threshold))
+
+
+def _known_events(unblinded: UnblindedLook, subtrial: str) -> str:
+    by_arm = (unblinded.patients(subtrial, arm) for arm in unblinded.arms)
+    counts = [sum(one.left_early and one.uncounted_event for one in arm) for arm in by_arm]
+    if not any(counts):
+        return ""
+    treated, controls = counts
+    return (
+        f" This is not all supposition: of those who left, {treated:,} treated and {controls:,} control "
+        "are known to have had the event later."
+    )
 
 
 def _influence(unblinded: UnblindedLook) -> Iterator[Block]:

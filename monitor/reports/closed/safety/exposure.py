@@ -1,9 +1,11 @@
 """Time on treatment, and leaving the trial. An arm that many leave early has had less time in which to show harm."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
 from statistics import median
+from typing import NamedTuple
 
 from monitor.common.labels import counted
 from monitor.common.numbers import NOTHING, number
@@ -17,6 +19,7 @@ from monitor.reports.closed.safety import by_arm
 from monitor.reports.closed.unblinded import UnblindedLook
 
 _DAYS_PER_YEAR = 365.25
+_FEWEST_ENROLLED = 5  # With fewer, one withdrawal would move a curve by over a fifth.
 
 
 def _days_until(patient: Patient, last_day: date) -> int | None:
@@ -90,31 +93,62 @@ def withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
 
 def _time_to_withdrawal(unblinded: UnblindedLook) -> Block:
     harms = unblinded.harms
-    followed = {by_arm.title_of(arm): times for arm in harms.arms if (times := _follow_up(unblinded, arm))}
-    if not any(withdrew for times in followed.values() for _, withdrew in times):
+    stays = {by_arm.title_of(arm): own for arm in harms.arms if (own := list(_stays(unblinded, arm)))}
+    if not any(stay.withdrew for own in stays.values() for stay in own):
         return Paragraph("Time to withdrawal is not shown: it needs dates of enrolment.")
-    curves = {name: share_withdrawn(times) for name, times in followed.items()}
+    longest = max(stay.days for own in stays.values() for stay in own)
+    curves = {}
+    later = []
+    for name, own in stays.items():
+        last_day = min(longest, _last_day_with_enough(own))
+        curves[name] = share_withdrawn([stay.as_of(last_day) for stay in own])
+        if beyond := sum(stay.withdrew and stay.days > last_day for stay in own):
+            later.append(f"{counted(beyond, 'later withdrawal')} in {name}")
     description = "; ".join(
         f"{name}: {curve[-1][1]:.0%} withdrawn by day {curve[-1][0]}" for name, curve in curves.items()
     )
     note = (
-        "Kaplan-Meier estimates, which allow for patients who are still being followed. Their right ends rest on few."
+        "The estimated share of all enrolled, allowing for those who enrolled of late. A patient who has finished or "
+        "died counts as not withdrawn. A curve ends where too few have been enrolled for that long."
     )
-    if undated := len(harms.in_an_arm) - sum(map(len, followed.values())):
+    if later:
+        note += f" Not shown: {', '.join(later)}."
+    if undated := len(harms.in_an_arm) - sum(map(len, stays.values())):
         note += f" Left out: {counted(undated, 'patient')} with no date of enrolment."
     return Figures("Time to withdrawal", [("", withdrawal_chart(curves, description))], note, "wide")
 
 
-def _follow_up(unblinded: UnblindedLook, arm: ArmPatients) -> list[tuple[int, bool]]:
-    """Each patient's days until withdrawal, or else until they finished, and whether they withdrew."""
-    times = []
+class _Stay(NamedTuple):
+    """Days from enrolment: to withdrawal or the last thing on record, and to the cut-off."""
+
+    days: int
+    withdrew: bool
+    days_to_cut_off: int
+
+    def as_of(self, last_day: int) -> tuple[int, bool]:
+        """Only the cut-off censors, which makes the curve a cumulative incidence (Fine and Gray 1999, JASA 94:496).
+
+        Were patients censored at an outcome, a last contact or death, one who withdrew after them all would be 100%.
+        """
+        days = self.days if self.withdrew else self.days_to_cut_off
+        return min(days, last_day), self.withdrew and days <= last_day
+
+
+def _stays(unblinded: UnblindedLook, arm: ArmPatients) -> Iterator[_Stay]:
     for patient in map(unblinded.by_id.__getitem__, arm.patients):
         conduct = unblinded.cut.conduct_of(patient.id)
         finished = [day for day in (patient.outcome_on, conduct.treatment_ended_on) if day]
         last_day = patient.withdrawn_on or conduct.died_on or max(finished, default=unblinded.cut_off)
-        if (days := _days_until(patient, min(last_day, unblinded.cut_off))) is not None:
-            times.append((days, patient.withdrawn_on is not None))
-    return times
+        days = _days_until(patient, last_day)
+        to_cut_off = _days_until(patient, unblinded.cut_off)
+        if days is not None and to_cut_off is not None:
+            yield _Stay(min(days, to_cut_off), patient.withdrawn_on is not None, to_cut_off)
+
+
+def _last_day_with_enough(stays: list[_Stay]) -> int:
+    """The longest time for which a few patients have been enrolled; in a very small arm, half of them."""
+    enough = min(_FEWEST_ENROLLED, math.ceil(len(stays) / 2))
+    return sorted(stay.days_to_cut_off for stay in stays)[-enough]
 
 
 def share_withdrawn(times: list[tuple[int, bool]]) -> list[tuple[int, float]]:

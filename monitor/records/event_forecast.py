@@ -15,29 +15,38 @@ from datetime import date, timedelta
 from monitor.protocol.accrual import Accrual, closed_if_complete
 from monitor.protocol.plan import Protocol, Subtrial
 from monitor.protocol.upcoming import Upcoming
-from monitor.protocol.vocabulary import DAYS_PER_MONTH
+from monitor.records.pace import PACE_DAYS, pace_if_it_fills, planned_pace, recent_pace
 from monitor.records.patients import Patient
 
-PACE_DAYS = 180
-_SHORTEST_PACE_DAYS = 14
 _FURTHEST_DAYS = 18_000
 _PRIOR_EVENTS = 1.0  # A subtrial with few events leans on the hazard of them all by this much.
 
 
-def daily_pace(subtrial: Subtrial, enrolled: Collection[date], today: date) -> float | None:
-    """Patients a day: of late, or else as planned."""
-    window = min(PACE_DAYS, (today - min(enrolled, default=today)).days)
-    recent = sum(0 <= (today - day).days <= window for day in enrolled)
-    if window >= _SHORTEST_PACE_DAYS and recent:
-        return recent / window
-    return subtrial.per_month / DAYS_PER_MONTH if subtrial.per_month else None
+def _pace(
+    subtrial: Subtrial, accrual: Accrual, patients: Sequence[Patient], today: date, opened: date, fills: bool
+) -> float | None:
+    """New patients a day. The plan stands in only until the subtrial has had time to show a pace of its own."""
+    enrolled = [one.enrolled_on for one in patients if one.enrolled_on]
+    if fills:
+        return pace_if_it_fills(subtrial, enrolled, today)
+    never_began = not patients and (today - opened).days > PACE_DAYS
+    if accrual.paused or never_began:
+        return 0.0
+    recent = recent_pace(enrolled, today)
+    return planned_pace(subtrial) if recent is None else recent
 
 
 class _Course:
     """One subtrial's expected future. Days count from today."""
 
     def __init__(
-        self, protocol: Protocol, accrual: Accrual, patients: Sequence[Patient], today: date, overall: float
+        self,
+        protocol: Protocol,
+        accrual: Accrual,
+        patients: Sequence[Patient],
+        today: date,
+        overall: float,
+        pace: float | None,
     ) -> None:
         unit = protocol.endpoint.days_per_unit
         self.accrual = accrual
@@ -51,10 +60,8 @@ class _Course:
             if one.followed or not (one.analysed or one.lost):
                 seen = one.outcome_on or one.enrolled_on or today
                 self._at_risk[(seen - today).days, self._longest - (one.follow_up or 0) * unit] += 1
-        subtrial = protocol.subtrials[protocol.ids.index(accrual.id)]
-        pace = daily_pace(subtrial, [one.enrolled_on for one in patients if one.enrolled_on], today)
         to_come = accrual.outstanding - accrual.pending
-        self._fills = pace is not None or not to_come
+        self._fills = bool(pace) or not to_come
         self._at_risk.update((round((k + 1) / pace), self._longest) for k in range(to_come) if pace)
 
     def events_by(self, day: int) -> float:
@@ -82,10 +89,19 @@ def _days_at_risk(protocol: Protocol, patients: Sequence[Patient]) -> float:
 
 
 class EventForecast:
-    """Until the first event, the hazard is that of `endpoint.control_median`; without one there is no forecast."""
+    """Until the first event, the hazard is that of `endpoint.control_median`; without one there is no forecast.
+
+    A paused or stalled subtrial enrols nobody, unless it is supposed that each `fills`.
+    """
 
     def __init__(
-        self, protocol: Protocol, accrual: Sequence[Accrual], patients: Sequence[Patient], today: date
+        self,
+        protocol: Protocol,
+        accrual: Sequence[Accrual],
+        patients: Sequence[Patient],
+        today: date,
+        *,
+        fills: bool = False,
     ) -> None:
         self._today = today
         endpoint = protocol.endpoint
@@ -95,10 +111,12 @@ class EventForecast:
         overall = events / exposure if exposure else 0.0
         if not overall and endpoint.control_median:
             overall = math.log(2) / (endpoint.control_median * endpoint.days_per_unit)
-        self._courses = [
-            _Course(protocol, one, [patient for patient in enrolled if patient.subtrial == one.id], today, overall)
-            for one in (accrual if overall else ())
-        ]
+        opened = min((one.enrolled_on for one in enrolled if one.enrolled_on), default=protocol.trial.start or today)
+        self._courses = []
+        for one in accrual if overall else ():
+            own = [patient for patient in enrolled if patient.subtrial == one.id]
+            pace = _pace(protocol.subtrials[protocol.ids.index(one.id)], one, own, today, opened, fills)
+            self._courses.append(_Course(protocol, one, own, today, overall, pace))
 
     def of_events(self, needed: int) -> date | None:
         return self._first_day(lambda day: sum(course.events_by(day) for course in self._courses) >= needed)

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 
 from monitor.protocol.upcoming import Upcoming
 from monitor.protocol.vocabulary import SAFETY_TRIGGERS
+from monitor.records.pace import PACE_DAYS, recent_pace
 from monitor.reports.blinded import BlindedLook, BlindedPatient
 
-WINDOW_DAYS = 180
-_SHORTEST_DAYS = 14
+WINDOW_DAYS = PACE_DAYS
 _FURTHEST_DAYS = 36500
 # These come at the hazard's pace and not at accrual's, so the look brings its own forecast.
 _BY_HAZARD = ("events", "followed")
@@ -45,14 +45,10 @@ def _days_until(blinded: BlindedLook, look: Upcoming, trigger: str, today: date)
     dated = [(patient.subtrial, day) for patient in blinded.patients if (day := when(patient))]
 
     def wait(needed: int, subtrials: Sequence[str]) -> float:
-        days = [day for subtrial, day in dated if subtrial in subtrials and day <= today]
-        window = min(WINDOW_DAYS, (today - min(days, default=today)).days)
-        recent = sum((today - day).days <= window for day in days)
         if needed <= 0:
             return 0
-        if window < _SHORTEST_DAYS or not recent:
-            return _FURTHEST_DAYS  # There is no pace to go by.
-        return needed * window / recent
+        pace = recent_pace([day for subtrial, day in dated if subtrial in subtrials], today)
+        return needed / pace if pace else _FURTHEST_DAYS
 
     if look.subtrial:
         return wait(look.needs[trigger], [look.subtrial])

@@ -138,7 +138,9 @@ def _for_one_dose(look: Look, data: LookData, crosscheck: bool) -> Analysis:
     to_come = _as_it_will_end(data)
     accrual = accrual_of(to_come, patients, {*data.stopped, *ended})
     today = look.day or protocol.day_of(look.cut_at)
-    end = EventForecast(protocol, accrual, patients, today).of_the_end() if protocol.endpoint.follows_up else None
+    end = None
+    if protocol.endpoint.follows_up:
+        end = EventForecast(protocol, accrual, patients, today, fills=True).of_the_end()
     finals = FinalThresholds(protocol, accrual, held | tests, look.due_at, (end - today).days if end else None)
     chances = predictive_probabilities(
         to_come, patients, data.stopped, ended, finals=finals, with_dropout=data.predicts_dropout, today=today

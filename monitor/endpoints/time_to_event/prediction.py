@@ -12,7 +12,7 @@ from monitor.endpoints.time_to_event.cox import Slopes
 from monitor.model.arrays import Array
 from monitor.model.sample import Sample
 from monitor.protocol.plan import Protocol
-from monitor.records.event_forecast import daily_pace
+from monitor.records.pace import pace_if_it_fills
 from monitor.records.patients import Patient
 
 _EVENTS_A_PIECE = 10
@@ -89,7 +89,8 @@ class Continuation:
         enrolled = [one for one in so_far.patients if one.enrolled and one.subtrial == plan.id]
         awaited = (one for one in enrolled if not (one.analysed or one.lost))
         entered += [((one.enrolled_on or self._today) - self._today).days / unit for one in awaited]
-        pace = daily_pace(plan, [one.enrolled_on for one in enrolled if one.enrolled_on], self._today) or math.inf
+        days = [one.enrolled_on for one in enrolled if one.enrolled_on]
+        pace = pace_if_it_fills(plan, days, self._today) or math.inf
         entered += [place / pace / unit for place in range(1, plan.size - len(enrolled) + 1)]
         followed = np.array([one.followed for one in own], dtype=bool)
         to_come = so_far.to_come.get(k, np.empty(0, bool))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from monitor.common.phrasing import command, option
 from monitor.protocol.vocabulary import Act
 from monitor.records.patients import Patient, patients_of
+from monitor.records.revisions import has_follow_up, revised_patients
 from monitor.result_types.looks import CompletedLook, Look
 from monitor.service.queries import Query
 from monitor.store.reader import Reader
@@ -37,11 +38,29 @@ def after_final_look(log: Reader, patients: Sequence[Patient]) -> list[Query]:
             Query("reopened", f"{name} was reopened after the final look, which no planned look follows. {advice}")
             for name in reopened
         ]
-    if data_changed_since(log, final.look):
+    changed = data_changed_since(log, final.look)
+    if changed and not _only_news_since(log, final.look):
         advice = f"To repeat it on the data as they now are, run {command('look', option('final'), option('reason'))}."
         return [Query("changed after final", f"Data have changed since look {final.number}, the final one. {advice}")]
     # The trial's final look does not judge a complete subtrial, so it settles no change to one. A repeat of it does.
-    return _after_own_final_looks(log, patients, after=final.number if final.look.repeats else 0)
+    queries = _after_own_final_looks(log, patients, after=final.number if final.look.repeats else 0)
+    if changed:
+        # No planned look will show what has been added, and it may be harm.
+        found = f"Data have been added since look {final.number}, the final one. They correct nothing that it analysed."
+        advice = f"For a report that shows them, with no second test, run {command('look', option('reason'))}."
+        queries.append(Query("added after final", f"{found} {advice}"))
+    return queries
+
+
+def _only_news_since(log: Reader, final: Look) -> bool:
+    """Follow-up of a time to an event outlasts the final look, so every later export adds something."""
+    if not log.protocol().endpoint.follows_up or _recoded_since(log, final) or corrected_since(log, final):
+        return False
+    return not _revised_since(log, final)
+
+
+def _revised_since(log: Reader, look: Look) -> set[str]:
+    return revised_patients(log.protocol(), log.facts(look.position), log.facts(), look.day, today=look.today)
 
 
 def own_final_looks(log: Reader) -> dict[str, CompletedLook]:
@@ -65,6 +84,8 @@ def subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequen
     if _size_changed_since(log, final, name) or _recoded_since(log, final):
         return True
     changed = log.patients_changed(after=final.position)
+    if changed and has_follow_up(log.protocol()):
+        changed &= _revised_since(log, final)
     if any(patient.subtrial == name and patient.id in changed for patient in patients):
         return True
     # One of its patients may have been moved to another subtrial, or retracted.

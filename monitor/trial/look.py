@@ -13,6 +13,7 @@ from monitor.protocol.look_identity import FINAL, LookIdentity, PastLooks, ident
 from monitor.protocol.rule import LookRule, Thresholds
 from monitor.protocol.schedule import Sitting, own_final_looks_of
 from monitor.records.patients import Patient
+from monitor.records.revisions import has_follow_up
 from monitor.result_types.looks import Look
 from monitor.service.enrolment import accrual_at
 from monitor.service.failed_looks import failed_looks, is_made_up_for, owes_whole_trial, sound_looks, subtrials_owed
@@ -161,6 +162,10 @@ def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, fina
         subtrial_changed_since(log, earlier.look, name, patients) or corrected_since(log, earlier.look)
     ):
         found = f"look {earlier.number} was the final one for {name}"
+        if has_follow_up(log.protocol()):
+            raise refusal(
+                where, f"{found}. Nothing has been corrected, and longer follow-up is no reason to repeat it."
+            )
         raise refusal(where, f"{found}. Its data have not changed, and no others have been corrected.")
     failed = failed_looks(log)
     if any(one.is_final_for(name) and one not in failed for one in log.waiting_looks()):

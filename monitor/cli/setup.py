@@ -46,11 +46,15 @@ def init(protocol: ProtocolFile, trial: Folder = HERE, database: Url = None, as_
 
     Example: basket-monitor init protocol.toml --trial my-trial
     """
+    from monitor.endpoints.kinds import endpoint_doubts  # Too slow an import for every command to make.
+
     plan = monitor.init(monitor.Trial(trial, database=database), protocol)
     done = {"trial": str(trial), "title": plan.trial.title, "calibration": plan.calibration_state}
     show(done, as_json, lambda _: say(f"Created the trial in {trial.resolve()}. Next: `basket-monitor load FILE`."))
     if plan.calibration_state != "calibrated":
         warn(f"Note: the thresholds are {plan.calibration_state}, and reports will say so. See `calibrate`.")
+    for doubt in endpoint_doubts(plan):
+        warn(f"Warning: {doubt}")
 
 
 def amend(

@@ -74,8 +74,12 @@ class Kind(ABC):
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
 
+    def doubts(self) -> list[str]:
+        """Settings that are allowed, but probably a mistake. They need no data, so they are open."""
+        return []
+
     def cautions(self, patients: Sequence[Patient]) -> list[str]:
-        """What an analysis of these patients leaves out. They may count by arm, so they are closed."""
+        """Why an analysis of these patients may mislead. They may count by arm, so they are closed."""
         return []
 
     @abstractmethod

@@ -9,6 +9,7 @@ from monitor.endpoints.interface import Kind, Wording
 from monitor.endpoints.response_rate.kind import ResponseRate
 from monitor.endpoints.time_to_event.kind import TimeToEvent
 from monitor.protocol.plan import Protocol
+from monitor.protocol.views import of_endpoint
 from monitor.result_types.analysis import Analysis
 
 KINDS: dict[str, type[Kind]] = {
@@ -31,6 +32,14 @@ def wording_of(protocol: Protocol, analysis: Analysis | None = None) -> Wording:
     return kind.wording(
         EffectFormat.of(analysis) if analysis else EffectFormat(kind.effect, rates=not protocol.randomised)
     )
+
+
+def endpoint_doubts(protocol: Protocol) -> list[str]:
+    """Probable mistakes in the settings of any endpoint."""
+    doubts = kind_of(protocol).doubts()
+    for secondary in protocol.secondary:
+        doubts += (f"{secondary.id}: {doubt}" for doubt in kind_of(of_endpoint(protocol, secondary)).doubts())
+    return doubts
 
 
 def change_of_kind(old: Protocol, new: Protocol) -> str | None:

@@ -10,7 +10,7 @@ from monitor.common.errors import Problem, refusal, refuse_any
 from monitor.common.files import PathLike
 from monitor.common.labels import counted, quoted
 from monitor.common.phrasing import option
-from monitor.endpoints.kinds import change_of_kind, kind_of
+from monitor.endpoints.kinds import change_of_kind, endpoint_doubts, kind_of
 from monitor.intake.cells import MissingCodes
 from monitor.intake.closed import closed_codes, closed_field
 from monitor.protocol.differences import differences, rule_changes
@@ -76,7 +76,7 @@ def amend(trial: Trial, protocol: PathLike, *, reason: str, recode: bool = False
             amendment = log.amendments()[-1]
             warnings = reschedule(log, old, patients_of(new, facts, today=new.day_of(log.now)))
     work = finish_work(trial)
-    work.warnings += warnings + _remapped(old, new, facts)
+    work.warnings += warnings + _remapped(old, new, facts) + endpoint_doubts(new)
     return Amended(**vars(amendment), calibration=new.calibration_state, work=work)
 
 

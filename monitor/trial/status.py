@@ -6,6 +6,7 @@ from pathlib import Path
 from monitor.access.handle import Trial, now, reading, require
 from monitor.access.principal import Right
 from monitor.common.files import PathLike
+from monitor.endpoints.kinds import endpoint_doubts
 from monitor.intake.supply import never_supplied
 from monitor.protocol.accrual import Accrual, closed_if_complete
 from monitor.protocol.upcoming import Upcoming, upcoming_looks
@@ -62,6 +63,7 @@ def status(trial: Trial, *, queries: PathLike | None = None) -> Status:
         past = past_looks(log)
         upcoming = upcoming_looks(protocol, accrual, past, moment, pooled_harms(protocol, facts, today))
         open_queries = (
+            *(Query("protocol", doubt) for doubt in endpoint_doubts(protocol)),
             *held_looks(protocol, patients),
             *held_verdicts(protocol, facts),
             *after_final_look(log, patients),

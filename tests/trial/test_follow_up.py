@@ -10,7 +10,7 @@ import pytest
 import monitor
 from monitor.access.handle import reading
 from monitor.records.patients import patients_of
-from tests.builders import Bench, refusal_of
+from tests.builders import Bench, in_process, refusal_of
 
 SURVIVAL = {"type": "time-to-event", "sd": None, "event": "1", "no_event": "0", "better": "lower"}
 START = date(2025, 1, 1)
@@ -256,3 +256,34 @@ def test_a_round_time_among_exact_ones_is_not_taken_for_rounded(bench):
     bench.now = bench.now.replace(year=2030)
     bench.load([row(1, time, f"P{time}", withdrawn_on=date(2026, 7, 15)) for time in (1.99, 2)])
     assert monitor.status(bench.trial).subtrials[0].events == 0
+
+
+READS_CENSORED_AS_EVENTS = "1 means censored, but the protocol reads it as an event"
+
+
+@pytest.mark.parametrize("column", ["CNSR", "os_cnsr"])
+def test_cnsr_with_1_for_the_event_is_warned_of_but_not_refused(bench, column):
+    sections = {"endpoint": SURVIVAL, "columns": {"outcome": column}}
+    rows = [row("", 5 + k, f"P{k}", arm=["active", "placebo"][k % 2], **{column: 1}) for k in range(8)]
+    started = in_process("init", bench.protocol(**sections), *bench.options)
+    assert started.returncode == 0
+    assert READS_CENSORED_AS_EVENTS in " ".join(started.stderr.split())
+    assert READS_CENSORED_AS_EVENTS in queries(bench)
+    assert READS_CENSORED_AS_EVENTS in " ".join(bench.analyse(rows, **sections).warnings)
+    amended = monitor.amend(bench.trial, bench.protocol((12, 14), **sections), reason="Larger")
+    assert READS_CENSORED_AS_EVENTS in " ".join(amended.work.warnings)
+    bench.load(rows)
+    monitor.look(bench.trial, reason="To see")
+    assert READS_CENSORED_AS_EVENTS in bench.page(1).split("The evidence follows")[0]
+
+
+def test_so_is_a_secondary_endpoints(bench):
+    survival = {key: value for key, value in SURVIVAL.items() if value}
+    bench.init(secondary=[survival | {"id": "os", "outcome": "CNSR", "follow_up": "AVAL"}])
+    assert f"os: In a column named CNSR, {READS_CENSORED_AS_EVENTS}" in queries(bench)
+
+
+@pytest.mark.parametrize(("column", "event", "no_event"), [("CNSR", "0", "1"), ("status", "1", "0")])
+def test_the_usual_codes_raise_no_doubt(bench, column, event, no_event):
+    start(bench, endpoint={"event": event, "no_event": no_event}, columns={"outcome": column})
+    assert not queries(bench)

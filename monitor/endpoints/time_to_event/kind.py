@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from monitor.common.labels import loose_key
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.interface import Assumption, CellReader, CellReaders, Kind, Statistics, Wording
 from monitor.endpoints.time_to_event.uncounted import uncounted_events
@@ -16,8 +17,17 @@ class TimeToEvent(Kind):
     counts_events = True
     no_contrast = "no event came while both arms had patients at risk"
 
+    def doubts(self) -> list[str]:
+        column = self.protocol.column_of("outcome").name
+        if "cnsr" not in column.casefold() or "1" not in map(loose_key, self.protocol.endpoint.event):
+            return []
+        return [
+            f"In a column named {column}, 1 means censored, but the protocol reads it as an event. "
+            'If the column follows ADaM, every result is wrong: set event = ["0"] and no_event = ["1"].'
+        ]
+
     def cautions(self, patients: Sequence[Patient]) -> list[str]:
-        return list(uncounted_events(patients))
+        return [*self.doubts(), *uncounted_events(patients)]
 
     def outcome_reader(self, read: CellReaders) -> CellReader:
         advice = "It is in neither endpoint.event nor endpoint.no_event (censored). Correct it, or add it to one."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.common.tables import Table
+from monitor.endpoints.kinds import kind_of
 from monitor.protocol.vocabulary import Method
 from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Paragraph, Section
@@ -140,6 +141,10 @@ def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
         for one in result.influence or ()
     ]
     far = f"more than {FAR:g} SDs from the rest of their subtrial"
+    by_outcome = kind_of(unblinded.protocol).outlier_sd() is not None
+    covariates = [] if by_outcome else _graded_covariates(unblinded)
+    if covariates:
+        far += f" in {' or '.join(covariates)}"
     if rows:
         head = ["Subtrial", "Patient", "Far in", "With the patient", "Without"]
         note = (
@@ -147,8 +152,24 @@ def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
             "against the source, since being far is no reason to exclude anyone."
         )
         yield Table("Single patients who change a recommendation on efficacy", head, rows, note, style="text")
-    elif checked:
+    elif checked and (by_outcome or covariates):
         yield Paragraph(f"No recommendation was found to rest on a single patient who is {far}.")
+    if checked and not by_outcome:
+        who = "any other patient" if covariates else "one patient"
+        yield Paragraph(
+            f"Whether {who} could change a recommendation was not assessed: for this kind of endpoint, patients are "
+            "left out only for an extreme numeric covariate. Near a threshold, one event more or fewer can change it."
+        )
+
+
+def _graded_covariates(unblinded: UnblindedLook) -> list[str]:
+    """Nobody can be far in one that has only two values."""
+    analysed = [patient for patient in unblinded.cut.patients if patient.analysed]
+    return [
+        name
+        for name in unblinded.protocol.endpoint.covariates
+        if len({patient.baseline[name] for patient in analysed} - {None}) > 2
+    ]
 
 
 def _crosscheck(unblinded: UnblindedLook) -> Iterator[Block]:

@@ -22,6 +22,7 @@ class Patient(NamedTuple):
     """For a time to an event, `outcome` is 1 or 0 (censored) at `follow_up`, and `followed` says that it goes on.
 
     An `uncounted_event` is on record, but came after the withdrawal at which the patient is censored.
+    One who was `seen_to_the_end` has reached `max_follow_up`.
     """
 
     id: str
@@ -36,6 +37,7 @@ class Patient(NamedTuple):
     followed: bool = False
     dose: str | None = None
     uncounted_event: bool = False
+    seen_to_the_end: bool = False
 
     @property
     def enrolled(self) -> bool:
@@ -52,8 +54,10 @@ class Patient(NamedTuple):
 
     @property
     def left_early(self) -> bool:
-        """Lost, or censored by a withdrawal."""
-        return self.lost or (self.withdrawn_on is not None and self.follow_up is not None and not self.outcome)
+        """Lost, or censored by a withdrawal short of the planned follow-up."""
+        if self.withdrawn_on is None or self.seen_to_the_end:
+            return False
+        return self.lost or (self.follow_up is not None and not self.outcome)
 
 
 def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, today: date | None) -> list[Patient]:
@@ -91,7 +95,7 @@ def patients_of(protocol: Protocol, facts: Facts, day: date | None = None, *, to
         baseline = {name: get(name) for name in adjusted_for}
         dates = (enrolled_on, outcome_on, withdrawn_on)
         dose = doses.get(get("arm", "")) if doses else None
-        made = Patient._make((patient, get("subtrial"), arm, outcome, *dates, baseline, None, False, dose, False))
+        made = Patient(patient, get("subtrial"), arm, outcome, *dates, baseline, dose=dose)
         patients.append(_with_follow_up(protocol.endpoint, made, get(FOLLOW_UP), day, slack) if follows_up else made)
     return patients
 
@@ -109,8 +113,14 @@ def _with_follow_up(endpoint: Endpoint, patient: Patient, time: float | None, da
             patient = patient._replace(uncounted_event=True)
     if known is None:
         return patient._replace(outcome=None, outcome_on=None)
-    over = known.event or patient.withdrawn_on or known.time >= (endpoint.max_follow_up or math.inf)
-    return patient._replace(outcome=known.event, outcome_on=known.ended_on, follow_up=known.time, followed=not over)
+    to_the_end = known.time >= (endpoint.max_follow_up or math.inf)
+    return patient._replace(
+        outcome=known.event,
+        outcome_on=known.ended_on,
+        follow_up=known.time,
+        followed=not (known.event or patient.withdrawn_on or to_the_end),
+        seen_to_the_end=to_the_end,
+    )
 
 
 def _change(value: float, baseline: float | None) -> float | None:

@@ -94,3 +94,20 @@ def test_page_one_is_one_page_when_six_subtrials_have_them(bench):
     assert CAUTION + "in F, 15 treated" in page
     assert "in 3 other subtrials, 6 treated and 3 control." in page
     assert "The evidence follows" in PdfReader(io.BytesIO(pdf.as_pdf(bench.page(1)))).pages[0].extract_text()
+
+
+def test_one_who_leaves_after_the_longest_follow_up_has_not_left_early(bench):
+    """Three treated patients leave: on day 50, on day 450, and on day 450 though last seen on day 200."""
+    rows = arm_of("active", 10) + arm_of("placebo", 20)
+    for row, (seen, left) in zip(rows[10:], [(50, 50), (400, 450), (200, 450)], strict=False):
+        row |= {"follow_up": seen, "withdrawn_on": on(left)}
+    page = final_look(bench, rows, endpoint={"max_follow_up": 365})
+    assert monitor.results(bench.trial).subtrials[0].tipping_point.missing_treatment == 2
+    assert "Censored by withdrawal: 2 Followed to the end: 18" in page
+
+
+def test_a_look_counts_events_after_the_longest_follow_up(bench):
+    found = bench.analyse(
+        arm_of("active", 10) + arm_of("placebo", 20), (60,), endpoint=DEATH | {"sd": None, "max_follow_up": 50}
+    )
+    assert found.subtrials[0].events == 30

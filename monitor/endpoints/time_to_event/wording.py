@@ -37,7 +37,7 @@ class TimeToEventWording(Wording):
         f"None is given where an arm has under {FEW_EVENTS} events.",
         tipping_needs=f" It takes {FEW_EVENTS} events in each arm, too.",
         some_missing="Some patients withdrew before any event.",
-        none_missing="No patient is recorded as withdrawing before an event",
+        none_missing="No patient is recorded as withdrawing before an event or the end of follow-up",
         no_contrast="No event came while both arms had patients at risk",
         run_to_the_end="runs to its planned end",
     )

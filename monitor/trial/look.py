@@ -163,9 +163,8 @@ def _ask_for_own_final(log: Writer, patients: Sequence[Patient], name: str, fina
     ):
         found = f"look {earlier.number} was the final one for {name}"
         if has_follow_up(log.protocol()):
-            raise refusal(
-                where, f"{found}. Nothing has been corrected, and longer follow-up is no reason to repeat it."
-            )
+            why = "Nothing has been corrected, and longer follow-up is no reason to repeat it."
+            raise refusal(where, f"{found}. {why}")
         raise refusal(where, f"{found}. Its data have not changed, and no others have been corrected.")
     failed = failed_looks(log)
     if any(one.is_final_for(name) and one not in failed for one in log.waiting_looks()):

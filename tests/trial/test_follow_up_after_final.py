@@ -97,3 +97,15 @@ def test_a_secondary_endpoints_follow_up_is_news_too(bench):
     assert INVITATION not in queries(bench)
     bench.load([own[1] | {"died": 1, "days": 50}], reason="Misread")
     assert INVITATION in queries(bench)
+
+
+def test_by_default_a_subtrial_with_its_planned_events_is_tested_again(bench):
+    subtrials = [{"id": name, "size": 12, "events": 4} for name in "AB"]
+    start(bench, subtrials=subtrials, decision={"margin": 0, "spending": "pocock"}, looks=[{"events": 4}])
+    bench.load(rows("A"))
+    change(bench, 5, outcome=1, follow_up=75)
+    bench.load(rows("B"))
+    first, second = (monitor.results(bench.trial, number).subtrials[0] for number in (1, 2))
+    assert (first.events, second.events, second.judged) == (4, 5, True)
+    assert second.threshold == first.threshold
+    assert "so the error rate is not controlled" in bench.page(2).split("The evidence follows")[0]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.common.tables import Table
+from monitor.endpoints.kinds import kind_of
 from monitor.protocol.vocabulary import Method
 from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Paragraph, Section
@@ -78,7 +79,10 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
     terms = unblinded.endpoint.terms
     points = {result.id: result.tipping_point for result in unblinded.evaluable if result.tipping_point}
     if points:
-        rows = [[name, _missing(unblinded, point), _tipping(unblinded, point)] for name, point in points.items()]
+        rows = [
+            [name, _missing(unblinded, point), _tipping(unblinded, point) + _known_events(unblinded, name)]
+            for name, point in points.items()
+        ]
         head = [
             "Subtrial",
             f"{terms.missing} (treated / control)" if len(unblinded.arms) > 1 else terms.missing,
@@ -111,6 +115,18 @@ def _tipping(unblinded: UnblindedLook, point: TippingPoint) -> str:
     return unblinded.endpoint.tipping_point(point, wording.threshold(point.threshold))
 
 
+def _known_events(unblinded: UnblindedLook, subtrial: str) -> str:
+    by_arm = (unblinded.patients(subtrial, arm) for arm in unblinded.arms)
+    counts = [sum(one.left_early and one.uncounted_event for one in arm) for arm in by_arm]
+    if not any(counts):
+        return ""
+    treated, controls = counts
+    return (
+        f" This is not all supposition: of those who left, {treated:,} treated and {controls:,} control "
+        "are known to have had the event later."
+    )
+
+
 def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
     checked = [result for result in unblinded.evaluable if result.influence is not None]
     rows = [
@@ -125,6 +141,10 @@ def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
         for one in result.influence or ()
     ]
     far = f"more than {FAR:g} SDs from the rest of their subtrial"
+    by_outcome = kind_of(unblinded.protocol).outlier_sd() is not None
+    covariates = [] if by_outcome else _graded_covariates(unblinded)
+    if covariates:
+        far += f" in {' or '.join(covariates)}"
     if rows:
         head = ["Subtrial", "Patient", "Far in", "With the patient", "Without"]
         note = (
@@ -132,8 +152,24 @@ def _influence(unblinded: UnblindedLook) -> Iterator[Block]:
             "against the source, since being far is no reason to exclude anyone."
         )
         yield Table("Single patients who change a recommendation on efficacy", head, rows, note, style="text")
-    elif checked:
+    elif checked and (by_outcome or covariates):
         yield Paragraph(f"No recommendation was found to rest on a single patient who is {far}.")
+    if checked and not by_outcome:
+        who = "any other patient" if covariates else "one patient"
+        yield Paragraph(
+            f"Whether {who} could change a recommendation was not assessed: for this kind of endpoint, patients are "
+            "left out only for an extreme numeric covariate. Near a threshold, one event more or fewer can change it."
+        )
+
+
+def _graded_covariates(unblinded: UnblindedLook) -> list[str]:
+    """Nobody can be far in one that has only two values."""
+    analysed = [patient for patient in unblinded.cut.patients if patient.analysed]
+    return [
+        name
+        for name in unblinded.protocol.endpoint.covariates
+        if len({patient.baseline[name] for patient in analysed} - {None}) > 2
+    ]
 
 
 def _crosscheck(unblinded: UnblindedLook) -> Iterator[Block]:

@@ -169,10 +169,11 @@ def _next_looks(blinded: BlindedLook, today: date) -> Block:
         for day, look in dated
     ]
     note = f"Forecasts assume the pace of the last {WINDOW_DAYS} days, and are rough."
-    if any(map(waits_for_events, blinded.upcoming)):
-        note += " Events are forecast at a constant hazard, from both arms together."
     if _pauses(blinded):
-        note += " They do not allow for the pause."
+        note += " Those of patients and outcomes do not allow for the pause."
+    if any(map(waits_for_events, blinded.upcoming)):
+        note += " Events are forecast at a constant hazard, from both arms together"
+        note += ", with no new patients in a paused subtrial." if _pauses(blinded) else "."
     return Table("Next looks", ["Look", "Comes with", "Forecast"], rows, note, "text")
 
 

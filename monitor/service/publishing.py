@@ -48,9 +48,11 @@ def looks_without_reports(log: Reader) -> list[int]:
 
 def letter_is_owed(log: Reader) -> bool:
     latest = log.decisions()[-1:]
-    return bool(latest) and not any(
-        "letter" in event.details for event in log.events(Act.REPORT, after=latest[0].event)
-    )
+    if not latest:
+        return False
+    since = (event.details for event in log.events(Act.REPORT, after=latest[0].event))
+    # Release 0.1.0 recorded no file where an older one had the same text, so its newest may say something else.
+    return not any("letter" in said and said["files"] for said in since)
 
 
 @collector_paused()
@@ -88,14 +90,18 @@ def _require_sound_records(trial: Trial, texts: Iterable[str]) -> None:
 
 
 def issue_letter(trial: Trial) -> str:
+    """New decisions always get a new file, so the newest letter is the one in force, whatever earlier ones said."""
     from monitor.reports.letter import sponsor_letter
 
     with writing(trial) as log:
         decisions = log.decisions()
-        folders = _ReportFolders(trial, log)
         number = decisions[-1].look
+        subject = Kind.LETTER.subject(number)
+        if not letter_is_owed(log):  # Another process was first.
+            return str(trial.folder / [page.path for page in log.issued_pages() if page.subject == subject][-1])
+        folders = _ReportFolders(trial, log)
         text = sponsor_letter(log.protocol(), decisions, log.completed_look(number).look)
-        path = folders.issue(Kind.LETTER.subject(number), f"{LETTERS}/letter-look-{number:02}", text)
+        path = folders.add_version(subject, f"{LETTERS}/letter-look-{number:02}", text)
         log.add_reports(folders.added, {"letter": number, "restored": folders.restored})
     return str(trial.folder / path)
 
@@ -148,14 +154,19 @@ class _ReportFolders:
         self.restored = restore_missing_pages(trial, log)
 
     def issue(self, subject: str, stem: str, text: str) -> str:
+        """Only the newest version is used again, since that is the one which readers are given."""
         digest = sha256(text)
-        recorded = {page.path: page.sha256 for page in self._issued}
-        for path in _versions(stem):
-            # An unrecorded file with this very text is what a crash left just before its record.
-            if recorded.get(path, digest) == digest and file_digest(self._trial.folder / path) in (None, digest):
-                break
-        if path not in recorded:
-            self._add(subject, path, text)
+        newest = next((page for page in reversed(self._issued) if page.subject == subject), None)
+        if newest and newest.sha256 == digest == file_digest(self._trial.folder / newest.path):
+            return newest.path
+        return self.add_version(subject, stem, text)
+
+    def add_version(self, subject: str, stem: str, text: str) -> str:
+        recorded = {page.path for page in self._issued}
+        unused = (path for path in _versions(stem) if path not in recorded)
+        # An unrecorded file with this very text is what a crash left just before its record.
+        path = next(path for path in unused if file_digest(self._trial.folder / path) in (None, sha256(text)))
+        self._add(subject, path, text)
         return path
 
     def update_indexes(self) -> None:

@@ -1,0 +1,53 @@
+"""The letter that is served and signed has the decisions in force, and every other says that it has not."""
+
+import pytest
+
+import monitor
+from monitor.access.handle import writing
+from monitor.protocol.vocabulary import Verdict
+from tests.builders import patients
+from tests.portal.site import Site
+
+DAY = "2026-01-01"
+REPLACING = {"supersede:A": "on"}
+
+
+@pytest.fixture
+def site(bench):
+    bench.init((30, 30), looks=[{"outcomes": 24}])
+    bench.load(patients())
+    made = Site(bench)
+    made.statistician, made.chair, made.sponsor = map(made.join, ("statistician", "chair", "sponsor"))
+    made.statistician.sign("/looks/1/closed")
+    return made
+
+
+def test_going_back_to_an_earlier_decision_gives_a_new_letter(site):
+    for verdict in ("continue", "no-go", "continue", "no-go"):
+        assert site.chair.meet(1, DAY, REPLACING, A=verdict).status_code == 303
+    assert site.chair.sign("/letters/1").status_code == 303
+    letter = site.sponsor.get("/letters/1").text
+    assert "recommends No-go" in letter and "recommends continuing" not in letter
+
+
+def test_a_letter_that_was_recorded_without_a_page_of_its_own_is_written_again(site):
+    """Release 0.1.0 recorded none where an older file had the same text."""
+    site.chair.meet(1, DAY, A="continue")
+    with writing(site.bench.trial) as log:
+        log.add_decision(1, "A", Verdict.NO_GO, "Minute 2")
+        log.add_reports([], {"letter": 1, "restored": []})
+    assert 'name="password"' not in site.chair.get("/letters/1/sign").text
+    assert monitor.run_once(site.bench.trial, settle=0).work.letter.endswith("letter-look-01-v2.html")
+    assert "recommends No-go" in site.chair.get("/letters/1").text
+
+
+def test_a_report_that_goes_back_to_an_earlier_text_is_the_latest_version(site, monkeypatch):
+    from monitor.reports.closed import report
+
+    usual = report.closed_report
+    with monkeypatch.context() as patch:
+        patch.setattr(report, "closed_report", lambda look: usual(look).replace("<h1>", "<h1>Second version. "))
+        monitor.report(site.bench.trial, 1)
+    for _ in range(2):
+        assert monitor.report(site.bench.trial, 1).closed.endswith("look-01-closed-v3.html")
+    assert "Second version" not in site.statistician.get("/looks/1/closed").text

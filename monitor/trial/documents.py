@@ -28,14 +28,16 @@ _TO_READ_UNSIGNED = {
 class Entry:
     """The version of a document that this person gets. It is `outdated` where a later one awaits its signature.
 
-    `earlier_released` says that it is unsigned, and that its readers meanwhile get an earlier one.
+    `replaced_by` is the look of a later letter that this person may read. `earlier_released` is the look of the
+    version that readers get while this one, the newest, is unsigned.
     """
 
     path: str
     sha256: str
     signature: Signature | None
     outdated: bool
-    earlier_released: bool
+    replaced_by: int | None
+    earlier_released: int | None
     read: bool = False
 
 
@@ -66,10 +68,24 @@ def _version_for(trial: Trial, documents: Documents, kind: Kind, look: int, rele
     return documents.latest(kind, look, signed=released or not may(trial, _TO_READ_UNSIGNED[kind]))
 
 
-def _entry(documents: Documents, kind: Kind, look: int, version: Version, read: bool = False) -> Entry:
-    outdated = version != documents.latest(kind, look)
-    earlier_released = not version.signature and documents.latest(kind, look, signed=True) is not None
-    return Entry(version.page.path, version.page.sha256, version.signature, outdated, earlier_released, read)
+def _entry(documents: Documents, kind: Kind, version: Version, letter_owed: bool, read: bool = False) -> Entry:
+    series = documents.series(kind, version.look)
+    later = series[series.index(version) + 1 :]
+    outdated = bool(later) and later[-1].signature is None
+    if kind is Kind.LETTER and letter_owed:
+        outdated = True
+    # Whoever reads a signed version may be someone who must not learn of an unsigned one's look.
+    replacements = [one for one in later if one.signature or not version.signature]
+    released = [one for one in series if one.signature]
+    return Entry(
+        path=version.page.path,
+        sha256=version.page.sha256,
+        signature=version.signature,
+        outdated=outdated,
+        replaced_by=replacements[-1].look if replacements else None,
+        earlier_released=released[-1].look if released and not (version.signature or later) else None,
+        read=read,
+    )
 
 
 def first_readings(log: Reader) -> dict[tuple[str, str], datetime]:
@@ -89,12 +105,13 @@ def list_documents(trial: Trial) -> list[LookEntry]:
     with reading(trial) as log:
         documents = Documents(log)
         readings = first_readings(log)
+        letter_owed = letter_is_owed(log)
         answered = {event.details["look"] for event in log.events(Act.DECISION)}
         for summary in reversed(log.look_summaries()):
             number = summary.look
             look = log.completed_look(number).look
             own = {
-                kind: _entry(documents, kind, number, version, (account_of(trial), version.page.path) in readings)
+                kind: _entry(documents, kind, version, letter_owed, (account_of(trial), version.page.path) in readings)
                 for kind in Kind
                 if (version := _version_for(trial, documents, kind, number))
             }
@@ -114,6 +131,7 @@ def read_document(
         if version is None:
             raise not_available(kind.subject(look))
         text = log.page_text(version.page)
+        entry = _entry(documents, kind, version, letter_is_owed(log))
     if sha256(text) != version.page.sha256:
         raise altered(f"The stored copy of {version.page.path}")
     if kind is not Kind.OPEN:
@@ -121,7 +139,7 @@ def read_document(
         content = {"what": what, "look": look, "document": version.page.path, "download": download}
         with writing(trial) as writer:
             writer.append(Act.VIEWING, {**content, "reader": account_of(trial)})
-    return _entry(documents, kind, look, version), text
+    return entry, text
 
 
 def letter_to_sign(log: Reader) -> int | None:

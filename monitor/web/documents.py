@@ -40,7 +40,7 @@ def _served(kind: Kind, number: int) -> Response:
         raise not_available(kind.subject(number))
     download = "download" in request.args
     entry, text = read_document(theirs(), kind, number, download=download, released="released" in request.args)
-    banner = render_template("banner.html", entry=entry, signable=kind is not Kind.OPEN, download=download)
+    banner = render_template("banner.html", entry=entry, kind=kind, download=download)
     response = Response(text.replace("<body>", f"<body>{banner}", 1), mimetype="text/html")
     response.headers["Content-Security-Policy"] = _SANDBOX
     if download:

@@ -34,7 +34,21 @@ def first_page() -> ResponseReturnValue:
         tasks.append(Link("Search and verify the audit trail", url_for("audit.trail")))
     table = accrual_table(progress.subtrials, progress.complete) if progress else None
     upcoming = list(map(upcoming_in_words, progress.upcoming)) if progress else []
-    return render_template("home.html", tasks=tasks, looks=looks, progress=progress, accrual=table, upcoming=upcoming)
+    return render_template(
+        "home.html",
+        tasks=tasks,
+        looks=looks,
+        latest_letter=_with_latest_letter(looks or ()),
+        progress=progress,
+        accrual=table,
+        upcoming=upcoming,
+    )
+
+
+def _with_latest_letter(looks: Sequence[LookEntry]) -> LookEntry | None:
+    """It need not be the latest look: a meeting can go back to an earlier one."""
+    with_letters = (one for one in looks if Kind.LETTER in one.documents)
+    return next((one for one in with_letters if not one.documents[Kind.LETTER].replaced_by), None)
 
 
 def _about_people() -> Iterator[Link]:
@@ -69,6 +83,8 @@ def _about_documents(looks: Sequence[LookEntry]) -> Iterator[Link]:
                     f"Record the meeting's recommendations on look {number}", url_for("meeting.form", number=number)
                 )
         letter = one.documents.get(Kind.LETTER)
+        if letter and letter.replaced_by:
+            continue
         if letter and not letter.read and (letter.signature or number == letter_due):
             yield Link(f"Read the letter after look {number}", url_for("documents.letter", number=number))
         if letter and not letter.signature and number == letter_due:

@@ -51,3 +51,34 @@ def test_a_report_that_goes_back_to_an_earlier_text_is_the_latest_version(site, 
     for _ in range(2):
         assert monitor.report(site.bench.trial, 1).closed.endswith("look-01-closed-v3.html")
     assert "Second version" not in site.statistician.get("/looks/1/closed").text
+
+
+@pytest.mark.parametrize(("first", "then"), [(2, 1), (1, 2)])
+def test_a_letter_is_marked_when_one_on_another_look_follows_it(site, first, then):
+    chair, sponsor = site.chair, site.sponsor
+    monitor.look(site.bench.trial, reason="Review")
+    site.statistician.sign("/looks/2/closed")
+    chair.meet(first, DAY, A="no-go")
+    chair.sign(f"/letters/{first}")
+    assert "later letter" not in sponsor.get("/").text
+
+    chair.meet(then, DAY, REPLACING, A="continue")
+    for path in ("/", f"/letters/{first}"):
+        assert "A later letter awaits the chair's signature" in sponsor.get(path).text
+    assert f'Readers still get <a href="/letters/{first}?released=1">' in chair.get("/").text
+
+    chair.sign(f"/letters/{then}")
+    for path in ("/", f"/letters/{first}", f"/letters/{first}?download=1"):
+        assert f"Replaced by the letter after look {then}" in sponsor.get(path).text
+    top = sponsor.get("/").text.partition("<h2>Looks")[0]
+    assert f"/letters/{then}" in top and f"/letters/{first}" not in top
+    current = sponsor.get(f"/letters/{then}").text
+    assert "Replaced by" not in current and "later letter" not in current
+
+
+def test_a_signed_letter_is_marked_even_before_the_next_is_written(site):
+    site.chair.meet(1, DAY, A="continue")
+    site.chair.sign("/letters/1")
+    with writing(site.bench.trial) as log:
+        log.add_decision(1, "A", Verdict.PAUSE, "Minute 2")
+    assert "A later letter awaits" in site.sponsor.get("/letters/1").text

@@ -58,6 +58,12 @@ class Harms:
         return frozenset().union(*(arm.patients for arm in self.arms))
 
     @cached_property
+    def without_arm(self) -> Patients:
+        """Those whom counts by arm leave out: the enrolled, and anyone else who has died or had a serious event."""
+        enrolled = frozenset(patient.id for patient in self._cut.patients if patient.enrolled)
+        return enrolled.union(self.dead or (), self.serious or ()) - self.in_an_arm
+
+    @cached_property
     def by_subtrial(self) -> dict[str, Patients]:
         members: dict[str | None, list[str]] = {}
         for patient in self._cut.patients:

@@ -12,6 +12,7 @@ from monitor.common.labels import printable
 from monitor.intake.sources import Source
 from monitor.protocol.vocabulary import Act
 from monitor.service.loading import NeedsReason, Reconciliation, Request, record_exports
+from monitor.trial.missing_arms import without_arm_after
 
 _LONGEST_NAME = 150
 
@@ -30,13 +31,17 @@ class Upload:
 
 @dataclass(frozen=True)
 class Preview:
-    """What the files would do, as the trial stood at event `position`."""
+    """What the files would do, as the trial stood at event `position`.
+
+    `without_arm` counts the patients who would have no arm at a look that they bring on.
+    """
 
     files: Sequence[Upload]
     reason: str
     needs_reason: bool
     position: int
     found: Reconciliation
+    without_arm: int
 
 
 def preview_upload(trial: Trial, files: Sequence[Upload], reason: str = "") -> Preview:
@@ -50,11 +55,15 @@ def preview_upload(trial: Trial, files: Sequence[Upload], reason: str = "") -> P
     with writing(trial) as log:
         position = log.append(Act.VIEWING, {"what": "a preview of an upload", "files": names})
     with refusals_recorded(trial, "upload", request.reason, files=names, problems=None):
+        needs_reason = False
         try:
-            return Preview(files, request.reason, False, position, record_exports(trial, sources, request))
+            found = record_exports(trial, sources, request)
         except NeedsReason:
             again = replace(request, reason="A preview of corrections", repeats_a_dry_run=True)
-            return Preview(files, "", True, position, record_exports(trial, sources, again))
+            found = record_exports(trial, sources, again)
+            needs_reason = True
+    without_arm = without_arm_after(trial, sources) if found.look_due else 0
+    return Preview(files, request.reason, needs_reason, position, found, without_arm)
 
 
 def _request(trial: Trial, reason: str) -> Request:

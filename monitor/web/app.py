@@ -16,6 +16,7 @@ from monitor.access.handle import Trial, may
 from monitor.access.principal import Right
 from monitor.common.errors import Forbidden, MonitorError, describe_failure
 from monitor.common.files import shipped
+from monitor.common.labels import counted
 from monitor.common.limits import MEGABYTE, UPLOAD_BYTES
 from monitor.common.phrasing import Phrasing, phrased_by
 from monitor.reports import wording
@@ -78,7 +79,7 @@ def create_app(
     )
     app.jinja_env.trim_blocks = True
     app.jinja_env.lstrip_blocks = True
-    app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice)
+    app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice, counted=counted)
     app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]))
     # First, since the check of a form's token reads the whole request.
     app.before_request(_admit)

@@ -9,6 +9,7 @@ from monitor.access.throttle import TooManyAttempts
 from monitor.common.errors import Problem, Refused
 from monitor.service.signatures import Kind
 from monitor.trial.documents import not_available, read_document
+from monitor.trial.missing_arms import without_arm_at_look
 from monitor.trial.sign import sign, to_sign
 from monitor.web.context import attempt, portal, problems_in, theirs, typed
 
@@ -75,6 +76,13 @@ def _signing(kind: Kind, number: int, what: str) -> ResponseReturnValue:
             )
             return redirect(url_for("home.first_page"), 303)
     document = to_sign(theirs(), kind, number)
-    address = url_for(f".{kind}", number=number)
-    page = render_template("sign.html", document=document, what=what, address=address, problems=problems)
+    page = render_template(
+        "sign.html",
+        document=document,
+        what=what,
+        number=number,
+        address=url_for(f".{kind}", number=number),
+        without_arm=without_arm_at_look(theirs(), number) if kind is Kind.CLOSED else 0,
+        problems=problems,
+    )
     return page, 400 if problems else 200

@@ -16,6 +16,7 @@ from monitor.service.queries import NO_ARM
 from monitor.service.signatures import Kind
 from monitor.trial.documents import LookEntry, list_documents
 from monitor.trial.look import look
+from monitor.trial.missing_arms import without_arm_at_look
 from monitor.trial.overview import current_letter
 from monitor.trial.status import Status, status
 from monitor.trial.users import list_users
@@ -34,8 +35,10 @@ def first_page() -> ResponseReturnValue:
         tasks.append(Link("Search and verify the audit trail", url_for("audit.trail")))
     table = accrual_table(progress.subtrials, progress.complete) if progress else None
     upcoming = list(map(upcoming_in_words, progress.upcoming)) if progress else []
+    without_arm = without_arm_at_look(trial, looks[0].number) if looks and may(trial, Right.READ_CLOSED) else 0
     return render_template(
         "home.html",
+        without_arm=without_arm,
         tasks=tasks,
         looks=looks,
         latest_letter=_with_latest_letter(looks or ()),

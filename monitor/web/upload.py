@@ -51,4 +51,4 @@ def confirm() -> ResponseReturnValue:
         return _form(problems_in(refused))
     previews.forget(g.person.name)
     portal().start_work()
-    return render_template("reconciliation.html", found=found)
+    return render_template("reconciliation.html", found=found, without_arm=previewed.without_arm)

@@ -92,7 +92,7 @@ def test_the_pilots_harm_is_by_dose(pilot):
     ]
     assert "Dose high less control" in page
     assert "Safety rule 1 is crossed for dose high in 65-80 (53 of 55" in first_page(page)
-    assert "Harm in CIBIC+: treatment is credibly worse than control in >80 (high)" in first_page(page)
+    assert "Harm in CIBIC+ at week 24: treatment is credibly worse than control in >80 (high)" in first_page(page)
 
 
 def test_a_dropped_dose_is_shown_with_the_controls_that_it_was_analysed_with(pilot, shared):

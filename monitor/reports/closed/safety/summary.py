@@ -37,9 +37,11 @@ def measures(harms: Harms) -> dict[str, Patients | None]:
 def safety_summary(unblinded: UnblindedLook) -> SafetySummary:
     alerts = [*rules.alerts(unblinded), *_endpoint_harm(unblinded, "the primary endpoint")]
     for secondary in unblinded.analysis.secondary:
-        alerts += _endpoint_harm(unblinded.of_endpoint(secondary), secondary.id)
+        view = unblinded.of_endpoint(secondary)
+        alerts += _endpoint_harm(view, view.protocol.endpoint.name or secondary.id)
     alerts += _excesses(unblinded.harms)
-    notes = [*_chief_reason(unblinded), *rules.standing(unblinded), *gaps(unblinded)]
+    alerts += _uncounted(unblinded.harms)
+    notes = [*_chief_reason(unblinded), *rules.standing(unblinded), *_gaps_in_supply(unblinded)]
     return SafetySummary(alerts, _table(unblinded), notes)
 
 
@@ -112,11 +114,31 @@ def _excesses(harms: ComparedHarms) -> Iterator[str]:
         yield f"Clearly commoner than in controls: {'; '.join(excesses)}."
 
 
+def _uncounted(harms: Harms) -> Iterator[str]:
+    """An alert and not a note, since the harm that these patients came to could all be in one arm."""
+    if not harms.without_arm:
+        return
+    alert = f"Left out of every count by arm: {counted(len(harms.without_arm), 'patient')} with no known arm."
+    counts = [
+        f"{label.lower().replace(',', '')}, {len(found & harms.without_arm):,}"
+        for label, found in measures(harms).items()
+        if found is not None
+    ]
+    if counts:
+        alert += f" Of them: {'; '.join(counts)}."
+    yield f"{alert} Ask the statistician for a look that has their arms."
+
+
 def gaps(unblinded: UnblindedLook) -> Iterator[str]:
     """Why the counts may be too low."""
     harms = unblinded.harms
     if unplaced := len((harms.dead or frozenset()) - harms.in_an_arm):
         yield f"{counted(unplaced, 'patient')} with no known arm also died."
+    yield from _gaps_in_supply(unblinded)
+
+
+def _gaps_in_supply(unblinded: UnblindedLook) -> Iterator[str]:
+    harms = unblinded.harms
     if harms.dead is None:
         yield "Deaths were not supplied."
     elif DIED_ON not in unblinded.cut.supplied:

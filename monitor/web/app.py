@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
-from flask import Flask, Response, abort, current_app, g, redirect, render_template, request, url_for
+from flask import Flask, Response, abort, current_app, g, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError, CSRFProtect
 from werkzeug.exceptions import HTTPException
@@ -110,6 +110,8 @@ def _admit() -> ResponseReturnValue | None:
         return None
     person = logged_in(portal().trial, cookie(LOGIN_COOKIE))
     if person is None:
+        if request.method == "POST" and request.endpoint != "logins.logout":
+            session[logins.FORM_DROPPED] = True
         return redirect(url_for("logins.login"), 303)
     g.person = person
     g.title = trial_title(portal().trial)

@@ -207,3 +207,18 @@ def test_a_login_by_recovery_code_says_how_many_are_left(site):
     assert "You have 7 recovery codes left" in member.get("/").text
     assert [event.details["recovery_codes_left"] for event in site.bench.events("login")] == [8, 7]
     assert member.get("/login", headers={"Referer": "https://["}).status_code == 400
+
+
+def test_a_form_that_is_sent_after_its_login_has_ended_is_said_to_be_unrecorded(site):
+    administrator = site.join("administrator")
+    site.bench.now += timedelta(minutes=31)
+    assert administrator.get("/people").location == "/login"
+    assert "Nothing was recorded" not in administrator.get("/login").text
+    assert administrator.post("/people", name="dm", printed_name="D M", role="data-manager").location == "/login"
+    assert "Nothing was recorded" in administrator.get("/login").text
+    administrator.log_in()
+    assert ["Nothing was recorded" in administrator.get("/").text for _ in range(2)] == [True, False]
+
+    site.bench.now += timedelta(minutes=31)
+    administrator.post("/logout")
+    assert "Nothing was recorded" not in administrator.get("/login").text

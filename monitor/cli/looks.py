@@ -121,6 +121,9 @@ def decide(
     trial: Folder = HERE,
     database: Url = None,
     dose: Annotated[str | None, Option("--dose", metavar="D", help="Where there are several: a dose, or all.")] = None,
+    withdraw_modify: Annotated[
+        bool, Option("--withdraw-modify", help="Take earlier advice to modify out of the letter.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Record the committee's decision on a subtrial.
@@ -138,6 +141,7 @@ def decide(
         met_on=met_on,
         advice=advice,
         dose=dose,
+        withdraw_modify=withdraw_modify,
     )
     with_work(work, work, as_json, lambda _: say(f"Recorded the decision on {subtrial}."))
 

@@ -12,7 +12,7 @@ from monitor.protocol.vocabulary import Verdict
 from monitor.reports import wording
 from monitor.reports.blocks import Block, Page, Paragraph, Section, render
 from monitor.result_types.looks import Look
-from monitor.result_types.trail import Decision, in_force
+from monitor.result_types.trail import Decision, current_decisions, in_force, modifications
 
 _MEANINGS = {
     Verdict.GO: "The committee recommends Go: stop enrolling {where}, because it judges the evidence of "
@@ -38,6 +38,7 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
     rows = []
     sections = []
     unlisted = []
+    emptied = []
     for comparison in comparisons_of(protocol):
         name = comparison.name
         history = [one for one in decisions if (one.subtrial, one.dose) == (comparison.subtrial, comparison.dose)]
@@ -50,18 +51,17 @@ def sponsor_letter(protocol: Protocol, decisions: Sequence[Decision], answered: 
             for one in standing
         ]
         paragraphs = [Paragraph(text) for one in standing for text in _explanation(one, history, protocol)]
-        if standing[0].dose and standing[0].stops:
+        paragraphs += map(Paragraph, _withdrawal(history, protocol))
+        if not standing:
+            emptied.append(name)
+        elif standing[0].dose and standing[0].stops:
             paragraphs.append(Paragraph(_other_doses(comparison.subtrial, decisions, protocol)))
         title = f"Subtrial {comparison.subtrial}" + (f", dose {comparison.dose}" if comparison.dose else "")
         sections.append(Section(title, paragraphs))
-    summary: list[Block] = [
-        Table(
-            "Recommendations that stand",
-            ["Subtrial (dose)" if protocol.arms.doses else "Subtrial", "Recommendation", "After", "Date", "Enrolment"],
-            rows,
-            style="text",
-        )
-    ]
+    head = ["Subtrial (dose)" if protocol.arms.doses else "Subtrial", "Recommendation", "After", "Date", "Enrolment"]
+    summary: list[Block] = [Table("Recommendations that stand", head, rows, style="text")] if rows else []
+    if emptied:
+        summary.append(Paragraph(f"No recommendation stands for {wording.listed(emptied)}."))
     if unlisted:
         summary.append(Paragraph(f"The committee has recorded no recommendation for {wording.listed(unlisted)}."))
     return render(
@@ -129,12 +129,19 @@ def _enrolment(decision: Decision) -> str:
 
 
 def _standing(history: Sequence[Decision]) -> list[Decision]:
-    """A subtrial's decision in force, then each one to modify that came with it or since."""
-    modifications = [one for one in history if one.decision is Verdict.MODIFY]
-    main = in_force(history, history[0].dose).get(history[0].subtrial)
-    if main is None:
-        return modifications
-    return [main, *(one for one in modifications if one.event > main.event or one.look >= main.look)]
+    """A subtrial's decision in force, then each one to modify that stands."""
+    first = history[0]
+    return [*in_force(history, first.dose).values(), *modifications(history, first.subtrial, first.dose)]
+
+
+def _withdrawal(history: Sequence[Decision], protocol: Protocol) -> Iterator[str]:
+    """The sponsor may have had the advice. It is not quoted, since its words may have been the mistake."""
+    current = current_decisions(history, history[0].subtrial, history[0].dose)
+    if withdrawals := [one for one in current if one.withdraws_modify]:
+        yield (
+            f"The committee withdraws its earlier advice to modify (withdrawal: {_dated(withdrawals[-1], protocol)}). "
+            "Only the advice in this letter stands."
+        )
 
 
 def _explanation(decision: Decision, history: Sequence[Decision], protocol: Protocol) -> Iterator[str]:

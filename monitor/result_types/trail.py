@@ -12,7 +12,10 @@ from monitor.protocol.vocabulary import Verdict
 
 @dataclass(frozen=True)
 class Decision:
-    """The committee's answer to a look. `advice` is for the sponsor's letter; `reason` never leaves the committee."""
+    """The committee's answer to a look. `advice` is for the sponsor's letter; `reason` never leaves the committee.
+
+    With `withdraws_modify`, every earlier decision to modify that subtrial or dose no longer stands.
+    """
 
     subtrial: str
     decision: Verdict
@@ -24,6 +27,12 @@ class Decision:
     met_on: date | None = None
     advice: str = ""
     dose: str | None = None
+    withdraws_modify: bool = False
+
+    @property
+    def only_withdraws(self) -> bool:
+        """It takes advice back, and gives none in its place."""
+        return self.withdraws_modify and self.decision is Verdict.MODIFY and not self.advice
 
     @property
     def stops(self) -> bool:
@@ -37,6 +46,24 @@ class Decision:
 def in_force(decisions: Iterable[Decision], dose: str | None = None) -> dict[str, Decision]:
     """By subtrial, the decision that says whether that dose enrols: its latest, leaving out those to modify."""
     return {one.subtrial: one for one in decisions if one.decision is not Verdict.MODIFY and one.dose == dose}
+
+
+def current_decisions(decisions: Iterable[Decision], subtrial: str, dose: str | None) -> list[Decision]:
+    """Of one subtrial or dose, the decision in force and those that came with it or since, oldest first."""
+    history = [one for one in decisions if (one.subtrial, one.dose) == (subtrial, dose)]
+    main = in_force(history, dose).get(subtrial)
+    return [one for one in history if main is None or one.event >= main.event or one.look >= main.look]
+
+
+def modifications(decisions: Sequence[Decision], subtrial: str, dose: str | None) -> list[Decision]:
+    """The decisions to modify that stand."""
+    withdrawals = (one for one in decisions if one.withdraws_modify and (one.subtrial, one.dose) == (subtrial, dose))
+    since = max((one.event for one in withdrawals), default=0)
+    return [
+        one
+        for one in current_decisions(decisions, subtrial, dose)
+        if one.decision is Verdict.MODIFY and one.event >= since and not one.only_withdraws
+    ]
 
 
 def in_force_for_all(decisions: Sequence[Decision], doses: Sequence[str | None]) -> dict[str, Decision]:

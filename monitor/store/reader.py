@@ -270,6 +270,7 @@ class Reader:
                 met_on=date.fromisoformat(day) if (day := json.loads(row.content).get("met_on")) else None,
                 advice=json.loads(row.closed).get("advice", ""),
                 dose=json.loads(row.content).get("dose"),
+                withdraws_modify=json.loads(row.closed).get("withdraws_modify", False),
             )
             for row in self.connection.execute(_up_to(query, decisions, position))
         ]

@@ -129,6 +129,7 @@ class Writer(Reader):
         met_on: date | None = None,
         advice: str = "",
         dose: str | None = None,
+        withdraws_modify: bool = False,
     ) -> None:
         # The open part says only how enrolment stands afterwards, which sites must know anyway.
         content: dict[str, object] = {"subtrial": subtrial, "look": look, "stops": decision.stops}
@@ -142,9 +143,11 @@ class Writer(Reader):
         if met_on:
             content["met_on"] = met_on.isoformat()
         # A committee's reason usually speaks of results, so it is closed, like the decision itself.
-        closed = {"decision": decision, "reason": printable(reason)}
+        closed: dict[str, object] = {"decision": decision, "reason": printable(reason)}
         if advice:
             closed["advice"] = printable(advice)
+        if withdraws_modify:
+            closed["withdraws_modify"] = True
         self.append(
             Act.DECISION,
             content,

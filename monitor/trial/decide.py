@@ -14,6 +14,7 @@ from monitor.protocol.comparisons import comparison_name
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import EVERY_DOSE, Verdict, chosen
 from monitor.result_types.looks import CompletedLook
+from monitor.result_types.trail import modifications
 from monitor.service.final_look import after_final_look
 from monitor.service.runner import Work, finish_work
 from monitor.service.triggers import present_patients, record_due_look
@@ -32,6 +33,7 @@ class Answer:
     dose: str | None = None
     advice: str | None = None
     supersede: bool = False
+    withdraw_modify: bool = False
 
 
 def decide(
@@ -45,6 +47,7 @@ def decide(
     met_on: date | str | None = None,
     advice: str | None = None,
     dose: str | None = None,
+    withdraw_modify: bool = False,
 ) -> Work:
     """Record the committee's answer to a look, by default the subtrial's latest, and write the sponsor's letter.
 
@@ -53,13 +56,16 @@ def decide(
     put right. The letter gives `met_on`, the date of the meeting, and `advice`; it never gives `reason`. A stop
     answers a look that was for other subtrials alone only where `look` names it.
 
+    `withdraw_modify` takes the earlier decisions to modify out of the letter. With "modify" and no advice, that is all.
+
     With several doses, the decision is for one `dose`, or for "all" that are open. The subtrial stops when all have.
 
     The decision is not compared with the rule's recommendation: a reply that depended on that would unblind.
     """
     require(trial, Right.DECIDE)
     with refusals_recorded(trial, "decide"), writing(trial) as log:
-        warnings = record_decision(log, Answer(subtrial, decision, dose, advice, supersede), reason, look, met_on)
+        answer = Answer(subtrial, decision, dose, advice, supersede, withdraw_modify)
+        warnings = record_decision(log, answer, reason, look, met_on)
         warnings = after_decisions(log) + warnings
     work = finish_work(trial)
     work.warnings += warnings
@@ -89,10 +95,21 @@ def record_decision(log: Writer, answer: Answer, reason: str, look: int | None, 
         _require_own_look(log, name, answered)
     meeting = None if met_on is None else _meeting_day(met_on, log.protocol(), answered, log.now)
     advice = " ".join((answer.advice or "").split())
-    for dose in doses:
-        log.add_decision(answered.number, name, verdict, reason, met_on=meeting, advice=advice, dose=dose)
+    withdrawn = _modified_doses(log, name, doses) if answer.withdraw_modify else []
+    only_withdraws = answer.withdraw_modify and verdict is Verdict.MODIFY and not advice
+    for dose in withdrawn if only_withdraws else doses:
+        log.add_decision(
+            answered.number,
+            name,
+            verdict,
+            reason,
+            met_on=meeting,
+            advice=advice,
+            dose=dose,
+            withdraws_modify=dose in withdrawn,
+        )
     warnings = []
-    if verdict is Verdict.MODIFY and not advice:
+    if verdict is Verdict.MODIFY and not (advice or only_withdraws):
         warnings.append(
             f"Without {option('advice')}, the letter does not say what to modify. It says that the chair will write "
             "separately."
@@ -128,6 +145,13 @@ def _doses_meant(log: Writer, subtrial: str, typed: str | None, *, supersede: bo
     if named := [name for name in names if label_key(name) == label_key(typed)]:
         return named
     raise refusal(option("dose"), f"found {quoted(typed)}, which is no dose of the protocol. Give one of {choices}.")
+
+
+def _modified_doses(log: Writer, subtrial: str, doses: Sequence[str | None]) -> list[str | None]:
+    decisions = log.decisions()
+    if found := [dose for dose in doses if modifications(decisions, subtrial, dose)]:
+        return found
+    raise refusal(subtrial, f"has no advice to modify that stands. Leave out {option('withdraw_modify')}.")
 
 
 def _meeting_day(given: date | str, protocol: Protocol, answered: CompletedLook, now: datetime) -> date:

@@ -10,7 +10,7 @@ from monitor.access.principal import Right
 from monitor.access.refusals import refusals_recorded
 from monitor.common.errors import MonitorError, refusal
 from monitor.protocol.comparisons import Comparison, comparisons_of
-from monitor.result_types.trail import Decision
+from monitor.result_types.trail import Decision, modifications
 from monitor.service.publishing import issue_letter
 from monitor.trial.decide import Answer, after_decisions, record_decision
 from monitor.trial.documents import released_report
@@ -18,11 +18,15 @@ from monitor.trial.documents import released_report
 
 @dataclass(frozen=True)
 class Item:
-    """`standing` is the decision in force, and `judged` says whether the look was for this subtrial."""
+    """`standing` is the decision in force, and `judged` says whether the look was for this subtrial.
+
+    `modifications` are the decisions to modify that stand.
+    """
 
     comparison: Comparison
     standing: Decision | None
     judged: bool
+    modifications: list[Decision]
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,19 @@ def agenda(trial: Trial, look: int) -> Agenda:
         held = log.completed_look(look).look
         present = log.protocol(held.protocol_version).ids
         in_force = {dose: log.in_force(dose=dose) for dose in log.protocol().doses}
+        decisions = log.decisions()
         items = [
-            Item(one, in_force[one.dose].get(one.subtrial), held.for_whole_trial or one.subtrial in held.own_thresholds)
+            Item(
+                comparison=one,
+                standing=in_force[one.dose].get(one.subtrial),
+                judged=held.for_whole_trial or one.subtrial in held.own_thresholds,
+                modifications=modifications(decisions, one.subtrial, one.dose),
+            )
             for one in comparisons_of(log.protocol())
             if one.subtrial in present
         ]
         latest = len(log.look_summaries())
-        return Agenda(items, len(log.decisions()), log.protocol().day_of(now(trial)), latest if latest > look else None)
+        return Agenda(items, len(decisions), log.protocol().day_of(now(trial)), latest if latest > look else None)
 
 
 def record_meeting(

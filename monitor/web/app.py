@@ -40,6 +40,7 @@ _FIELDS = {
     "reason": "a reason",
     "met_on": "the meeting's date",
     "supersede": 'a tick at "Replace the stop"',
+    "withdraw_modify": 'the tick at "Withdraw the advice to modify"',
     "final": '"The final look"',
     "look": "that look's own form",
 }

@@ -60,7 +60,11 @@ def _answers(items: Agenda) -> list[Answer]:
         advice = typed(f"advice:{name}")
         if advice.strip() and not decision:
             raise refusal(name, "has advice but no recommendation. Choose one, or clear the advice.")
+        supersede = bool(typed(f"supersede:{name}"))
+        withdraw = bool(typed(f"withdraw:{name}"))
+        if withdraw and not decision:
+            decision = Verdict.MODIFY  # With no advice, this withdraws and does nothing else.
         if decision:
-            supersede = bool(typed(f"supersede:{name}"))
-            answers.append(Answer(item.comparison.subtrial, decision, item.comparison.dose, advice, supersede))
+            comparison = item.comparison
+            answers.append(Answer(comparison.subtrial, decision, comparison.dose, advice, supersede, withdraw))
     return answers

@@ -82,3 +82,14 @@ def test_a_signed_letter_is_marked_even_before_the_next_is_written(site):
     with writing(site.bench.trial) as log:
         log.add_decision(1, "A", Verdict.PAUSE, "Minute 2")
     assert "A later letter awaits" in site.sponsor.get("/letters/1").text
+
+
+def test_the_chair_withdraws_mistaken_advice(site):
+    chair = site.chair
+    assert "withdraw:A" not in chair.get("/looks/1/meeting").text
+    chair.meet(1, DAY, {"advice:A": "Halve <the> dose"}, A="modify", B="continue")
+    form = chair.get("/looks/1/meeting").text
+    assert "Halve &lt;the&gt; dose" in form and "withdraw:B" not in form
+    assert 'name="withdraw:A" checked' in chair.meet(1, "2027-01-01", {"withdraw:A": "on"}).text
+    assert chair.meet(1, DAY, {"withdraw:A": "on"}).status_code == 303
+    assert "Halve" not in chair.get("/letters/1").text + chair.get("/looks/1/meeting").text

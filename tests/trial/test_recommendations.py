@@ -170,3 +170,31 @@ def test_letters_stay_shared_with_the_readers_of_closed_reports(looked):
     (reports / "sponsor").chmod(0o2775)
     letter = monitor.decide(looked.trial, "A", "go", reason="Minute").letter
     assert (mode(reports / "sponsor"), mode(letter)) == (0o2770, 0o640)
+
+
+def test_advice_to_modify_can_be_withdrawn_or_replaced(looked):
+    decide(looked, "no-go")
+    decide(looked, "modify", advice="Halve the dose.")
+    letter = decide(looked, "modify", advice="Follow up for a year.", withdraw_modify=True)
+    assert "Halve" not in letter and "Follow up for a year." in letter
+    assert "withdraws its earlier advice to modify" in letter
+
+    done = in_process("decide", "A", "modify", "--withdraw-modify", "--reason", "Wrong subtrial", *looked.options)
+    assert (done.returncode, "write separately" in done.stdout + done.stderr) == (0, False)
+    letter = words((looked.trial.folder / "reports/sponsor/letter-look-01-v4.html").read_text())
+    assert not re.search("Follow up|recommends modifying|write separately", letter)
+    assert "recommends No-go" in letter and "withdraws its earlier advice to modify" in letter
+    assert monitor.status(looked.trial).subtrials[0].stopped
+    assert "has no advice to modify" in refusal_of(decide, looked, "modify", withdraw_modify=True)
+    assert len({event.content for event in looked.events("decision")}) == 1
+
+
+def test_withdrawing_the_only_advice_leaves_no_recommendation(looked):
+    decide(looked, "modify", advice="Halve the dose.")
+    letter = decide(looked, "modify", withdraw_modify=True)
+    assert "Halve" not in letter and "No recommendation stands for A." in letter
+    decide(looked, "modify", advice="Halve the dose.")
+    letter = decide(looked, "continue", withdraw_modify=True)
+    assert "Halve" not in letter and "recommends continuing" in letter
+    looked.load(ROWS[:16])
+    assert "withdraws" not in decide(looked, "continue")

@@ -22,8 +22,8 @@ from monitor.common.phrasing import Phrasing, phrased_by
 from monitor.reports import wording
 from monitor.trial.login import Gate, logged_in
 from monitor.trial.overview import trial_title
-from monitor.web import audit, documents, home, logins, meeting, people, upload
-from monitor.web.context import LOGIN_COOKIE, Portal, cookie, portal, theirs
+from monitor.web import audit, documents, double_clicks, home, logins, meeting, people, upload
+from monitor.web.context import FORMS_COOKIE, LOGIN_COOKIE, Portal, cookie, portal, theirs
 
 _log = logging.getLogger("monitor")
 _POLICY = (
@@ -71,7 +71,7 @@ def create_app(
     app.config.update(
         # It signs only forms' tokens and passing messages. Logins are in the database, and outlast a restart.
         SECRET_KEY=secrets.token_bytes(32),
-        SESSION_COOKIE_NAME=state.cookie_name("forms"),
+        SESSION_COOKIE_NAME=state.cookie_name(FORMS_COOKIE),
         SESSION_COOKIE_SECURE=secure,
         SESSION_COOKIE_SAMESITE="Lax",
         WTF_CSRF_TIME_LIMIT=None,
@@ -81,10 +81,12 @@ def create_app(
     app.jinja_env.trim_blocks = True
     app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice, counted=counted)
-    app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]))
+    app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]), new_form_id=double_clicks.new_form_id)
     # First, since the check of a form's token reads the whole request.
     app.before_request(_admit)
+    app.before_request(double_clicks.answer_repeat)
     CSRFProtect(app)
+    app.after_request(double_clicks.keep_reply)
     app.after_request(_with_headers)
     app.teardown_request(lambda _: g.pop("exits", ExitStack()).close())
     app.register_error_handler(Exception, _explain)

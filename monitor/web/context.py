@@ -12,10 +12,12 @@ from monitor.common.errors import Forbidden, Problem, Refused
 from monitor.store.seals import KeyRefused
 from monitor.trial.login import Attempt, Gate
 from monitor.web.previews import Previews
+from monitor.web.sent_forms import SentForms
 
 _View = TypeVar("_View", bound=Callable[..., object])
 LOGIN_COOKIE = "login"
 BROWSER_COOKIE = "browser"
+FORMS_COOKIE = "forms"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Portal:
     secure: bool
     start_work: Callable[[], None]
     previews: Previews = field(default_factory=Previews)
+    sent_forms: SentForms = field(default_factory=SentForms)
 
     def cookie_name(self, name: str) -> str:
         return f"__Host-{name}" if self.secure else name

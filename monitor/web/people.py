@@ -29,7 +29,7 @@ def _doing(act: Callable[[], object], without_link: str) -> ResponseReturnValue:
     except Refused as refused:
         return everyone(problems_in(refused))
     if isinstance(done, Invited) and done.invitation:
-        return render_template("link.html", invited=done)  # Shown once, and kept nowhere.
+        return render_template("link.html", invited=done)  # Shown once, and never stored.
     flash(without_link)
     return redirect(url_for(".everyone"), 303)
 

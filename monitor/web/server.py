@@ -63,7 +63,7 @@ def serve(folder: Path, database: str | None, how: Listening, announce: Callable
     os.umask(umask)
     settings = {
         "bind": f"fd://{listener.detach()}",
-        # One process, since the throttle and the previews of uploads are in its memory.
+        # One process, since the throttle, the previews of uploads and the forms lately sent are in its memory.
         "workers": 1,
         "worker_class": "gthread",
         "threads": _THREADS,

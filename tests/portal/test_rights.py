@@ -98,7 +98,7 @@ def test_every_route_follows_the_table_of_rights(either):
 
 
 def plain(text):
-    return without_hashes_and_times(re.sub(r'name="csrf_token" value=".*?"|\b[0-9a-f]{12}\b', "", text))
+    return without_hashes_and_times(re.sub(r'name="(csrf_token|form_id)" value=".*?"|\b[0-9a-f]{12}\b', "", text))
 
 
 def test_no_form_is_taken_without_its_token(bench):

@@ -73,6 +73,8 @@ def restore(
 ) -> None:
     """Make a trial from a backup, in a new folder or database.
 
+    A signed trial's key moves to the copy, and the original can record no more. For a rehearsal, give --new-key.
+
     Example: basket-monitor restore trial-2027-03-01.db --trial restored
     """
     done = monitor.restore(

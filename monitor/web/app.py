@@ -18,12 +18,13 @@ from monitor.common.errors import Forbidden, MonitorError, describe_failure
 from monitor.common.files import shipped
 from monitor.common.labels import counted
 from monitor.common.limits import MEGABYTE, UPLOAD_BYTES
-from monitor.common.phrasing import Phrasing, phrased_by
+from monitor.common.phrasing import phrased_by
 from monitor.reports import wording
 from monitor.trial.login import Gate, logged_in
 from monitor.trial.overview import trial_title
 from monitor.web import audit, documents, double_clicks, home, logins, meeting, people, upload
 from monitor.web.context import FORMS_COOKIE, LOGIN_COOKIE, Portal, cookie, portal, theirs
+from monitor.web.phrasing import FormPhrasing
 
 _log = logging.getLogger("monitor")
 _POLICY = (
@@ -36,28 +37,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",  # Under HTTPS the check of a form needs the referrer.
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_FIELDS = {
-    "reason": "a reason",
-    "met_on": "the meeting's date",
-    "supersede": 'a tick at "Replace the stop"',
-    "withdraw_modify": 'the tick at "Withdraw the advice to modify"',
-    "final": '"The final look"',
-    "look": "that look's own form",
-}
 _NOT_AVAILABLE = "There is no such page, or it is not open to your role."
-
-
-class _FormPhrasing(Phrasing):
-    def option(self, name: str) -> str:
-        return _FIELDS.get(name, name.replace("_", " "))
-
-    def closed_rows(self) -> str:
-        return "by uploading the same file"
-
-    def command(self, name: str, *arguments: str) -> str:
-        if name == "look":
-            return '"Ask for a look"' + (f", with {_FIELDS['final']}" if _FIELDS["final"] in arguments else "")
-        return f"the operator's {super().command(name)}"
 
 
 def create_app(
@@ -108,7 +88,7 @@ def _admit() -> ResponseReturnValue | None:
     except ValueError:
         abort(400)
     g.exits = ExitStack()
-    g.exits.enter_context(phrased_by(_FormPhrasing()))
+    g.exits.enter_context(phrased_by(FormPhrasing()))
     if getattr(current_app.view_functions.get(request.endpoint or ""), "public", False):
         return None
     person = logged_in(portal().trial, cookie(LOGIN_COOKIE))

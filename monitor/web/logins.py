@@ -1,5 +1,7 @@
 """The pages that need no login: logging in, taking up an invitation, and the server's own. And logging out."""
 
+import logging
+
 import segno
 from flask import Blueprint, Response, flash, g, make_response, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
@@ -7,12 +9,12 @@ from flask.typing import ResponseReturnValue
 from monitor.access import passwords
 from monitor.access.codes import RECOVERY_CODES
 from monitor.access.throttle import TooManyAttempts
-from monitor.common.errors import Forbidden, MonitorError, Problem, Refused, refusal
+from monitor.common.errors import Forbidden, MonitorError, Problem, Refused, describe_failure, refusal
 from monitor.common.files import shipped
 from monitor.common.labels import counted
 from monitor.trial.invitation import accept_invitation, open_invitation
 from monitor.trial.login import BROWSER_KNOWN_FOR, Login, log_in, log_out
-from monitor.trial.overview import trial_title
+from monitor.trial.overview import require_able_to_record
 from monitor.web.context import (
     BROWSER_COOKIE,
     LOGIN_COOKIE,
@@ -26,6 +28,7 @@ from monitor.web.context import (
 )
 
 pages = Blueprint("logins", __name__)
+_log = logging.getLogger("monitor")
 FORM_DROPPED = "form dropped"
 _NOT_RECORDED = "Nothing was recorded from the form that you sent, because your login had ended."
 
@@ -107,8 +110,9 @@ def _invitation(token: str) -> ResponseReturnValue:
 @public
 def health() -> ResponseReturnValue:
     try:
-        trial_title(portal().trial)
-    except MonitorError:
+        require_able_to_record(portal().trial)
+    except MonitorError as error:
+        _log.error("health: %s", describe_failure(error))  # The cause is for the operator, and this page is public.
         return Response("unavailable\n", 503, mimetype="text/plain")
     return Response("ok\n", mimetype="text/plain")
 

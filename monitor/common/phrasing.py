@@ -17,6 +17,9 @@ class Phrasing:
     def closed_rows(self) -> str:
         return f"with `load {self.option('closed')}`"
 
+    def due_work(self) -> str:
+        return f"{self.command('run')} does it."
+
 
 _TERMINAL = Phrasing()
 _in_use = ContextVar("phrasing", default=_TERMINAL)
@@ -33,6 +36,10 @@ def command(name: str, *arguments: str) -> str:
 
 def how_to_see_closed_rows() -> str:
     return _in_use.get().closed_rows()
+
+
+def how_due_work_is_done() -> str:
+    return _in_use.get().due_work()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitor.common.phrasing import command
+from monitor.common.phrasing import how_due_work_is_done
 from monitor.protocol.vocabulary import Act
 from monitor.result_types.looks import Look
 from monitor.result_types.trail import AuditEvent
@@ -21,7 +21,7 @@ class Job:
 
     def __str__(self) -> str:
         if not self.failures:
-            return f"{self.name}: due. {command('run')} does it."
+            return f"{self.name}: due. {how_due_work_is_done()}"
         last = self.failures[-1].details
         return f"{self.name}: attempt {last['attempt']} failed. {last['message']}"
 

@@ -23,6 +23,7 @@ from monitor.reports import wording
 from monitor.trial.login import Gate, logged_in
 from monitor.trial.overview import trial_title
 from monitor.web import audit, documents, double_clicks, home, logins, meeting, people, upload
+from monitor.web.blinded_advice import for_their_role
 from monitor.web.context import FORMS_COOKIE, LOGIN_COOKIE, Portal, cookie, portal, theirs
 from monitor.web.phrasing import FormPhrasing
 
@@ -61,6 +62,7 @@ def create_app(
     app.jinja_env.trim_blocks = True
     app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice, counted=counted)
+    app.jinja_env.filters["for_their_role"] = lambda lines: [for_their_role(str(line)) for line in lines]
     app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]), new_form_id=double_clicks.new_form_id)
     # First, since the check of a form's token reads the whole request.
     app.before_request(_admit)

@@ -20,6 +20,7 @@ from monitor.trial.missing_arms import without_arm_at_look
 from monitor.trial.overview import current_letter
 from monitor.trial.status import Status, status
 from monitor.trial.users import list_users
+from monitor.web.blinded_advice import for_their_role
 from monitor.web.context import portal, problems_in, theirs, typed
 
 pages = Blueprint("home", __name__)
@@ -113,7 +114,7 @@ def queries() -> ResponseReturnValue:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "queries.csv"
         status(theirs(), queries=path)
-        content = path.read_bytes()
+        content = for_their_role(path.read_bytes().decode())
     return Response(content, mimetype="text/csv", headers={"Content-Disposition": "attachment; filename=queries.csv"})
 
 

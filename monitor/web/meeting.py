@@ -62,6 +62,8 @@ def _answers(items: Agenda) -> list[Answer]:
             raise refusal(name, "has advice but no recommendation. Choose one, or clear the advice.")
         supersede = bool(typed(f"supersede:{name}"))
         withdraw = bool(typed(f"withdraw:{name}"))
+        if supersede and not decision:
+            raise refusal(name, "has its stop ticked, but no recommendation to put in its place. Choose one.")
         if withdraw and not decision:
             decision = Verdict.MODIFY  # With no advice, this withdraws and does nothing else.
         if decision:

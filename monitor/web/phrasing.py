@@ -28,6 +28,9 @@ class FormPhrasing(Phrasing):
     def closed_rows(self) -> str:
         return "by uploading the same file"
 
+    def due_work(self) -> str:
+        return "It is done automatically: reload this page in a few minutes. If it stays, tell the trial's operator."
+
     def command(self, name: str, *arguments: str) -> str:
         options = {one.name for one in arguments if isinstance(one, _Field)}
         # The form's final look ends the whole trial, so it must never stand in for one subtrial's.

@@ -1,5 +1,6 @@
 """What the portal tells people to do is open to their role, and safe to follow."""
 
+import html
 import re
 import shlex
 from pathlib import Path
@@ -7,10 +8,15 @@ from pathlib import Path
 import pytest
 
 import monitor
+from monitor.access.handle import writing
 from monitor.common.phrasing import command, option, phrased_by
+from monitor.protocol.look_identity import LookIdentity
+from monitor.protocol.rule import LookRule
+from monitor.service.triggers import record_look
 from monitor.web.phrasing import FormPhrasing
 from tests.builders import ROOT, in_process, patients
-from tests.portal.test_documents import start
+from tests.portal.site import hidden
+from tests.portal.test_documents import blinded, start
 from tests.trial.test_keys import new_identity
 
 
@@ -67,3 +73,38 @@ def test_the_manuals_restore_leaves_the_live_trial_able_to_record(bench, key, tm
     (example,) = re.findall("^basket-monitor (restore .*)", (ROOT / "docs/keys.md").read_text(), re.MULTILINE)
     assert in_process(*shlex.split(example, comments=True)).returncode == 0
     assert bench.load(patients()[:2]).new == 2
+
+
+def test_a_blinded_person_is_not_told_to_load_the_arms(bench):
+    site = start(bench)
+    manager = site.join("data-manager")
+    preview = manager.post("/upload", files=[bench.csv(blinded(patients()))])
+    recorded = manager.post("/upload/confirm", ticket=hidden(preview.text, "ticket"))
+    for reply in (preview, recorded, manager.get("/"), manager.get("/queries.csv")):
+        text = html.unescape(reply.text)
+        assert "Looks are held" in text and "The statistician supplies the arms" in text
+        assert not re.search(r'Load it\.|column "+arm"+ is exported', text)
+    assert "Load it." in site.join("statistician").get("/").text
+
+
+def test_work_under_way_is_said_to_start_by_itself(bench):
+    site = start(bench)
+    statistician = site.join("statistician")
+    with writing(bench.trial) as log:
+        record_look(log, LookIdentity(asked_at=1), "a request", LookRule(None))
+    page = statistician.get("/").text
+    assert "It is done automatically" in page and "basket-monitor run" not in page
+    assert "`basket-monitor run` does it." in monitor.status(bench.trial).waiting[0]
+
+
+def test_a_form_that_is_shown_again_keeps_its_choices(bench):
+    site = start(bench)
+    bench.load(patients())
+    statistician, chair = map(site.join, ("statistician", "chair"))
+    again = statistician.post("/looks/new", kind="final", reason=" ").text
+    assert 'value="final" checked' in again and again.count(" checked") == 1
+    statistician.sign("/looks/1/closed")
+    chair.meet(1, "2026-01-01", A="no-go")
+    assert " checked" not in chair.get("/looks/1/meeting").text
+    assert 'name="supersede:A" checked' in chair.meet(1, "2027-01-01", {"supersede:A": "on"}, A="continue").text
+    assert "to put in its place" in chair.meet(1, "2026-01-01", {"supersede:A": "on"}, B="continue").text

@@ -51,8 +51,9 @@ def first_page() -> ResponseReturnValue:
 
 def _with_latest_letter(looks: Sequence[LookEntry]) -> LookEntry | None:
     """It need not be the latest look: a meeting can go back to an earlier one."""
-    with_letters = (one for one in looks if Kind.LETTER in one.documents)
-    return next((one for one in with_letters if not one.documents[Kind.LETTER].replaced_by), None)
+    standing = [one for one in looks if (letter := one.documents.get(Kind.LETTER)) and not letter.replaced_by]
+    # The chair can have two: the one that the sponsor has, and a later one to sign.
+    return min(standing, key=lambda one: one.documents[Kind.LETTER].signature is not None, default=None)
 
 
 def _about_people() -> Iterator[Link]:

@@ -66,6 +66,7 @@ def test_a_letter_is_marked_when_one_on_another_look_follows_it(site, first, the
     for path in ("/", f"/letters/{first}"):
         assert "A later letter awaits the chair's signature" in sponsor.get(path).text
     assert f'Readers still get <a href="/letters/{first}?released=1">' in chair.get("/").text
+    assert f"The letter after look {then}</a>" in chair.get("/").text
 
     chair.sign(f"/letters/{then}")
     for path in ("/", f"/letters/{first}", f"/letters/{first}?download=1"):

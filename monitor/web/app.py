@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
-from flask import Flask, Response, abort, current_app, g, redirect, render_template, request, url_for
+from flask import Flask, Response, abort, current_app, g, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError, CSRFProtect
 from werkzeug.exceptions import HTTPException
@@ -16,13 +16,16 @@ from monitor.access.handle import Trial, may
 from monitor.access.principal import Right
 from monitor.common.errors import Forbidden, MonitorError, describe_failure
 from monitor.common.files import shipped
+from monitor.common.labels import counted
 from monitor.common.limits import MEGABYTE, UPLOAD_BYTES
-from monitor.common.phrasing import Phrasing, phrased_by
+from monitor.common.phrasing import phrased_by
 from monitor.reports import wording
 from monitor.trial.login import Gate, logged_in
 from monitor.trial.overview import trial_title
-from monitor.web import audit, documents, home, logins, meeting, people, upload
-from monitor.web.context import LOGIN_COOKIE, Portal, cookie, portal, theirs
+from monitor.web import audit, documents, double_clicks, home, logins, meeting, people, upload
+from monitor.web.blinded_advice import for_their_role
+from monitor.web.context import FORMS_COOKIE, LOGIN_COOKIE, Portal, cookie, portal, theirs
+from monitor.web.phrasing import FormPhrasing
 
 _log = logging.getLogger("monitor")
 _POLICY = (
@@ -35,27 +38,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",  # Under HTTPS the check of a form needs the referrer.
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_FIELDS = {
-    "reason": "a reason",
-    "met_on": "the meeting's date",
-    "supersede": 'a tick at "Replace the stop"',
-    "final": '"The final look"',
-    "look": "that look's own form",
-}
 _NOT_AVAILABLE = "There is no such page, or it is not open to your role."
-
-
-class _FormPhrasing(Phrasing):
-    def option(self, name: str) -> str:
-        return _FIELDS.get(name, name.replace("_", " "))
-
-    def closed_rows(self) -> str:
-        return "by uploading the same file"
-
-    def command(self, name: str, *arguments: str) -> str:
-        if name == "look":
-            return '"Ask for a look"' + (f", with {_FIELDS['final']}" if _FIELDS["final"] in arguments else "")
-        return f"the operator's {super().command(name)}"
 
 
 def create_app(
@@ -69,7 +52,7 @@ def create_app(
     app.config.update(
         # It signs only forms' tokens and passing messages. Logins are in the database, and outlast a restart.
         SECRET_KEY=secrets.token_bytes(32),
-        SESSION_COOKIE_NAME=state.cookie_name("forms"),
+        SESSION_COOKIE_NAME=state.cookie_name(FORMS_COOKIE),
         SESSION_COOKIE_SECURE=secure,
         SESSION_COOKIE_SAMESITE="Lax",
         WTF_CSRF_TIME_LIMIT=None,
@@ -78,11 +61,14 @@ def create_app(
     )
     app.jinja_env.trim_blocks = True
     app.jinja_env.lstrip_blocks = True
-    app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice)
-    app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]))
+    app.jinja_env.filters.update(day=wording.day, moment=_moment, advice=wording.advice, counted=counted)
+    app.jinja_env.filters["for_their_role"] = lambda lines: [for_their_role(str(line)) for line in lines]
+    app.jinja_env.globals.update(may=lambda right: may(theirs(), Right[right]), new_form_id=double_clicks.new_form_id)
     # First, since the check of a form's token reads the whole request.
     app.before_request(_admit)
+    app.before_request(double_clicks.answer_repeat)
     CSRFProtect(app)
+    app.after_request(double_clicks.keep_reply)
     app.after_request(_with_headers)
     app.teardown_request(lambda _: g.pop("exits", ExitStack()).close())
     app.register_error_handler(Exception, _explain)
@@ -104,11 +90,13 @@ def _admit() -> ResponseReturnValue | None:
     except ValueError:
         abort(400)
     g.exits = ExitStack()
-    g.exits.enter_context(phrased_by(_FormPhrasing()))
+    g.exits.enter_context(phrased_by(FormPhrasing()))
     if getattr(current_app.view_functions.get(request.endpoint or ""), "public", False):
         return None
     person = logged_in(portal().trial, cookie(LOGIN_COOKIE))
     if person is None:
+        if request.method == "POST" and request.endpoint != "logins.logout":
+            session[logins.FORM_DROPPED] = True
         return redirect(url_for("logins.login"), 303)
     g.person = person
     g.title = trial_title(portal().trial)

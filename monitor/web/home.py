@@ -16,9 +16,11 @@ from monitor.service.queries import NO_ARM
 from monitor.service.signatures import Kind
 from monitor.trial.documents import LookEntry, list_documents
 from monitor.trial.look import look
+from monitor.trial.missing_arms import without_arm_at_look
 from monitor.trial.overview import current_letter
 from monitor.trial.status import Status, status
 from monitor.trial.users import list_users
+from monitor.web.blinded_advice import for_their_role
 from monitor.web.context import portal, problems_in, theirs, typed
 
 pages = Blueprint("home", __name__)
@@ -34,7 +36,24 @@ def first_page() -> ResponseReturnValue:
         tasks.append(Link("Search and verify the audit trail", url_for("audit.trail")))
     table = accrual_table(progress.subtrials, progress.complete) if progress else None
     upcoming = list(map(upcoming_in_words, progress.upcoming)) if progress else []
-    return render_template("home.html", tasks=tasks, looks=looks, progress=progress, accrual=table, upcoming=upcoming)
+    without_arm = without_arm_at_look(trial, looks[0].number) if looks and may(trial, Right.READ_CLOSED) else 0
+    return render_template(
+        "home.html",
+        without_arm=without_arm,
+        tasks=tasks,
+        looks=looks,
+        latest_letter=_with_latest_letter(looks or ()),
+        progress=progress,
+        accrual=table,
+        upcoming=upcoming,
+    )
+
+
+def _with_latest_letter(looks: Sequence[LookEntry]) -> LookEntry | None:
+    """It need not be the latest look: a meeting can go back to an earlier one."""
+    standing = [one for one in looks if (letter := one.documents.get(Kind.LETTER)) and not letter.replaced_by]
+    # The chair can have two: the one that the sponsor has, and a later one to sign.
+    return min(standing, key=lambda one: one.documents[Kind.LETTER].signature is not None, default=None)
 
 
 def _about_people() -> Iterator[Link]:
@@ -69,6 +88,8 @@ def _about_documents(looks: Sequence[LookEntry]) -> Iterator[Link]:
                     f"Record the meeting's recommendations on look {number}", url_for("meeting.form", number=number)
                 )
         letter = one.documents.get(Kind.LETTER)
+        if letter and letter.replaced_by:
+            continue
         if letter and not letter.read and (letter.signature or number == letter_due):
             yield Link(f"Read the letter after look {number}", url_for("documents.letter", number=number))
         if letter and not letter.signature and number == letter_due:
@@ -94,7 +115,7 @@ def queries() -> ResponseReturnValue:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "queries.csv"
         status(theirs(), queries=path)
-        content = path.read_bytes()
+        content = for_their_role(path.read_bytes().decode())
     return Response(content, mimetype="text/csv", headers={"Content-Disposition": "attachment; filename=queries.csv"})
 
 

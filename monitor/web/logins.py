@@ -1,5 +1,7 @@
 """The pages that need no login: logging in, taking up an invitation, and the server's own. And logging out."""
 
+import logging
+
 import segno
 from flask import Blueprint, Response, flash, g, make_response, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
@@ -7,12 +9,12 @@ from flask.typing import ResponseReturnValue
 from monitor.access import passwords
 from monitor.access.codes import RECOVERY_CODES
 from monitor.access.throttle import TooManyAttempts
-from monitor.common.errors import Forbidden, MonitorError, Problem, Refused, refusal
+from monitor.common.errors import Forbidden, MonitorError, Problem, Refused, describe_failure, refusal
 from monitor.common.files import shipped
 from monitor.common.labels import counted
 from monitor.trial.invitation import accept_invitation, open_invitation
 from monitor.trial.login import BROWSER_KNOWN_FOR, Login, log_in, log_out
-from monitor.trial.overview import trial_title
+from monitor.trial.overview import require_able_to_record
 from monitor.web.context import (
     BROWSER_COOKIE,
     LOGIN_COOKIE,
@@ -26,20 +28,27 @@ from monitor.web.context import (
 )
 
 pages = Blueprint("logins", __name__)
+_log = logging.getLogger("monitor")
+FORM_DROPPED = "form dropped"
+_NOT_RECORDED = "Nothing was recorded from the form that you sent, because your login had ended."
 
 
 @pages.route("/login", methods=["GET", "POST"])
 @public
 def login() -> ResponseReturnValue:
     if request.method != "POST":
-        return render_template("login.html")
+        dropped = Problem("Log in again", f"{_NOT_RECORDED} You will need to fill it in again.")
+        return render_template("login.html", problems=[dropped] if session.get(FORM_DROPPED) else [])
     try:
         begun = log_in(portal().gate, attempt(), replacing=cookie(LOGIN_COOKIE))
     except TooManyAttempts as error:
         return render_template("login.html", problems=[Problem("Not accepted", str(error))]), 429, {"Retry-After": "5"}
     except Refused as refused:
         return render_template("login.html", problems=problems_in(refused)), 401
+    form_dropped = session.get(FORM_DROPPED)
     response = _with_login(redirect(url_for("home.first_page"), 303), begun)
+    if form_dropped:  # Said again, since a password manager can pass the login page unread.
+        flash(f"{_NOT_RECORDED} Fill it in again.", "problem")
     if (left := begun.recovery_codes_left) < RECOVERY_CODES:
         flash(
             f"You have {counted(left, 'recovery code')} left. If your phone is lost, ask the administrator for a reset."
@@ -101,8 +110,9 @@ def _invitation(token: str) -> ResponseReturnValue:
 @public
 def health() -> ResponseReturnValue:
     try:
-        trial_title(portal().trial)
-    except MonitorError:
+        require_able_to_record(portal().trial)
+    except MonitorError as error:
+        _log.error("health: %s", describe_failure(error))  # The cause is for the operator, and this page is public.
         return Response("unavailable\n", 503, mimetype="text/plain")
     return Response("ok\n", mimetype="text/plain")
 

@@ -18,6 +18,7 @@ portal: install
 		$(BIN)/basket-monitor user add $$role --role $$role --name "Demo $$role" \
 			--url http://127.0.0.1:$(PORT) --trial $(DEMO) || exit; \
 	done
+	@echo "Start as the statistician, and sign a look: that releases it to the member and the chair."
 	$(BIN)/basket-monitor serve --port $(PORT) --trial $(DEMO)
 
 test: .venv/dev-installed

@@ -18,6 +18,7 @@ from monitor.common.tables import Table
 from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.effects import EffectFormat
 from monitor.endpoints.terms import Terms
+from monitor.endpoints.tipping import Crossing
 from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.records.patients import Patient
@@ -217,12 +218,16 @@ class Wording(ABC):
     def observed(self, outcomes: OutcomesByArm) -> str:
         """A sentence for page one, or nothing."""
 
+    def counting_the_lost(self, outcomes: OutcomesByArm, lost: int) -> str:
+        """What was observed, with those who withdrew with no outcome taken as failures, where that is the custom."""
+        return ""
+
     @abstractmethod
     def outcomes_table(self, outcomes: Mapping[str, OutcomesByArm]) -> Table:
         """The outcomes as observed, by subtrial."""
 
     @abstractmethod
-    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+    def tipping_point(self, point: TippingPoint, crossing: Crossing) -> str:
         """What the missing outcomes would have to be."""
 
 

@@ -86,6 +86,12 @@ class Harms:
         return bool(self.events_supplied and mapping and (mapping.fatal or mapping.outcome))
 
     @cached_property
+    def related(self) -> list[AdverseEvent]:
+        mapping = self._protocol.adverse_events
+        codes = set(map(label_key, mapping.related_codes if mapping else ()))
+        return [event for event in self.events if event.relatedness and label_key(event.relatedness) in codes]
+
+    @cached_property
     def ungraded(self) -> list[AdverseEvent]:
         return [event for event in self.events if event.flagged_serious is None and not event.fatal]
 

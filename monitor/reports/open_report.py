@@ -223,9 +223,11 @@ def _completeness(protocol: Protocol, groups: _Groups) -> Table:
             ]
         )
     head = ["Subtrial", "Randomisation", "Baseline", "Enrolment date", wording_of(protocol).terms.outcome_date]
-    if not protocol.randomised:
-        for row in (head, *rows):
-            del row[1:3]
+    for row in (head, *rows):
+        if not protocol.endpoint.adjusted_for:
+            del row[2]
+        if not protocol.randomised:
+            del row[1]
     return Table("Completeness", head, rows)
 
 

@@ -68,7 +68,10 @@ def probability(value: float | None, thresholds: Thresholds | None = None) -> st
     in_force = (thresholds.go, thresholds.no_go) if thresholds else ()
     limits = [_percentage(one) for one in in_force if one]
     as_precise = max([1, *(_decimals(limit) for limit in limits if not _is_computed(limit))])
-    # The reader compares it with the rounded threshold, so it is kept clear of that too where it can be.
+    # The reader compares it with the rounded threshold. Between that and the true one, any digits would mislead.
+    for limit in limits:
+        if exact.compare(_as_shown(limit)) != exact.compare(limit) and limit <= _HIGHEST_SHOWN:
+            return f"just {'over' if exact > limit else 'under'} {_as_shown(limit):f}%"
     limits += [_as_shown(limit) for limit in limits if exact.compare(_as_shown(limit)) == exact.compare(limit)]
     for decimals in range(as_precise, max(as_precise + 1, _MOST_DECIMALS)):
         step = Decimal(1).scaleb(-decimals)

@@ -33,7 +33,8 @@ def safety_queries(protocol: Protocol, cut: DataCut) -> Iterator[Query]:
         "safety", f"with an event of grade 5, yet not counted as dead; {advice}", graded_fatal - dead
     )
     awaited = (one.id for one in cut.patients if one.id in dead and one.outcome is None and not one.withdrawn_on)
-    yield from query_about("safety", "who died, yet with an outcome still awaited; record a withdrawal", awaited)
+    advice = "record the outcome that the protocol gives a death, or else a withdrawal, which leaves them unanalysed"
+    yield from query_about("safety", f"who died, yet with an outcome still awaited; {advice}", awaited)
     followed = (one.id for one in cut.patients if one.id in dead and one.followed)
     yield from query_about("safety", "who died, yet are still followed; record the event or a withdrawal", followed)
     if mapping and mapping.severity_order:

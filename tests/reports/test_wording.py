@@ -52,3 +52,11 @@ def test_a_rate_of_none_or_all_is_only_as_precise_as_its_trials():
         ">92.7%",
         "<0.1%",
     ]
+
+
+@pytest.mark.parametrize(
+    ("value", "go", "shown"),
+    [(0.999702, 0.99970412345678, "just under 99.970%"), (0.999698, 0.99969612345678, "just over 99.970%")],
+)
+def test_a_probability_between_a_threshold_and_its_rounding_does_not_contradict_it(value, go, shown):
+    assert (wording.threshold(go), wording.probability(value, Thresholds(go))) == ("99.970%", shown)

@@ -6,6 +6,7 @@ from monitor.common.numbers import share
 from monitor.common.proportions import describe_difference, event_counts, exact_interval
 from monitor.common.tables import Table
 from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
+from monitor.endpoints.tipping import Crossing
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 
@@ -56,12 +57,23 @@ class BinaryWording(Wording):
         note = "Of patients with an outcome. Differences are in percentage points, unadjusted, with 95% intervals."
         return Table(f"Patients with {self.outcome}, by arm", head, rows, note)
 
-    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+    def tipping_point(self, point: TippingPoint, crossing: Crossing) -> str:
         if point.events is None:
-            return f"The probability stays on its side of {threshold} even if every missing outcome went the other way."
+            return f"{crossing.holds} even if every missing outcome went the other way."
+        more = self._tipped_by_more_events(crossing)
         counts = []
         if point.missing_treatment:
-            counts.append(f"{point.events[0]:,} of the {point.missing_treatment:,} missing treated")
+            counts.append(f"{self._so_many(point.events[0], point.missing_treatment, more)} missing treated")
         if point.missing_control:
-            counts.append(f"{point.events[1]:,} of the {point.missing_control:,} missing controls")
-        return f"The probability crosses {threshold} if {' and '.join(counts)} had the event."
+            counts.append(f"{self._so_many(point.events[1], point.missing_control, not more)} missing controls")
+        return f"{crossing.crosses} if {' and '.join(counts)} had the event."
+
+    def _tipped_by_more_events(self, crossing: Crossing) -> bool:
+        """Among the treated; among controls it is the reverse."""
+        return crossing.above == (self.protocol.endpoint.better == "lower")
+
+    @staticmethod
+    def _so_many(events: int, missing: int, or_more: bool) -> str:
+        if events == (missing if or_more else 0):
+            return f"{'all' if or_more else 'none'} of the {missing:,}"
+        return f"{events:,} or {'more' if or_more else 'fewer'} of the {missing:,}"

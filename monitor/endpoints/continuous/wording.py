@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from monitor.common.numbers import mean_and_sd, significant
 from monitor.common.tables import Table
 from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
+from monitor.endpoints.tipping import Crossing
 from monitor.result_types.analysis import PLAUSIBLE_SHIFT, SubtrialResult, TippingPoint
 
 
@@ -62,18 +63,16 @@ class ContinuousWording(Wording):
         head = ["Subtrial", "Treated", "Mean (SD)", "Controls", "Mean (SD)"]
         return Table("Outcomes by arm", head, rows, "As observed, with no adjustment or borrowing.")
 
-    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+    def tipping_point(self, point: TippingPoint, crossing: Crossing) -> str:
         if point.shift is None:
             furthest = significant(PLAUSIBLE_SHIFT * self.protocol.endpoint.planning_sd) + self.benefit_units()
-            return f"No shift in the missing outcomes of up to {furthest} takes the probability across {threshold}."
+            return f"{crossing.holds} with any shift in the missing outcomes of up to {furthest}."
         if point.shift == 0:
-            return (
-                f"The probability crosses {threshold} even if the missing patients did just as the rest of their arm."
-            )
+            return f"{crossing.crosses} even if the missing patients did just as the rest of their arm."
         shifts = []
         if point.missing_treatment:
             shifts.append(f"the missing treated patients did {'better' if point.shift > 0 else 'worse'}")
         if point.missing_control:
             shifts.append(f"the missing controls did {'worse' if point.shift > 0 else 'better'}")
         amount = significant(abs(point.shift)) + self.benefit_units()
-        return f"The probability crosses {threshold} if {' and '.join(shifts)} than the rest of their arm by {amount}."
+        return f"{crossing.crosses} if {' and '.join(shifts)} than the rest of their arm by {amount}."

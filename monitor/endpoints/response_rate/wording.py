@@ -7,6 +7,7 @@ from monitor.common.proportions import event_counts
 from monitor.common.tables import Table
 from monitor.endpoints.binary.wording import BinaryWording
 from monitor.endpoints.interface import OutcomesByArm
+from monitor.endpoints.tipping import Crossing
 from monitor.protocol.comparisons import comparisons_of, rate_of
 from monitor.result_types.analysis import Density, Estimate, TippingPoint
 
@@ -70,6 +71,12 @@ class ResponseRateWording(BinaryWording):
     def observed(self, outcomes: OutcomesByArm) -> str:
         return f"{self._those_with_it}: {share(*event_counts(outcomes[0]))}." if outcomes[0] else ""
 
+    def counting_the_lost(self, outcomes: OutcomesByArm, lost: int) -> str:
+        events, patients = event_counts(outcomes[0])
+        if self._events_are_good:
+            return f"With those who withdrew unassessed as non-responders: {share(events, patients + lost)}."
+        return f"If all who withdrew unassessed had it: {share(events + lost, patients + lost)}."
+
     def outcomes_table(self, outcomes: Mapping[str, OutcomesByArm]) -> Table:
         rows = [
             [name, share(*event_counts(treated)) if treated else NOTHING, percent(self._rate(name, 0))]
@@ -81,9 +88,9 @@ class ResponseRateWording(BinaryWording):
         )
         return Table(f"{self._those_with_it}, as observed", ["Subtrial", self._those_with_it, "Reference"], rows, note)
 
-    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+    def tipping_point(self, point: TippingPoint, crossing: Crossing) -> str:
         if point.events is None:
-            return super().tipping_point(point, threshold)
+            return super().tipping_point(point, crossing)
         did = "responded" if self._events_are_good else "had the event"
-        missing = f"{point.events[0]:,} of the {point.missing_treatment:,} missing patients"
-        return f"The probability crosses {threshold} if {missing} {did}."
+        so_many = self._so_many(point.events[0], point.missing_treatment, self._tipped_by_more_events(crossing))
+        return f"{crossing.crosses} if {so_many} missing patients {did}."

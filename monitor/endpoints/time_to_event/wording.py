@@ -12,6 +12,7 @@ from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.interface import OutcomesByArm, Wording
 from monitor.endpoints.terms import Terms
 from monitor.endpoints.time_to_event.course import FEW_EVENTS, course_of
+from monitor.endpoints.tipping import Crossing
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 _WIDEST_BENEFIT = 20  # A ratio beyond exp(20) would say nothing, and could overflow.
@@ -129,15 +130,12 @@ class TimeToEventWording(Wording):
         rows = [[name, *(share(*event_counts(arm)) for arm in by_arm)] for name, by_arm in outcomes.items()]
         return Table("Events by arm", ["Subtrial", "Treatment", "Control"], rows)
 
-    def tipping_point(self, point: TippingPoint, threshold: str) -> str:
+    def tipping_point(self, point: TippingPoint, crossing: Crossing) -> str:
         if point.events is None:
-            return (
-                f"The probability stays on its side of {threshold} even if, in either arm, "
-                "all who left early had the event on leaving."
-            )
+            return f"{crossing.holds} even if, in either arm, all who left early had the event on leaving."
         treated, controls = point.events
         if treated:
             who = f"{treated:,} of the {point.missing_treatment:,} treated patients"
         else:
             who = f"{controls:,} of the {point.missing_control:,} controls"
-        return f"The probability crosses {threshold} if {who} who left early had the event on leaving."
+        return f"{crossing.crosses} if {who} who left early had the event on leaving."

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 from monitor.common.labels import counted
 from monitor.protocol.rule import Thresholds
-from monitor.protocol.vocabulary import Method, Recommendation
+from monitor.protocol.vocabulary import Arm, Method, Recommendation
 from monitor.reports import wording
+from monitor.reports.closed.missing import go_without_the_missing
+from monitor.reports.closed.safety import excesses
 from monitor.reports.closed.unblinded import UnblindedLook, result_in
 from monitor.reports.harm import harm_in
 from monitor.reports.influence import primary_verdict, rests_on_one_patient
@@ -47,9 +49,7 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
     # What follows speaks of efficacy, so it is of the result as it was before any safety rule.
     on_efficacy = replace(result, recommendation=result.efficacy) if result.efficacy else result
     why = _why(unblinded, on_efficacy)
-    passed_over = on_efficacy.recommendation is Recommendation.CONTINUE and not (
-        result.judged or unblinded.completed.look.for_whole_trial
-    )
+    passed_over = on_efficacy.recommendation is Recommendation.CONTINUE and unblinded.passes_over(result)
     label = wording.NOT_JUDGED if passed_over else wording.advice(on_efficacy.recommendation)
     symbol = _SYMBOLS[result.recommendation]
     if own_question and result.methods:
@@ -70,16 +70,25 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         probability=wording.probability(result.probability, result.thresholds),
         effect=unblinded.effects.estimate(result),
         patients=" / ".join(f"{count:,}" for count in counts),
-        events=unblinded.endpoint.observed(unblinded.outcomes(result.id)),
+        events=_observed(unblinded, result.id),
         change=_change(unblinded, result),
         flags=[
             *_withheld(unblinded, result),
             *_met_only_by_borrowing(unblinded, on_efficacy),
             *_secondary_harm(unblinded, result),
+            *_more_harm_than_controls(unblinded, result.id),
+            *go_without_the_missing(unblinded, on_efficacy),
             *_flags(unblinded, replace(result, recommendation=primary_verdict(result))),
         ],
-        aside=not (result.judged or result.efficacy or unblinded.completed.look.for_whole_trial),
+        aside=unblinded.passes_over(result) and not result.efficacy,
     )
+
+
+def _observed(unblinded: UnblindedLook, subtrial: str) -> str:
+    outcomes = unblinded.outcomes(subtrial)
+    observed = unblinded.endpoint.observed(outcomes)
+    lost = sum(one.lost for arm in unblinded.arms for one in unblinded.patients(subtrial, arm))
+    return f"{observed} {unblinded.endpoint.counting_the_lost(outcomes, lost)}".strip() if lost else observed
 
 
 def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
@@ -94,7 +103,7 @@ def _why(unblinded: UnblindedLook, result: SubtrialResult) -> str:
         return _verdict_given(unblinded, result.id)
     if result.probability is None:
         return f"It needs {unblinded.endpoint.needed()}."
-    if not (result.judged or unblinded.completed.look.for_whole_trial):
+    if unblinded.passes_over(result):
         return f"This look is for other subtrials.{_unanswered(unblinded, result.id)}"
     if result.withheld_by:
         needed = wording.threshold(result.thresholds.go or 0)
@@ -147,6 +156,11 @@ def _secondary_harm(unblinded: UnblindedLook, result: SubtrialResult) -> Iterato
             yield f"Sign of harm in {view.protocol.endpoint.name or secondary.id}."
 
 
+def _more_harm_than_controls(unblinded: UnblindedLook, subtrial: str) -> Iterator[str]:
+    if any(one.arm.arm is Arm.TREATMENT for one in excesses.in_subtrial(unblinded.harms, subtrial)):
+        yield "Deaths or serious events are clearly commoner than in its controls."
+
+
 def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
     """Another subtrial's look must not bury this one's own Go, No-go or Pause."""
     for earlier in reversed(unblinded.earlier):
@@ -193,7 +207,7 @@ def _against_thresholds(result: SubtrialResult, probability: float, no_contrast:
 
 def _change(unblinded: UnblindedLook, result: SubtrialResult) -> str:
     """Beside the last look that was for this subtrial; or, for a repeat, the final look before it."""
-    if not (unblinded.earlier and (result.judged or unblinded.completed.look.for_whole_trial)):
+    if not unblinded.earlier or unblinded.passes_over(result):
         return ""
     own = [one for one in unblinded.earlier if one.look.for_whole_trial or result.id in one.look.own_thresholds]
     last = unblinded.repeated_for(result) or (own[-1] if own else None)
@@ -230,9 +244,11 @@ def _flags(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
     differing = {method: one for method, one in result.methods.items() if one.recommendation != result.recommendation}
     what = "the primary endpoint's verdict" if unblinded.protocol.required else "the recommendation"
     if alone := differing.pop(Method.NONE, None):
+        # A design without borrowing would have been calibrated to a threshold of its own, most often a lower one.
+        caveat = ", by a threshold set for borrowing" if unblinded.protocol.calibration else ""
         yield (
             f"Borrowing changes {what}: on its own data it would be {wording.advice(alone.recommendation)} "
-            f"({wording.probability(alone.probability, result.thresholds)})."
+            f"({wording.probability(alone.probability, result.thresholds)}){caveat}."
         )
     if differing:
         others = (

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from monitor.common.tables import Table
 from monitor.endpoints.kinds import kind_of
-from monitor.protocol.vocabulary import Method
+from monitor.protocol.vocabulary import Method, Recommendation
 from monitor.reports import calibration, wording
 from monitor.reports.blocks import Block, Paragraph, Section
 from monitor.reports.closed.borrowing import by_lender
 from monitor.reports.closed.doses import for_each_dose
+from monitor.reports.closed.missing import what_would_tip
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.influence import primary_verdict
 from monitor.reports.shortfall import short_of_plan
@@ -47,9 +48,10 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
         estimate = result.methods.get(method)
         if estimate is None:
             return "not computed"
-        return (
-            f"{wording.probability(estimate.probability, result.thresholds)} {wording.advice(estimate.recommendation)}"
-        )
+        advice = wording.advice(estimate.recommendation)
+        if estimate.recommendation is Recommendation.CONTINUE and unblinded.passes_over(result):
+            advice = wording.NOT_JUDGED
+        return f"{wording.probability(estimate.probability, result.thresholds)} {advice}"
 
     names = [
         name + (" (deciding)" if method is unblinded.analysis.method else "")
@@ -77,11 +79,15 @@ def _models(unblinded: UnblindedLook) -> Iterator[Block]:
 
 def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
     terms = unblinded.endpoint.terms
-    points = {result.id: result.tipping_point for result in unblinded.evaluable if result.tipping_point}
+    points = [(result, result.tipping_point) for result in unblinded.evaluable if result.tipping_point]
     if points:
         rows = [
-            [name, _missing(unblinded, point), _tipping(unblinded, point) + _known_events(unblinded, name)]
-            for name, point in points.items()
+            [
+                one.id,
+                _missing(unblinded, point),
+                what_would_tip(unblinded, one, point) + _known_events(unblinded, one.id),
+            ]
+            for one, point in points
         ]
         head = [
             "Subtrial",
@@ -90,7 +96,9 @@ def _withdrawals(unblinded: UnblindedLook) -> Iterator[Block]:
         ]
         caption = terms.tipping_caption
         note = terms.tipping_note
-        if any(point.adds_information for point in points.values()):
+        if any(_between_thresholds(result) for result, _ in points):
+            note += " For a Continue only the Go threshold is tried, though the No-go threshold may be nearer."
+        if any(point.adds_information for _, point in points):
             caption += ", by an earlier method"
             note = (
                 "This look was computed by an earlier version, which counted filled-in outcomes as if they had been "
@@ -111,8 +119,9 @@ def _missing(unblinded: UnblindedLook, point: TippingPoint) -> str:
     return " / ".join(map(str, (point.missing_treatment, point.missing_control)[: len(unblinded.arms)]))
 
 
-def _tipping(unblinded: UnblindedLook, point: TippingPoint) -> str:
-    return unblinded.endpoint.tipping_point(point, wording.threshold(point.threshold))
+def _between_thresholds(result: SubtrialResult) -> bool:
+    has_both = bool(result.thresholds.go and result.thresholds.no_go)
+    return has_both and primary_verdict(result) is Recommendation.CONTINUE
 
 
 def _known_events(unblinded: UnblindedLook, subtrial: str) -> str:

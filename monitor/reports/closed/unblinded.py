@@ -184,6 +184,10 @@ class UnblindedLook:
         by_dose = [[one for one in treated if one.dose == dose] for dose in doses] or [treated]
         return [*by_dose, *controls]
 
+    def passes_over(self, result: SubtrialResult) -> bool:
+        """Whether this look is for other subtrials."""
+        return not (result.judged or self.completed.look.for_whole_trial)
+
     def earlier_final(self, subtrial: str) -> CompletedLook | None:
         """The latest look before this one that gave the subtrial a final verdict."""
         for completed in reversed(self.earlier):

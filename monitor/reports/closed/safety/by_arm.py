@@ -5,10 +5,19 @@ from collections.abc import Iterable
 from monitor.common.numbers import share
 from monitor.common.proportions import Counts, describe_difference
 from monitor.protocol.vocabulary import Arm
-from monitor.records.harms import ArmPatients, Patients
+from monitor.records.harms import ArmPatients, Harms, Patients
 from monitor.reports.closed.compared_harms import ComparedHarms
 
 NOT_SUPPLIED = "not supplied"
+
+
+def measures(harms: Harms) -> dict[str, Patients | None]:
+    return {
+        "Died": harms.dead,
+        "Serious event, or death": harms.serious,
+        "Any adverse event": harms.with_any_event,
+        "Withdrew": harms.withdrawn,
+    }
 
 
 def title_of(arm: ArmPatients) -> str:

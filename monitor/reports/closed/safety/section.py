@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from monitor.common.labels import label_key
 from monitor.common.tables import Table
 from monitor.records.harms import patients_with
 from monitor.reports import wording
@@ -13,7 +12,7 @@ from monitor.reports.closed.doses import controls_left_out
 from monitor.reports.closed.safety import by_arm, events, listings
 from monitor.reports.closed.safety.exposure import exposure, withdrawals
 from monitor.reports.closed.safety.rules import rule_tables
-from monitor.reports.closed.safety.summary import gaps, measures
+from monitor.reports.closed.safety.summary import gaps
 from monitor.reports.closed.unblinded import UnblindedLook
 
 _MOST_DOSES_UNWRAPPED = 2
@@ -22,7 +21,7 @@ _MOST_DOSES_UNWRAPPED = 2
 def safety(unblinded: UnblindedLook) -> Section:
     harms = unblinded.harms
     blocks: list[Block] = [Paragraph(" ".join(_sources(unblinded)))]
-    if any(found is not None for found in measures(harms).values()):
+    if any(found is not None for found in by_arm.measures(harms).values()):
         blocks.append(_overview(unblinded))
     blocks += rule_tables(unblinded)
     if harms.dead is not None:
@@ -72,14 +71,12 @@ def _sources(unblinded: UnblindedLook) -> Iterator[str]:
 
 def _overview(unblinded: UnblindedLook) -> Table:
     harms = unblinded.harms
-    counted = measures(harms)
+    counted = by_arm.measures(harms)
     mapping = unblinded.protocol.adverse_events
     if mapping and mapping.related_codes and harms.events_supplied:
-        codes = set(map(label_key, mapping.related_codes))
-        related = [event for event in harms.events if label_key(event.relatedness or "") in codes]
-        counted["Related event"] = patients_with(related)
+        counted["Related event"] = patients_with(harms.related)
         if harms.serious is not None:
-            counted["Related serious event"] = patients_with(event for event in related if event.serious)
+            counted["Related serious event"] = patients_with(event for event in harms.related if event.serious)
     rows = [by_arm.row(harms, label, found, difference=True) for label, found in counted.items()]
     notes = [events.DIFFERENCES] if by_arm.controls_of(harms) else []
     if mapping and "Related event" in counted:
@@ -93,7 +90,7 @@ def _by_subtrial(harms: ComparedHarms) -> Iterator[Table]:
     rows = [
         by_arm.row(harms, f"{name}: {label.lower()}", found, members, difference=True)
         for name, members in harms.by_subtrial.items()
-        for label, found in measures(harms).items()
+        for label, found in by_arm.measures(harms).items()
         if found is not None
     ]
     if rows:

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 from monitor.common.labels import counted, quoted
 from monitor.common.numbers import share
-from monitor.common.proportions import risk_difference
 from monitor.common.tables import Table
 from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
 from monitor.records.harms import ArmPatients, Harms, Patients
 from monitor.reports import wording
-from monitor.reports.closed.compared_harms import ComparedHarms
-from monitor.reports.closed.safety import by_arm, rules
+from monitor.reports.closed.safety import by_arm, excesses, rules
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.harm import harm_in
 
@@ -25,35 +23,31 @@ class SafetySummary:
     notes: list[str]
 
 
-def measures(harms: Harms) -> dict[str, Patients | None]:
-    return {
-        "Died": harms.dead,
-        "Serious event, or death": harms.serious,
-        "Any adverse event": harms.with_any_event,
-        "Withdrew": harms.withdrawn,
-    }
-
-
 def safety_summary(unblinded: UnblindedLook) -> SafetySummary:
     alerts = [*rules.alerts(unblinded), *_endpoint_harm(unblinded, "the primary endpoint")]
     for secondary in unblinded.analysis.secondary:
         view = unblinded.of_endpoint(secondary)
         alerts += _endpoint_harm(view, view.protocol.endpoint.name or secondary.id)
-    alerts += _excesses(unblinded.harms)
-    alerts += _uncounted(unblinded.harms)
-    notes = [*_chief_reason(unblinded), *rules.standing(unblinded), *_gaps_in_supply(unblinded)]
+    harms = unblinded.harms
+    alerts += excesses.overall(harms)
+    alerts += excesses.within_subtrials(harms)
+    alerts += excesses.by_term(harms)
+    alerts += excesses.related_deaths(harms)
+    alerts += _uncounted(harms)
+    notes = [*excesses.repeated_cause_of_death(harms), *_chief_reason(unblinded)]
+    notes += [*rules.standing(unblinded), *_gaps_in_supply(unblinded)]
     return SafetySummary(alerts, _table(unblinded), notes)
 
 
 def _table(unblinded: UnblindedLook) -> Table:
     harms = unblinded.harms
-    before = measures(unblinded.harms_before) if unblinded.harms_before else {}
+    before = by_arm.measures(unblinded.harms_before) if unblinded.harms_before else {}
     rows = []
-    for label, found in measures(harms).items():
+    for label, found in by_arm.measures(harms).items():
         new = found - (before[label] or frozenset()) if found is not None and before else None
         rows.append([label, *(_cell(arm, found, new) for arm in harms.arms)])
     note = f'"New" is since look {unblinded.earlier[-1].number}.' if before else ""
-    if any(found and before[label] is None for label, found in measures(harms).items() if before):
+    if any(found and before[label] is None for label, found in by_arm.measures(harms).items() if before):
         note += " Some of these data were not supplied then, so what is new may have happened earlier."
     return Table("Patients, by arm", by_arm.head(harms, "Patients"), rows, note)
 
@@ -96,24 +90,6 @@ def _endpoint_harm(unblinded: UnblindedLook, endpoint: str) -> Iterator[str]:
         yield f"Harm in {endpoint}: treatment is credibly worse than {against} in {'; and in '.join(found)}."
 
 
-def _excesses(harms: ComparedHarms) -> Iterator[str]:
-    """Each measure that is clearly commoner in some arm than in the controls, whether or not a rule covers it."""
-    if by_arm.controls_of(harms) is None:
-        return
-    excesses = []
-    for label, found in measures(harms).items():
-        arms = [
-            by_arm.title_of(arm)
-            for arm in harms.arms
-            if found and (interval := risk_difference(*by_arm.against_controls(harms, arm, found)))
-            if interval[1] > 0
-        ]
-        if arms:
-            excesses.append(f"{label.lower()} (in {wording.listed(arms)})")
-    if excesses:
-        yield f"Clearly commoner than in controls: {'; '.join(excesses)}."
-
-
 def _uncounted(harms: Harms) -> Iterator[str]:
     """An alert and not a note, since the harm that these patients came to could all be in one arm."""
     if not harms.without_arm:
@@ -121,7 +97,7 @@ def _uncounted(harms: Harms) -> Iterator[str]:
     alert = f"Left out of every count by arm: {counted(len(harms.without_arm), 'patient')} with no known arm."
     counts = [
         f"{label.lower().replace(',', '')}, {len(found & harms.without_arm):,}"
-        for label, found in measures(harms).items()
+        for label, found in by_arm.measures(harms).items()
         if found is not None
     ]
     if counts:

@@ -32,9 +32,13 @@ class Person:
         secret = self.page.inner_text("#secret")
         self.fill({r"^Password\s+At least": PASSWORD, "Password again": PASSWORD, "^Code": pyotp.TOTP(secret).now()})
         self.press("Set up the account")
-        self.codes = [pyotp.TOTP(secret).at(time.time() + 30), *self.page.locator(".codes code").all_inner_texts()]
+        self.app = pyotp.TOTP(secret)
         self.check("recovery")
         self.follow("I have kept them")
+
+    def code(self):
+        """The next step's, since the present one may have set up the account. Each person needs only one."""
+        return self.app.at(time.time() + 30)
 
     def fill(self, fields):
         for label, value in fields.items():
@@ -50,7 +54,7 @@ class Person:
             self.page.get_by_role("link", name=words).first.press("Enter")
 
     def sign(self):
-        self.fill({"^Password": PASSWORD, "^Code": self.codes.pop(0)})
+        self.fill({"^Password": PASSWORD, "^Code": self.code()})
         self.press("Sign and release")
 
     def sees(self, words):
@@ -141,7 +145,7 @@ def test_a_trial_goes_from_invitation_to_signed_letter_in_a_browser(bench, brows
 
         member.press("Log out")
         member.check("login")
-        member.fill({"^Name": "member", "^Password": PASSWORD, "^Code": member.codes.pop(0)})
+        member.fill({"^Name": "member", "^Password": PASSWORD, "^Code": member.code()})
         member.press("Log in")
         member.check("home-member")
         member.follow("Read the closed report of look 1")

@@ -3,24 +3,30 @@
 import re
 from collections.abc import Mapping, Sequence
 
-_CHECKBOX = re.compile(r"\w+___\w+")
+# Each as a raw export names it, and as an export of labels does.
+_CHECKBOX = re.compile(r"\w+___\w+|.*\(choice=.*\)", re.IGNORECASE)
+_STATUS = re.compile(r".*_complete|complete\?[._0-9]*", re.IGNORECASE)
 
 
 def is_checkbox(name: str) -> bool:
     return bool(_CHECKBOX.fullmatch(name))
 
 
-def form_status_key(checkbox: str) -> str:
-    """Under which a table keeps the status of a checkbox's form."""
-    return f"(the form of {checkbox})"
+def is_form_status(name: str) -> bool:
+    return bool(_STATUS.fullmatch(name))
+
+
+def form_status_key(name: str) -> str:
+    """Under which a table keeps the status of a column's form."""
+    return f"(the form of {name})"
 
 
 def form_status_positions(titles: Sequence[str], positions: Mapping[str, int]) -> dict[str, int]:
     """A form's `_complete` column follows its fields. In a file that was rearranged, a lone one will do."""
-    statuses = [index for index, title in enumerate(titles) if title.lower().endswith("_complete")]
+    statuses = [index for index, title in enumerate(titles) if is_form_status(title)]
     found = {}
-    for name in filter(is_checkbox, positions):
-        following = [index for index in statuses if index > positions[name]]
+    for name, position in positions.items():
+        following = [index for index in statuses if index >= position]
         if following or len(statuses) == 1:
             found[form_status_key(name)] = (following or statuses)[0]
     return found

@@ -15,7 +15,7 @@ from monitor.intake.doubts import Doubt
 from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
 from monitor.intake.mapping import adverse_event_columns, patient_columns
-from monitor.intake.rows import filtered
+from monitor.intake.row_filter import filtered
 from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol.plan import Protocol
@@ -78,6 +78,7 @@ class Export:
     unknown: dict[str, dict[str, bool]]
     whole: bool
     filters: list[str]  # the columns of `files.where` that it has
+    passes: dict[str, dict[str, bool]]  # by such a column and patient, whether it lets the patient in
 
 
 def read_exports(
@@ -121,7 +122,9 @@ def _with_implied_columns(table: Table, protocol: Protocol) -> Table:
 
 
 def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, problems: list[Problem]) -> Export:
-    table, left_out = filtered(table, protocol)
+    has_rows = bool(table.numbers)
+    chosen = filtered(table, protocol)
+    table = chosen.kept
     problems += table.problems
     doubts = list(table.doubts)
     listed: set[str] = set()
@@ -141,7 +144,7 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
         columns_read = list(_by_stored_name(fields))
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
-        if adverse and (fields["term"].rows or not (table.numbers or left_out)):
+        if adverse and (fields["term"].rows or not has_rows):
             has_events = True
         if not adverse:
             supplied |= fields.keys() - reader.doubtful
@@ -168,17 +171,12 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         notices=notices,
         doubts=doubts,
         listed=listed,
-        left_out=_ids_in(left_out, protocol) - listed if left_out and supplied else set(),
+        left_out=chosen.dropped - listed if supplied else set(),
         unknown=unknown,
         whole=source.whole,
         filters=[name for name in protocol.files.where if name in table.columns],
+        passes=chosen.passes,
     )
-
-
-def _ids_in(table: Table, protocol: Protocol) -> set[str]:
-    """Those that can be read. The rows are not loaded, so their faults refuse nothing."""
-    ids = FieldReader(table, {"patient": protocol.column_of("patient")}, protocol, adverse=False).ids
-    return {patient for patient in ids if type(patient) is str}
 
 
 def _unknown(reader: FieldReader, field: str, rows: Sequence[int], values: list[Any]) -> dict[str, bool]:

@@ -1,14 +1,13 @@
 """Picking a table's rows by a `where`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from monitor.common.errors import Problem
-from monitor.common.labels import counted, label_key, loose_key, quoted
+from monitor.common.labels import label_key, loose_key, quoted
 from monitor.intake.cells import BadCell, MissingCodes, text_of
 from monitor.intake.closed import closed_codes, closed_field
 from monitor.intake.codes import LABEL_ADVICE, confusable, read_label
-from monitor.intake.doubts import Doubt
 from monitor.intake.formats.sheet import Cell
 from monitor.intake.near_misses import nearly_matches
 from monitor.intake.table import Table
@@ -38,7 +37,7 @@ def pick_rows(table: Table, where: Mapping[str, Sequence[str]], protocol: Protoc
             return Picked([], problems=[Problem(f"{table.header.source}, column {table.titles[name]}", LABEL_ADVICE)])
         distinct = set(cells)
         picked.problems += _broken_cells(table, name, picked.rows, distinct)
-        matching = _matching(distinct, wanted, labels, MissingCodes((), protocol.files.not_missing))
+        matching = matching_cells(table, name, wanted, protocol, distinct)
         near = {cell for cell in distinct - matching if nearly_matches(labels.get(cell, text_of(cell)), wanted)}
         picked.near = [row for row in picked.near if cells[row] in matching or cells[row] in near]
         if near:
@@ -53,7 +52,10 @@ def pick_rows(table: Table, where: Mapping[str, Sequence[str]], protocol: Protoc
     return picked
 
 
-def _matching(cells: set[Cell], wanted: Sequence[str], labels: Mapping[Cell, str], blank: MissingCodes) -> set[Cell]:
+def matching_cells(table: Table, name: str, wanted: Sequence[str], protocol: Protocol, cells: set[Cell]) -> set[Cell]:
+    """Those of a column's distinct `cells` that are wanted, by value or by label."""
+    labels = table.header.sheet.value_labels.get(table.titles[name], {})
+    blank = MissingCodes((), protocol.files.not_missing)
     keys = set(map(loose_key, wanted))
     return {
         cell
@@ -85,28 +87,3 @@ def _describe(table: Table, name: str, found: set[Cell], wanted: Sequence[str], 
     if closed or any(word in label_key(text) for word in words for text in spellings):
         return f"{table.titles[name]} is spelled almost as the protocol has it"
     return f"{table.titles[name]} is {' or '.join(map(quoted, spellings))}, and not {' or '.join(map(quoted, wanted))}"
-
-
-def filtered(table: Table, protocol: Protocol) -> tuple[Table, Table | None]:
-    """The rows that `files.where` keeps, by those of its columns that the table has; and any that it leaves out."""
-    where = {name: wanted for name, wanted in protocol.files.where.items() if name in table.columns}
-    if not where:
-        return table, None
-    picked = pick_rows(table, where, protocol)
-    left_out = sorted(set(range(len(table.numbers))).difference(picked.rows))
-    kept = _with_rows(table, picked.rows)
-    kept.problems.extend(picked.problems)
-    if left_out:
-        kept.ignored["left out by files.where"] = len(left_out)
-    if picked.near:
-        advice = "Correct the export, or add the spelling to files.where."
-        kept.doubts.append(Doubt("near miss", f"files.where leaves out rows in which {picked.misses}. {advice}"))
-    elif left_out and not picked.rows:
-        found = f"files.where leaves out all of its {counted(len(left_out), 'row')}."
-        kept.doubts.append(Doubt("near miss", f"{found} Check the values in {', '.join(where)}."))
-    return kept, _with_rows(table, left_out) if left_out else None
-
-
-def _with_rows(table: Table, rows: Sequence[int]) -> Table:
-    columns: dict[str, Sequence[Cell]] = {name: [cells[row] for row in rows] for name, cells in table.columns.items()}
-    return replace(table, numbers=[table.numbers[row] for row in rows], columns=columns)

@@ -13,13 +13,14 @@ from monitor.common.labels import counted, label_key, quoted, tidy
 from monitor.common.progress import Progress
 from monitor.intake.alignment import TrailingSeparators, closed_if_unblinding, misaligned, shifted
 from monitor.intake.cells import MissingCodes, text_of
-from monitor.intake.checkboxes import form_status_positions
+from monitor.intake.checkboxes import form_status_positions, is_checkbox
 from monitor.intake.closed import closed_field
 from monitor.intake.doubts import Doubt
 from monitor.intake.formats.sheet import Cell, Row
 from monitor.intake.header import Header, choose_headers
 from monitor.intake.label_row import RowUnderHeader
 from monitor.intake.mapping import wanted_columns
+from monitor.intake.redcap.layout import layout_positions
 from monitor.protocol.plan import Protocol
 
 __all__ = ["Header", "Table", "choose_headers", "read_table"]
@@ -67,7 +68,7 @@ class _Columns:
 
 def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     positions = {name: at for name in wanted_columns(protocol) if (at := _position(header, name)) is not None}
-    positions |= form_status_positions(header.names, positions)
+    positions |= _redcap_positions(header, positions, protocol)
     pick = itemgetter(*positions.values())
     width = len(header.names)
     named_width = max(index for index, name in enumerate(header.names) if name) + 1
@@ -121,6 +122,14 @@ def read_table(header: Header, protocol: Protocol, progress: Progress) -> Table:
     doubts += _hidden(header, numbers) + _unsure_zeros(header, positions.values())
     notices = _pooled(header, unread_arms, protocol)
     return Table(header, numbers, columns, titles, ignored, label_problems + misfits, notices, doubts)
+
+
+def _redcap_positions(header: Header, positions: dict[str, int], protocol: Protocol) -> dict[str, int]:
+    """The unmapped columns that say what a checkbox's 0, or a blank in a column of `files.where`, means."""
+    checkboxes = {name: at for name, at in positions.items() if is_checkbox(name)}
+    filters = {name: at for name, at in positions.items() if name in protocol.files.where}
+    layout = layout_positions(header.names) if filters else {}
+    return {**layout, **form_status_positions(header.names, checkboxes | filters if layout else checkboxes)}
 
 
 def _without(

@@ -333,3 +333,15 @@ def test_an_unsafe_table_is_refused_without_quoting_a_token(bench, keys, advice)
     message = refusal_of(monitor.read_protocol, bench.protocol(redcap=TABLES["redcap"] | keys))
     assert advice in message.lower()
     assert TOKEN[:12] not in message
+
+
+def test_a_filter_on_one_form_keeps_an_eligible_patients_other_events_and_repeats(bench, server):
+    server.forms["enrolment"].append("eligible")
+    for row in server.rows:
+        if "cohort" in row:
+            row["eligible"] = "0" if row["record_id"] == "P1-0" else "1"
+    start(bench, server, files={"where": {"eligible": "1"}})
+    done = monitor.pull(bench.trial)
+    assert (done.new, done.adverse_events) == (23, 2)
+    assert all("outcome" in values for values in facts(bench).patients.values())
+    assert not any("files.where" in notice for notice in done.notices)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 
 from monitor.intake.checkboxes import is_checkbox
+from monitor.intake.redcap.layout import ROW_COLUMNS
 
 ACCESS_GROUP = "redcap_data_access_group"
 # REDCap adds these by itself, and refuses a request that names them.
-ADDED_COLUMNS = ("redcap_event_name", "redcap_repeat_instrument", "redcap_repeat_instance", ACCESS_GROUP)
+ADDED_COLUMNS = (*ROW_COLUMNS, ACCESS_GROUP)
 
 
 class Dictionary:

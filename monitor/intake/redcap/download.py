@@ -9,6 +9,7 @@ from monitor.common.labels import label_key, quoted
 from monitor.common.progress import Progress
 from monitor.intake.redcap.client import Client, connect
 from monitor.intake.redcap.dictionary import ACCESS_GROUP, ADDED_COLUMNS, Dictionary
+from monitor.intake.redcap.layout import ROW_COLUMNS
 from monitor.intake.redcap.selection import Selection, select_columns
 from monitor.intake.sources import Source
 from monitor.protocol.plan import Protocol
@@ -130,9 +131,11 @@ def _sources(
 
     Either of them may come by file, so patients and events go in as two tables wherever they can be told apart.
     """
+    # Without these, a blank in a column of `files.where` could not be told from a row that has no such field.
+    layout = {name for name in ROW_COLUMNS if protocol.files.where and all(name in row for row in rows)}
 
     def source(name: str, columns: frozenset[str]) -> Source:
-        ordered = dictionary.in_order(columns)
+        ordered = dictionary.in_order(columns | layout)
         content = json.dumps([{column: row[column] for column in ordered} for row in rows]).encode()
         return Source(name, name, lambda: content, whole=True)
 

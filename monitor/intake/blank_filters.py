@@ -1,4 +1,4 @@
-"""What a blank means in a column of `files.where`: a "no", or only that the answer is in another of the patient's rows."""
+"""What a blank means in a column of `files.where`: a "no", or only that the answer is in another row."""
 
 import re
 from collections import defaultdict

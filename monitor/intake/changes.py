@@ -14,6 +14,7 @@ from monitor.intake.closed import ClosedProblem, is_closed, who_may_see
 from monitor.intake.export import Export, Statements
 from monitor.intake.follow_up import Contact, Relation
 from monitor.intake.levels import levels_of, new_levels, too_many_levels
+from monitor.intake.past_values import PastValues
 from monitor.protocol.plan import Endpoint, Protocol, Secondary
 from monitor.protocol.views import every_endpoint, of_endpoint, owner_of, stored_as
 from monitor.protocol.vocabulary import DIED_ON, OUTCOME_FIELDS, TREATMENT_ENDED_ON
@@ -31,7 +32,7 @@ class Changes:
     `replaced_closed` are the stored arms (in a single-arm trial, outcomes) that the load contradicts, by patient and
     stored name. They are closed, and so is their number: the counts of patients take no notice of them.
     `still_retracted` are the values that the load repeats, but that were left as they are; so were the `stale`
-    censorings.
+    censorings. Each has the name of its file.
     """
 
     added: list[Record] = field(default_factory=list)
@@ -44,27 +45,30 @@ class Changes:
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     replaced_closed: dict[tuple[str, str], str] = field(default_factory=dict)
-    still_retracted: list[Place] = field(default_factory=list)
-    stale: list[Place] = field(default_factory=list)
+    still_retracted: dict[Place, str] = field(default_factory=dict)
+    stale: dict[Place, str] = field(default_factory=dict)
 
 
-def merge(
-    protocol: Protocol,
-    facts: Facts,
-    exports: Sequence[Export],
-    *,
-    keep_retracted: bool = False,
-    take_stale: bool = False,
-) -> Changes:
-    """Bring `facts` up to date in place, and return the records that say how.
+@dataclass(frozen=True)
+class Terms:
+    """On which a load may change what is known.
 
     With `keep_retracted`, no file brings back a field, an adverse event or a patient that someone has retracted.
     With `take_stale`, a censoring earlier than the time on record is a correction.
     """
+
+    past: PastValues = field(default_factory=PastValues)
+    keep_retracted: bool = False
+    take_stale: bool = False
+
+
+def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], terms: Terms | None = None) -> Changes:
+    """Bring `facts` up to date in place, and return the records that say how."""
+    terms = terms or Terms()
     changes = Changes()
     before = set(facts.patients)
     levels_before = levels_of(protocol, facts)
-    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes, keep_retracted))
+    mergers: dict[tuple[bool, str], _FieldMerger] = defaultdict(lambda: _FieldMerger(protocol, changes, terms))
     for export in exports:
         added: _ByKey = defaultdict(dict)
         corrected: _ByKey = defaultdict(dict)
@@ -73,7 +77,7 @@ def merge(
             if (secondary or protocol.endpoint).follows_up and own_name in OUTCOME_FIELDS and not column.adverse:
                 continue
             known: _ByKey = facts.adverse_events if column.adverse else facts.patients
-            mergers[column.adverse, column.name].merge(column, known, added, corrected)
+            mergers[column.adverse, column.name].merge(column, export, known, added, corrected)
         changes.added += _records(added, export.name)
         changes.corrected += _records(corrected, export.name)
     facts.apply(changes.added + changes.corrected)
@@ -84,7 +88,7 @@ def merge(
             contacts = follow_up.latest_contacts(view, secondary, exports, facts.patients, changes.problems)
             named.update(contacts)
             for patient, contact in contacts.items():
-                _follow(view.endpoint, secondary, facts, patient, contact, changes, keep_retracted, take_stale)
+                _follow(view.endpoint, secondary, facts, patient, contact, changes, terms)
     records = changes.added + changes.corrected
     for export in exports:
         facts.note_load(export.supplied, adverse_events=export.has_adverse_events)
@@ -109,38 +113,48 @@ def _follow(
     patient: str,
     contact: Contact,
     changes: Changes,
-    keep_retracted: bool,
-    take_stale: bool,
+    terms: Terms,
 ) -> None:
     stored = values_for(facts.values_of(patient), secondary)
-    place = Place(patient, "", stored_as(secondary, "outcome"))
     whose = f"{_whose(patient)} for {secondary.id}" if secondary else _whose(patient)
     known = {name: stored[name] for name in OUTCOME_FIELDS if stored.get(name) is not None}
+
+    def place(name: str) -> Place:
+        return Place(patient, "", stored_as(secondary, name))
+
     # A time or a date that belonged to the old status must not be left beside the new one.
     values = dict.fromkeys(known) | contact.values
-    records = changes.added
+    correction = ""
     if "outcome" in known and len(known) > 1:
         found = follow_up.relation(endpoint, known, contact.values, stored.get("enrolled_on"))
         if found is Relation.SAME:
-            values = {name: value for name, value in contact.values.items() if name not in stored}
-        elif found is Relation.STALE and not take_stale:
-            changes.stale.append(place)
+            values = {name: value for name, value in contact.values.items() if name not in known}
+        elif found is Relation.STALE and not terms.take_stale:
+            changes.stale[place("outcome")] = contact.source
             return
         elif found is not Relation.NEWS:
-            records = changes.corrected
             contrast = f"{follow_up.in_words(endpoint, known)}, then {follow_up.in_words(endpoint, contact.values)}"
-            message = f"corrects the follow-up of {whose} ({contrast})."
-            changes.corrections.append(Problem(contact.place, message))
-    elif any(_is_retracted(stored, name) for name in OUTCOME_FIELDS):
-        if keep_retracted:
-            changes.still_retracted.append(place)
+            correction = f"corrects the follow-up of {whose} ({contrast})."
+        gaps = (name for name in contact.values if name in stored and name not in known)
+        retracted = [name for name in gaps if terms.past.was_retracted(place(name))]
+        restores = " and ".join(retracted)
+    else:
+        retracted = [name for name in OUTCOME_FIELDS if _is_retracted(stored, name)]
+        restores = "follow-up"
+    if retracted and terms.keep_retracted:
+        changes.still_retracted |= dict.fromkeys(map(place, retracted), contact.source)
+        rest = contact.values.keys() - retracted
+        if "outcome" not in rest or len(rest) == 1:
             return
-        records = changes.corrected
-        changes.corrections.append(Problem(contact.place, f"restores the retracted follow-up of {whose}."))
+        values = {name: value for name, value in values.items() if name not in retracted}
+    elif retracted:
+        correction = correction or f"restores the retracted {restores} of {whose}."
     if values:
-        values = {stored_as(secondary, name): value for name, value in values.items()}
-        records.append(Record(patient, "", contact.source, values))
-        facts.apply(records[-1:])
+        record = Record(patient, "", contact.source, {stored_as(secondary, name): one for name, one in values.items()})
+        facts.apply([record])
+        (changes.corrected if correction else changes.added).append(record)
+        if correction:
+            changes.corrections.append(Problem(contact.place, correction))
 
 
 def _stand_in(name: str, found: str) -> Problem:
@@ -163,17 +177,18 @@ def _records(values_by_key: _ByKey, source: str) -> Iterator[Record]:
 class _FieldMerger:
     """One field through all the files of a load. `said` is the first value that the load gives for each key."""
 
-    def __init__(self, protocol: Protocol, changes: Changes, keep_retracted: bool) -> None:
+    def __init__(self, protocol: Protocol, changes: Changes, terms: Terms) -> None:
         self._protocol = protocol
-        self._keep_retracted = keep_retracted
+        self._terms = terms
         self._changes = changes
         self._columns: list[Statements] = []
         self._first_places: dict[Any, tuple[Statements, int]] = {}
         self.said: dict[Any, Any] = {}
 
-    def merge(self, column: Statements, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
+    def merge(self, column: Statements, export: Export, known: _ByKey, added: _ByKey, corrected: _ByKey) -> None:
         name = column.name
         nothing = Values()
+        keep_retracted = self._terms.keep_retracted
         statements = self._first_statements(column)
         if not known:
             for _, key, value in statements:
@@ -181,8 +196,8 @@ class _FieldMerger:
             return
         for index, key, value in statements:
             stored = known.get(key, nothing)
-            if self._keep_retracted and _is_retracted(stored, name):
-                self._changes.still_retracted.append(place_of(key, name))
+            if keep_retracted and _is_retracted(stored, name):
+                self._changes.still_retracted[place_of(key, name)] = export.name
             elif name not in stored:
                 added[key][name] = value
             elif stored[name] != value and not _same(self._protocol, column, stored[name], value):

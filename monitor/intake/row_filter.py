@@ -81,8 +81,8 @@ class _Condition:
         """Unlike a visit's name, it is the same in all the rows of most patients who have several."""
         if is_about_rows(self.name):
             return False
-        seen = set()
-        several = set()
+        seen = set[Any]()
+        several = set[Any]()
         for patient in self._ids:
             (several if patient in seen else seen).add(patient)
         varying = sum(len(own - self.blanks) > 1 for own in self._answers.values())

@@ -87,8 +87,8 @@ class Disagreements:
         self, exports: Sequence[Export], drift: Drift, changes: Changes, repeated: dict[str, str], *, confirmed: bool
     ) -> Findings:
         """`confirmed` says that someone gave a reason for this load."""
-        lacking = drift.lacking | dict.fromkeys(changes.still_retracted, (RETRACTED, exports[0].name))
-        lacking |= dict.fromkeys(changes.stale, (STALE, exports[0].name))
+        lacking = drift.lacking | {place: (RETRACTED, name) for place, name in changes.still_retracted.items()}
+        lacking |= {place: (STALE, name) for place, name in changes.stale.items()}
         stated = Stated(exports if self._values else ())
         followed = {key for keys in drift.follows.values() for key in keys}
         listed = set[str]().union(*(export.listed for export in exports)) if confirmed and self._repeated else set()

@@ -10,10 +10,11 @@ from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.arm_columns import files_with_arms
-from monitor.intake.changes import Changes, merge
+from monitor.intake.changes import Changes, Terms, merge
 from monitor.intake.closed import ClosedProblem, as_shown, closed_field
 from monitor.intake.drift import ABSENT, find_drift
 from monitor.intake.export import Export, FileSummary, read_exports
+from monitor.intake.past_values import PastValues
 from monitor.intake.repeated_patients import repeated_patients
 from monitor.intake.sources import Source
 from monitor.intake.supply import never_supplied
@@ -97,10 +98,12 @@ def record_exports(
         facts = log.facts()
         disagreements = Disagreements.on_record(log)
         known = set(facts.patients)
-        drift = find_drift(protocol, facts, exports, disagreements.past, log.origins())
+        origins = log.origins()
+        drift = find_drift(protocol, facts, exports, disagreements.past, origins)
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
-        changes = merge(protocol, facts, exports, keep_retracted=by_rule, take_stale=bool(request.reason))
+        terms = Terms(PastValues(origins), keep_retracted=by_rule, take_stale=bool(request.reason))
+        changes = merge(protocol, facts, exports, terms)
         problems = _grounds_for_refusal(protocol, unreadable, changes, request, by_rule)
         if not problems:
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}

@@ -256,3 +256,35 @@ def test_a_round_time_among_exact_ones_is_not_taken_for_rounded(bench):
     bench.now = bench.now.replace(year=2030)
     bench.load([row(1, time, f"P{time}", withdrawn_on=date(2026, 7, 15)) for time in (1.99, 2)])
     assert monitor.status(bench.trial).subtrials[0].events == 0
+
+
+def stored(bench, name):
+    with reading(bench.trial) as log:
+        return log.facts().patients["P"].get(name)
+
+
+@pytest.mark.parametrize(("name", "expected"), [("outcome_on", "2025-03-01"), ("follow_up", 60)])
+def test_a_time_or_a_date_that_later_follow_up_cleared_can_be_filled_in(bench, name, expected):
+    start(bench)
+    later = row(0, 60, outcome_on="2025-03-01")
+    bench.load([row(0, 30, outcome_on="2025-01-30")])
+    bench.load([later | {name: ""}])
+    assert stored(bench, name) is None
+    assert not bench.load([later]).corrections
+    assert stored(bench, name) == expected
+
+
+@pytest.mark.parametrize(("name", "expected"), [("outcome_on", "2025-03-01"), ("follow_up", 60)])
+@pytest.mark.parametrize("first", [(60, "2025-03-01"), (30, "2025-01-30")], ids=["same", "longer"])
+def test_a_retracted_time_or_date_comes_back_only_with_a_reason(bench, name, expected, first):
+    start(bench, files={"corrections": "accept"})
+    bench.load([row(0, first[0], outcome_on=first[1])])
+    monitor.retract(bench.trial, "P", fields=[name], reason="Mistyped")
+    rows = [row(0, 60, outcome_on="2025-03-01")]
+    assert f"restores the retracted {name}" in refusal_of(bench.load, rows)
+    bench.csv(rows).rename(bench.trial.folder / "inbox/week.csv")
+    assert monitor.run_once(bench.trial, settle=0).inbox.accepted
+    assert stored(bench, name) is None and "retracted that week.csv" in queries(bench)
+    assert known(bench) == {"P": (0, 60)}
+    assert bench.load(rows, reason="Checked").corrections
+    assert stored(bench, name) == expected and "retracted" not in queries(bench)

@@ -6,51 +6,26 @@ later version of it, and what it lacks has been taken back at the source. Such v
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from monitor.intake.compared_file import ComparedFile
 from monitor.intake.export import Export
+from monitor.intake.past_files import EVENTS, FileKey, PastFiles
+from monitor.intake.versions import Version, comparable_members, followed_by, members_of, supplied_beside, version_of
 from monitor.protocol.plan import Protocol
-from monitor.protocol.vocabulary import SITE
 from monitor.records.facts import Facts, Origin, Place, place_of
-from monitor.records.visits import field_of, visit_of, windows_of
+from monitor.records.visits import field_of
 
-FileKey = tuple[int, str]  # the event that loaded a file, and its name
-EVENTS = "adverse events"  # stands among a file's fields where it lists them
 BLANK = "blank"
 ABSENT = "absent"
-_NEARLY_ALL = 0.8
-# With less of an earlier file than this, one of the same name is taken for a few corrections.
-_LEAST_SHARE_LEFT = 0.2
-_FEWEST_LEFT = 3
-
-
-@dataclass
-class PastFiles:
-    """The fields of each file loaded so far, and the latest file of its series."""
-
-    fields: dict[FileKey, frozenset[str]] = field(default_factory=dict)
-    _successor: dict[FileKey, FileKey] = field(default_factory=dict)
-
-    def add(self, key: FileKey, fields: Iterable[str], follows: Iterable[FileKey]) -> None:
-        self.fields[key] = frozenset(fields)
-        self._successor.update(dict.fromkeys(follows, key))
-
-    def latest(self, key: FileKey) -> FileKey:
-        passed = []
-        while key in self._successor:
-            passed.append(key)
-            key = self._successor[key]
-        self._successor.update(dict.fromkeys(passed, key))  # Years of daily pulls are then walked only once.
-        return key
 
 
 @dataclass
 class Drift:
-    """By file name, its fields and the files that it follows. By place, why the value is in doubt and in which file."""
+    """`versions` are by file name. `lacking` says, by place, why the value is in doubt and in which file."""
 
-    fields: dict[str, list[str]] = field(default_factory=dict)
-    follows: dict[str, list[FileKey]] = field(default_factory=dict)
+    versions: dict[str, Version] = field(default_factory=dict)
     lacking: dict[Place, tuple[str, str]] = field(default_factory=dict)
 
 
@@ -77,76 +52,34 @@ def find_drift(
     """`facts` are those before the load, and `origins` say where each record came from."""
     drift = Drift()
     stated = Stated(exports) if origins else Stated(())
-    for name in dict.fromkeys(export.name for export in exports):
-        file = _File(protocol, [export for export in exports if export.name == name])
-        drift.fields[name] = sorted(file.fields)
-        drift.follows[name] = []
-        if origins:
-            _compare(file, facts, stated, past, origins, drift)
+    names = dict.fromkeys(export.name for export in exports)
+    files = [ComparedFile(protocol, [export for export in exports if export.name == name]) for name in names]
+    members = members_of(past, origins)
+    for file in files:
+        if not (origins or past.fields):
+            drift.versions[file.name] = Version(sorted(file.fields))
+            continue
+        unstated = _unstated(file, facts, stated)
+        repeated = _repeated(file, facts, stated, unstated)
+        followed = followed_by(file, repeated, comparable_members(file, members), past)
+        version = version_of(file, followed, repeated, members, past)
+        moved = supplied_beside(file, files) if version.lost else set()
+        drift.versions[file.name] = replace(version, lost=[name for name in version.lost if name not in moved])
+        drift.lacking |= _lacking(file, facts, unstated, repeated, followed, set(version.follows), past, origins)
     return drift
 
 
-class _File:
-    """All the sheets of one file."""
-
-    def __init__(self, protocol: Protocol, sheets: Sequence[Export]) -> None:
-        self.windows = windows_of(protocol)
-        columns = protocol.columns | protocol.secondary_columns
-        self.by_visit = {field for field, mapped in columns.items() if mapped.where or mapped.window}
-        self.name = sheets[0].name
-        self.whole = sheets[0].whole
-        self.listed = set[str]().union(*(sheet.listed for sheet in sheets))
-        self.left_out = set[str]().union(*(sheet.left_out for sheet in sheets)) - self.listed
-        self.filled = {one.field for sheet in sheets for one in sheet.statements if one.keys and not one.adverse}
-        self.fields = set[str]().union(*(sheet.supplied for sheet in sheets))
-        if any(sheet.has_adverse_events for sheet in sheets):
-            self.fields.add(EVENTS)
-        if "arm" not in self.filled:
-            self.fields.discard("arm")  # A blinded export may keep the empty column.
-        self._sheets = sheets
-
-    def has_blank(self, place: Place) -> bool:
-        """In the very row that would give the value. A long file may just hold a patient's other visits."""
-        return any(place.patient in sheet.unknown.get(place.name, {}) for sheet in self._sheets)
-
-    def declares_missing(self, place: Place) -> bool:
-        return any(sheet.unknown.get(place.name, {}).get(place.patient) for sheet in self._sheets)
-
-    def is_laid_out_as(self, fields: frozenset[str] | None) -> bool:
-        """Arms aside, since one export may be made both with them and without.
-
-        An export may gain columns. But a file of outcomes that repeats a file of enrolment is no version of it.
-        """
-        if fields is None:
-            return False
-        same_columns = (self.fields ^ fields) <= {"arm"}
-        gained_columns = "outcome" in fields and (fields - {"arm"}) <= self.fields
-        return same_columns or gained_columns
-
-    def could_give(self, name: str) -> bool:
-        """Never the arm: the patients whose arm is blank may be all those of one arm."""
-        field, day = visit_of(name)
-        if "outcome" in self.windows and field == "outcome_on" and day is not None:
-            return field in self.fields and self.windows["outcome"].holds(day)
-        if day is not None and name not in self.fields:
-            return field in self.fields and field in self.windows and self.windows[field].holds(day)
-        return name in self.fields and name != "arm"
-
-    def scope(self, facts: Facts) -> dict[str, object]:
-        """The one site, or subtrial, that the file is of. It is not expected to list the patients of others."""
-        patients = self.listed | self.left_out
-        found = {name: {facts.values_of(one).get(name) for one in patients} - {None} for name in (SITE, "subtrial")}
-        return {name: values.pop() for name, values in found.items() if len(values) == 1 and not self.whole}
-
-
-def _compare(
-    file: _File, facts: Facts, stated: Stated, past: PastFiles, origins: Sequence[Origin], drift: Drift
-) -> None:
-    unstated = _unstated(file, facts, stated)
-    repeated = _repeated(file, facts, stated, unstated)
-    followed = _followed(file, repeated, past, origins)
-    same_series = {key for key in followed if file.whole or file.is_laid_out_as(past.fields.get(key))}
-    drift.follows[file.name] = sorted(same_series)
+def _lacking(
+    file: ComparedFile,
+    facts: Facts,
+    unstated: Sequence[Place],
+    repeated: set[Any],
+    followed: set[FileKey],
+    same_series: set[FileKey],
+    past: PastFiles,
+    origins: Sequence[Origin],
+) -> dict[Place, tuple[str, str]]:
+    lacking = {}
     came_from = _came_from(unstated, origins)
     scope = file.scope(facts) if unstated else {}
     for place in unstated:
@@ -158,21 +91,22 @@ def _compare(
         by_hand = not series[1]
         if place.item:
             if series in followed:
-                drift.lacking[place] = (ABSENT if (place.patient, place.item) not in repeated else BLANK, file.name)
+                lacking[place] = (ABSENT if (place.patient, place.item) not in repeated else BLANK, file.name)
         elif place.patient in file.listed:
             # Another kind of file may have a column that it never fills.
             fills = field_of(place.name) in file.filled or file.is_laid_out_as(past.fields.get(series))
             restated = fills and place.patient in repeated and file.has_blank(place)
             if not by_hand and (series in same_series or restated or file.declares_missing(place)):
-                drift.lacking[place] = (BLANK, file.name)
+                lacking[place] = (BLANK, file.name)
         # A file of outcomes rightly lacks the patients who have none yet, whatever else it repeats of the others.
         elif series in (followed if field_of(place.name) == "outcome" else same_series):
-            drift.lacking[place] = (ABSENT, file.name)
+            lacking[place] = (ABSENT, file.name)
         if place.patient in file.left_out and not place.item:
-            drift.lacking[place] = (ABSENT, file.name)
+            lacking[place] = (ABSENT, file.name)
+    return lacking
 
 
-def _unstated(file: _File, facts: Facts, stated: Stated) -> list[Place]:
+def _unstated(file: ComparedFile, facts: Facts, stated: Stated) -> list[Place]:
     """The values on record, in the file's fields, that no file of the load gives."""
     places = []
     for name in sorted(set[str]().union(*facts.patients.values())):
@@ -186,7 +120,7 @@ def _unstated(file: _File, facts: Facts, stated: Stated) -> list[Place]:
     return places
 
 
-def _repeated(file: _File, facts: Facts, stated: Stated, unstated: Sequence[Place]) -> set[Any]:
+def _repeated(file: ComparedFile, facts: Facts, stated: Stated, unstated: Sequence[Place]) -> set[Any]:
     """The adverse events that the file lists, and the patients of whose values it repeats at least half."""
     repeated: set[Any] = set(file.listed)
     for patient, lacking in Counter(place.patient for place in unstated if not place.item).items():
@@ -201,30 +135,6 @@ def _repeated(file: _File, facts: Facts, stated: Stated, unstated: Sequence[Plac
     if EVENTS in file.fields:
         repeated |= stated.keys("term", adverse=True)
     return repeated
-
-
-def _followed(file: _File, repeated: set[Any], past: PastFiles, origins: Sequence[Origin]) -> set[FileKey]:
-    """The series of which this file repeats at least half; or less, if it has the same name."""
-    by_file: dict[FileKey, set[Any]] = defaultdict(set)
-    for patient, item, event, source, _ in origins:
-        if source and (EVENTS in file.fields if item else file.fields != {EVENTS}):
-            by_file[event, source].add((patient, item) if item else patient)
-    members: dict[FileKey, set[Any]] = defaultdict(set)
-    for key, keys in by_file.items():
-        members[past.latest(key)] |= keys
-    followed = set()
-    for key, keys in members.items():
-        common = len(keys & repeated)
-        cut_short = key[1] == file.name and common >= max(_FEWEST_LEFT, _LEAST_SHARE_LEFT * len(keys))
-        if 2 * common >= len(keys) or cut_short:
-            followed.add(key)
-    everyone = set[Any]().union(*members.values())
-    # A first cumulative export after many increments follows even one whose only patient it lacks.
-    if len(followed) > 1 and len(everyone & repeated) >= _NEARLY_ALL * len(everyone):
-        followed = set(members)
-    if file.whole:
-        followed |= {past.latest(key) for key in past.fields if key[1] == file.name}
-    return followed
 
 
 def _came_from(places: Sequence[Place], origins: Sequence[Origin]) -> Mapping[Place, FileKey]:

@@ -15,6 +15,7 @@ from monitor.intake.doubts import Doubt
 from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
 from monitor.intake.mapping import adverse_event_columns, patient_columns
+from monitor.intake.past_files import EVENTS
 from monitor.intake.row_filter import filtered
 from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
@@ -62,6 +63,8 @@ class Statements:
 class Export:
     """`listed` are the patients who have a row, and `left_out` those whose every row `files.where` took away.
 
+    `named` are both, and those with a row among adverse events.
+
     `unknown` has, by stored name, the patients with a cell but no value: True for a declared code, False for a blank.
     """
 
@@ -71,8 +74,10 @@ class Export:
     statements: list[Statements]
     has_adverse_events: bool
     supplied: set[str]  # the patients' fields that it has a column for, even an empty one
+    layout: set[str]  # those, and the fields or adverse events whose `where` picks none of its rows
     notices: list[str]
     doubts: list[Doubt]
+    named: set[str]
     listed: set[str]
     left_out: set[str]
     unknown: dict[str, dict[str, bool]]
@@ -133,6 +138,8 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
     columns: dict[str, str] = {}
     has_events = False
     supplied: set[str] = set()
+    layout: set[str] = set()
+    with_events: set[str] = set()
     picked: set[int] = set()
     used: set[int] = set()
     readers = _readers(table, protocol, problems)
@@ -146,7 +153,11 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
         if adverse and (fields["term"].rows or not has_rows):
             has_events = True
-        if not adverse:
+        if adverse:
+            layout.add(EVENTS)
+            with_events = {patient for patient in set(ids) if type(patient) is str}
+        else:
+            layout |= fields.keys()
             supplied |= fields.keys() - reader.doubtful
             listed.update(patient for patient in set(ids) if type(patient) is str)
             unknown = {name: _unknown(reader, field, rows, values) for field, name, rows, values in columns_read}
@@ -168,8 +179,10 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         statements=statements,
         has_adverse_events=has_events,
         supplied=supplied,
+        layout=layout,
         notices=notices,
         doubts=doubts,
+        named=listed | with_events | chosen.dropped if with_events or chosen.dropped else listed,
         listed=listed,
         left_out=chosen.dropped - listed if supplied else set(),
         unknown=unknown,

@@ -10,10 +10,13 @@ from monitor.common.labels import counted, quoted, some_of
 from monitor.common.phrasing import command, option
 from monitor.intake.changes import Changes
 from monitor.intake.doubts import Doubt
-from monitor.intake.drift import ABSENT, BLANK, Drift, FileKey, PastFiles, Stated
+from monitor.intake.drift import ABSENT, BLANK, Drift, Stated
 from monitor.intake.export import Export
 from monitor.intake.levels import look_alike_levels
+from monitor.intake.mapping import adverse_event_columns
+from monitor.intake.past_files import EVENTS, FileKey, PastFiles, Roster
 from monitor.intake.repeated_patients import repeats_values
+from monitor.intake.versions import Version
 from monitor.protocol.plan import Protocol
 from monitor.records.facts import Facts, Place, Values, has_value
 from monitor.result_types.as_json import from_json
@@ -31,6 +34,9 @@ class FileFindings:
     follows: list[FileKey]
     doubts: list[Doubt]
     filters: list[str]
+    lost: list[str] = field(default_factory=list)
+    makes_good: list[FileKey] = field(default_factory=list)
+    roster: Roster | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Disagreements:
     def __init__(self) -> None:
         self.past = PastFiles()
         self._values: dict[Place, tuple[str, str]] = {}
+        self._found_in: dict[Place, FileKey] = {}
         self._doubts: dict[FileKey, list[Doubt]] = {}
         self._repeated: dict[str, str] = {}
         self._filters: dict[FileKey, set[str]] = {}  # the columns of `files.where` that each file has
@@ -67,6 +74,7 @@ class Disagreements:
     def add(self, event: int, findings: Findings) -> None:
         for file in findings.files:
             self.past.add((event, file.name), file.fields, file.follows)
+            self._note_losses((event, file.name), file)
             self._doubts[event, file.name] = file.doubts
             layout = frozenset(file.fields)
             expected = self._filters_by_layout[layout]
@@ -79,9 +87,20 @@ class Disagreements:
             self._values.pop(Place(*resolved), None)
         for patient, item, name, reason, source in findings.opened:
             self._values[Place(patient, item, name)] = (reason, source)
+            self._found_in[Place(patient, item, name)] = (event, source)
         self._repeated |= findings.repeated
         for patient in findings.distinct:
             self._repeated.pop(patient, None)
+
+    def _note_losses(self, key: FileKey, file: FileFindings) -> None:
+        lost = self.past.lost
+        for other in file.makes_good:
+            if left := lost.pop(other, frozenset()).difference(file.fields):
+                lost[other] = left
+        if file.lost:
+            lost[key] = frozenset(file.lost)
+        if file.roster:
+            self.past.rosters[key] = file.roster
 
     def findings_of(
         self, exports: Sequence[Export], drift: Drift, changes: Changes, repeated: dict[str, str], *, confirmed: bool
@@ -90,14 +109,14 @@ class Disagreements:
         lacking = drift.lacking | {place: (RETRACTED, name) for place, name in changes.still_retracted.items()}
         lacking |= {place: (STALE, name) for place, name in changes.stale.items()}
         stated = Stated(exports if self._values else ())
-        followed = {key for keys in drift.follows.values() for key in keys}
+        followed = {key for version in drift.versions.values() for key in version.follows}
         listed = set[str]().union(*(export.listed for export in exports)) if confirmed and self._repeated else set()
 
         def is_resolved(place: Place, reason: str) -> bool:
-            return bool(followed) if reason == RETRACTED else place in stated
+            return place in stated or (reason == RETRACTED and self.past.latest(self._found_in[place]) in followed)
 
         return Findings(
-            files=[_file_findings(name, exports, fields, drift.follows[name]) for name, fields in drift.fields.items()],
+            files=[_file_findings(name, exports, version, changes) for name, version in drift.versions.items()],
             opened=sorted((*place, *why) for place, why in lacking.items() if self._values.get(place) != why),
             resolved=[one for one, (why, _) in self._values.items() if one not in lacking and is_resolved(one, why)],
             repeated=repeated,
@@ -107,6 +126,7 @@ class Disagreements:
     def queries(self, protocol: Protocol, facts: Facts, *, name_events: bool = True) -> Iterator[Query]:
         """Those that still hold. None depends on a patient's arm. An adverse event's key may hold its term."""
         yield from self._filter_queries(protocol)
+        yield from self._column_queries(protocol)
         yield from self._value_queries(facts, name_events)
         pairs = {new: old for new, old in sorted(self._repeated.items()) if repeats_values(protocol, facts, new, old)}
         advice = f"Retract one of each pair named; if they are two people, load a file of both with {option('reason')}"
@@ -127,11 +147,29 @@ class Disagreements:
             elif lost:
                 yield Query("filter", f"{lost[-1]} no longer has the column {quoted(name)} of files.where. {advice}")
 
+    def _column_queries(self, protocol: Protocol) -> Iterator[Query]:
+        for name in (*protocol.fields, *([EVENTS] if protocol.adverse_events else [])):
+            if files := [key[1] for key, names in self.past.lost.items() if name in names]:
+                column = adverse_event_columns(protocol)["term"] if name == EVENTS else protocol.column_of(name)
+                found = f"{some_of(list(dict.fromkeys(files)), 3)} no longer supplies {name}, so nothing new is read"
+                advice = f"Export the column {quoted(column.name)} again, in that file or another, or amend its mapping"
+                yield Query("column lost", f"{found}. {advice}.")
+
     def _value_queries(self, facts: Facts, name_events: bool) -> Iterator[Query]:
+        standing = {
+            place: (reason, file)
+            for place, (reason, file) in self._values.items()
+            if (facts.values_of(place.patient, place.item).get(place.name) is None) == (reason == RETRACTED)
+        }
+        absent = defaultdict(set)
+        for place, (reason, _) in standing.items():
+            if reason == ABSENT and not place.item:
+                absent[place.patient].add(place.name)
+        gone = {patient for patient, names in absent.items() if _has_gone(facts.values_of(patient), names)}
         patients = defaultdict(set)
-        for place, (reason, file) in self._values.items():
-            if (facts.values_of(place.patient, place.item).get(place.name) is None) == (reason == RETRACTED):
-                patients[_disagreement(place, reason, file, name_events)].add(place.patient)
+        for place, (reason, file) in standing.items():
+            what = _disagreement(place, reason, file, name_events=name_events, whole=place.patient in gone)
+            patients[what].add(place.patient)
         for what, ids in sorted(patients.items()):
             yield from query_about("source disagrees", what, ids)
 
@@ -141,12 +179,23 @@ class Disagreements:
         for key, doubts in self._doubts.items():
             for doubt in doubts:
                 lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field)}
-                if self.past.latest(key) == key and (lacking or not doubt.patients):
+                if self._still_speaks(key) and (lacking or not doubt.patients):
                     files[doubt.kind, doubt.message].append(key[1])
                     patients[doubt.kind, doubt.message] |= lacking
         for (kind, message), names in files.items():
             place = some_of(list(dict.fromkeys(names)), 3)
             yield Query(kind, f"{place}: {message}", tuple(sorted(patients[kind, message])))
+
+    def _still_speaks(self, key: FileKey) -> bool:
+        """A later version that has lost one of a file's columns does not show that the column is now sound."""
+        latest = self.past.latest(key)
+        return latest == key or not self.past.fields[key].isdisjoint(self.past.lost.get(latest, ()))
+
+
+def _has_gone(values: Values, absent: set[str]) -> bool:
+    """Whether it is the patient who has vanished, and not only a row of a file of outcomes or visits."""
+    held = {name for name, value in values.items() if value is not None}
+    return "subtrial" in absent or held - {"arm"} <= absent
 
 
 def _lacks(values: Values, field: str) -> bool:
@@ -154,13 +203,25 @@ def _lacks(values: Values, field: str) -> bool:
     return not (retracted or has_value(values, field))
 
 
-def _file_findings(name: str, exports: Iterable[Export], fields: list[str], follows: list[FileKey]) -> FileFindings:
+def _file_findings(name: str, exports: Iterable[Export], version: Version, changes: Changes) -> FileFindings:
     sheets = [export for export in exports if export.name == name]
-    doubts = dict.fromkeys(doubt for sheet in sheets for doubt in sheet.doubts)
-    return FileFindings(name, fields, follows, list(doubts), sorted({one for sheet in sheets for one in sheet.filters}))
+    roster = None
+    if not (version.follows or any(record.source == name for record in chain(changes.added, changes.corrected))):
+        patients = set[str]().union(*(sheet.named for sheet in sheets))
+        roster = Roster(sorted(patients), sorted(set[str]().union(*(sheet.layout for sheet in sheets))))
+    return FileFindings(
+        name=name,
+        fields=version.fields,
+        follows=version.follows,
+        doubts=list(dict.fromkeys(doubt for sheet in sheets for doubt in sheet.doubts)),
+        filters=sorted({one for sheet in sheets for one in sheet.filters}),
+        lost=version.lost,
+        makes_good=version.makes_good,
+        roster=roster,
+    )
 
 
-def _disagreement(place: Place, reason: str, file: str, name_events: bool) -> str:
+def _disagreement(place: Place, reason: str, file: str, *, name_events: bool, whole: bool) -> str:
     if reason == RETRACTED:
         advice = f"if the file is now right, load it with {option('reason')}; otherwise remove it there"
         return f"with something retracted that {file} still has, or has anew. It stays out: {advice}"
@@ -177,6 +238,9 @@ def _disagreement(place: Place, reason: str, file: str, name_events: bool) -> st
     elif reason == BLANK:
         found = f"whose {place.name} is on record but now blank or missing in {file}"
         retract = command("retract", "PATIENT", option("field"), place.name)
+    elif not whole:
+        found = f"whose {place.name} is on record but no longer in {file}"
+        retract = command("retract", "PATIENT", option("field"), place.name)
     else:
         found = f"on record but no longer in {file}"
         retract = command("retract", "PATIENT")
@@ -187,5 +251,5 @@ def file_queries(protocol: Protocol, facts: Facts, exports: Sequence[Export]) ->
     """The doubts about files that are analysed with no database."""
     names = dict.fromkeys(export.name for export in exports)
     found = Disagreements()
-    found.add(0, Findings([_file_findings(name, exports, [], []) for name in names]))
+    found.add(0, Findings([_file_findings(name, exports, Version([]), Changes()) for name in names]))
     return list(found.queries(protocol, facts))

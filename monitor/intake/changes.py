@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from monitor.common.errors import Problem
-from monitor.common.labels import counted, label_key, loose_key, quoted, some_of
+from monitor.common.labels import label_key, loose_key, quoted
 from monitor.intake import follow_up
 from monitor.intake.closed import ClosedProblem, is_closed, who_may_see
 from monitor.intake.export import Export, Statements
@@ -102,7 +102,6 @@ def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], terms: Te
     levels = levels_of(protocol, facts)
     changes.problems += too_many_levels(levels)
     changes.notices += new_levels(levels_before, levels, exports)
-    changes.notices += _left_out_yet_loaded(exports)
     return changes
 
 
@@ -334,11 +333,3 @@ def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Prob
 
 def _loose_id(patient: str) -> str:
     return "/".join(map(loose_key, patient.split("/")))
-
-
-def _left_out_yet_loaded(exports: Sequence[Export]) -> Iterator[str]:
-    for export in exports:
-        for other in exports:
-            if both := sorted(export.left_out & other.listed) if other.name != export.name else None:
-                found = f"{other.name} has {counted(len(both), 'patient')} whom files.where leaves out of {export.name}"
-                yield f"{found}. They are loaded, since it lacks that filter's columns: {some_of(both)}"

@@ -16,7 +16,7 @@ from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
 from monitor.intake.mapping import adverse_event_columns, patient_columns
 from monitor.intake.past_files import EVENTS
-from monitor.intake.row_filter import filtered
+from monitor.intake.row_filter import Answer, filtered
 from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol.plan import Protocol
@@ -83,7 +83,7 @@ class Export:
     unknown: dict[str, dict[str, bool]]
     whole: bool
     filters: list[str]  # the columns of `files.where` that it has
-    passes: dict[str, dict[str, bool]]  # by such a column and patient, whether it lets the patient in
+    answers: dict[str, dict[str, Answer]]  # by patient, to those that are about patients and not about rows
 
 
 def read_exports(
@@ -188,7 +188,7 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         unknown=unknown,
         whole=source.whole,
         filters=[name for name in protocol.files.where if name in table.columns],
-        passes=chosen.passes,
+        answers=chosen.answers if supplied else {},
     )
 
 

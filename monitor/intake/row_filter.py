@@ -1,8 +1,10 @@
 """Applying `files.where` to a table: which rows stay, and which patients it leaves out."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any
 
 from monitor.common.labels import counted, label_key
@@ -12,23 +14,33 @@ from monitor.intake.closed import closed_codes, closed_field
 from monitor.intake.doubts import Doubt
 from monitor.intake.fields import FieldReader
 from monitor.intake.formats.sheet import Cell
+from monitor.intake.lost_columns import outcome_fields
 from monitor.intake.mapping import adverse_event_columns, patient_columns
 from monitor.intake.rows import matching_cells, pick_rows
 from monitor.intake.table import Table
 from monitor.protocol.plan import Protocol
-from monitor.protocol.views import every_endpoint, stored_as
 from monitor.protocol.vocabulary import DIED_ON
 
 _SHORT_CODE = 3  # characters
+# With one row a patient, as early in a trial, only its name shows that a column tells a patient's rows apart.
+_NAMES_A_ROW = re.compile(r"visit|param|dtype|test|event|time|tpt|epoch|cycle|^(week|day|ady)", re.IGNORECASE)
+
+
+class Answer(StrEnum):
+    """A patient's, to a condition. One matching row makes it a yes."""
+
+    YES = "yes"
+    NO = "no"
+    BLANK = "blank"
 
 
 @dataclass(frozen=True)
 class Filtered:
-    """`dropped` are the patients who lost a row. `passes` says, by column and patient, whether it lets them in."""
+    """`dropped` are the patients who lost a row. `answers` are by column and patient."""
 
     kept: Table
     dropped: set[str] = field(default_factory=set)
-    passes: dict[str, dict[str, bool]] = field(default_factory=dict)
+    answers: dict[str, dict[str, Answer]] = field(default_factory=dict)
 
 
 def filtered(table: Table, protocol: Protocol) -> Filtered:
@@ -54,8 +66,8 @@ def filtered(table: Table, protocol: Protocol) -> Filtered:
     kept.doubts.extend(_lost_to_blanks(table, conditions, ids, left_out, protocol))
     dropped = {ids[row] for row in left_out if type(ids[row]) is str}
     # Whom a condition on the arm leaves out would be a list of one arm's patients.
-    passes = {one.name: one.passes for one in conditions if not one.is_closed and one.is_about_patients()}
-    return Filtered(kept, dropped, passes)
+    answers = {one.name: one.answers() for one in conditions if not one.is_closed and one.is_about_patients()}
+    return Filtered(kept, dropped, answers)
 
 
 class _Condition:
@@ -72,14 +84,21 @@ class _Condition:
         for patient, cell in set(zip(ids, self.cells, strict=True)):
             if type(patient) is str:
                 self._answers[patient].add(cell)
-        self.passes = {patient: not self.matching.isdisjoint(own) for patient, own in self._answers.items()}
         codes = {label_key(code) for code in closed_codes(protocol) if len(code) > _SHORT_CODE}
         is_closed_column = label_key(name) == label_key(protocol.column_of(closed_field(protocol)).name)
         self.is_closed = is_closed_column or not codes.isdisjoint(map(label_key, wanted))
 
+    def answers(self) -> dict[str, Answer]:
+        def answer(cells: set[Cell]) -> Answer:
+            if not self.matching.isdisjoint(cells):
+                return Answer.YES
+            return Answer.NO if cells - self.blanks else Answer.BLANK
+
+        return {patient: answer(own) for patient, own in self._answers.items()}
+
     def is_about_patients(self) -> bool:
         """Unlike a visit's name, it is the same in all the rows of most patients who have several."""
-        if is_about_rows(self.name):
+        if is_about_rows(self.name) or _NAMES_A_ROW.search(self.name):
             return False
         seen = set[Any]()
         several = set[Any]()
@@ -118,8 +137,12 @@ def _lost_to_blanks(
             yield Doubt("blank filter", f"{found} {advice}", patients=tuple(sorted(named)))
 
 
+def result_fields(protocol: Protocol) -> set[str]:
+    return {"withdrawn_on", DIED_ON, *outcome_fields(protocol)}
+
+
 def _with_results(table: Table, rows: Sequence[int], protocol: Protocol) -> list[int]:
-    fields = {"withdrawn_on", DIED_ON, *(stored_as(one, "outcome") for one in every_endpoint(protocol))}
+    fields = result_fields(protocol)
     mapped = [column for name, column in patient_columns(protocol).items() if name in fields]
     mapped += [column for name, column in adverse_event_columns(protocol).items() if name == "term"]
     found = set[int]()

@@ -12,10 +12,12 @@ from monitor.intake.changes import Changes
 from monitor.intake.doubts import Doubt
 from monitor.intake.drift import ABSENT, BLANK, Drift, Stated
 from monitor.intake.export import Export
+from monitor.intake.left_out import KEPT_OUT, Admissions, Ruling, is_on_record
 from monitor.intake.levels import look_alike_levels
 from monitor.intake.mapping import adverse_event_columns
 from monitor.intake.past_files import EVENTS, FileKey, PastFiles, Roster
 from monitor.intake.repeated_patients import repeats_values
+from monitor.intake.row_filter import Answer, result_fields
 from monitor.intake.versions import Version
 from monitor.protocol.plan import Protocol
 from monitor.records.facts import Facts, Place, Values, has_value
@@ -48,11 +50,13 @@ class Findings:
     resolved: list[tuple[str, str, str]] = field(default_factory=list)
     repeated: dict[str, str] = field(default_factory=dict)
     distinct: list[str] = field(default_factory=list)  # repeated patients whom someone has confirmed
+    rulings: list[Ruling] = field(default_factory=list)
 
 
 class Disagreements:
     def __init__(self) -> None:
         self.past = PastFiles()
+        self.admissions = Admissions()
         self._values: dict[Place, tuple[str, str]] = {}
         self._found_in: dict[Place, FileKey] = {}
         self._doubts: dict[FileKey, list[Doubt]] = {}
@@ -88,6 +92,7 @@ class Disagreements:
         for patient, item, name, reason, source in findings.opened:
             self._values[Place(patient, item, name)] = (reason, source)
             self._found_in[Place(patient, item, name)] = (event, source)
+        self.admissions.add(findings.rulings)
         self._repeated |= findings.repeated
         for patient in findings.distinct:
             self._repeated.pop(patient, None)
@@ -127,13 +132,20 @@ class Disagreements:
         """Those that still hold. None depends on a patient's arm. An adverse event's key may hold its term."""
         yield from self._filter_queries(protocol)
         yield from self._column_queries(protocol)
-        yield from self._value_queries(facts, name_events)
+        left_out = {
+            one for one in self.admissions.patients(protocol, Answer.NO, Answer.BLANK) if is_on_record(facts, one)
+        }
+        found = "on record whom files.where leaves out. What is on record still counts"
+        yield from query_about(
+            "source disagrees", f"{found}; if the file is right, run {command('retract', 'PATIENT')}", left_out
+        )
+        yield from self._value_queries(facts, left_out, name_events)
         pairs = {new: old for new, old in sorted(self._repeated.items()) if repeats_values(protocol, facts, new, old)}
         advice = f"Retract one of each pair named; if they are two people, load a file of both with {option('reason')}"
         if pairs:
             found = f"{counted(len(pairs), 'patient')} with a new id but a known patient's values, so counted twice"
             yield Query("repeated patient", f"{found}. {advice}.", tuple(chain.from_iterable(pairs.items())))
-        yield from self._doubt_queries(facts)
+        yield from self._doubt_queries(protocol, facts)
         yield from (Query("levels", message) for message in look_alike_levels(protocol, facts))
 
     def _filter_queries(self, protocol: Protocol) -> Iterator[Query]:
@@ -155,11 +167,12 @@ class Disagreements:
                 advice = f"Export the column {quoted(column.name)} again, in that file or another, or amend its mapping"
                 yield Query("column lost", f"{found}. {advice}.")
 
-    def _value_queries(self, facts: Facts, name_events: bool) -> Iterator[Query]:
+    def _value_queries(self, facts: Facts, left_out: set[str], name_events: bool) -> Iterator[Query]:
         standing = {
             place: (reason, file)
             for place, (reason, file) in self._values.items()
             if (facts.values_of(place.patient, place.item).get(place.name) is None) == (reason == RETRACTED)
+            if place.item or reason != ABSENT or place.patient not in left_out
         }
         absent = defaultdict(set)
         for place, (reason, _) in standing.items():
@@ -173,13 +186,17 @@ class Disagreements:
         for what, ids in sorted(patients.items()):
             yield from query_about("source disagrees", what, ids)
 
-    def _doubt_queries(self, facts: Facts) -> Iterator[Query]:
+    def _doubt_queries(self, protocol: Protocol, facts: Facts) -> Iterator[Query]:
+        ruled_out = self.admissions.patients(protocol, Answer.NO)
+        undecided = self.admissions.patients(protocol, Answer.BLANK)
         files = defaultdict(list)
         patients = defaultdict[tuple[str, str], set[str]](set)
         for key, doubts in self._doubts.items():
-            for doubt in doubts:
+            for doubt in doubts if self._still_speaks(key) else ():
                 lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field)}
-                if self._still_speaks(key) and (lacking or not doubt.patients):
+                if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
+                    lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
+                if lacking or not doubt.patients:
                     files[doubt.kind, doubt.message].append(key[1])
                     patients[doubt.kind, doubt.message] |= lacking
         for (kind, message), names in files.items():
@@ -247,9 +264,10 @@ def _disagreement(place: Place, reason: str, file: str, *, name_events: bool, wh
     return f"{found}. What is on record still counts; if the file is right, run {retract}"
 
 
-def file_queries(protocol: Protocol, facts: Facts, exports: Sequence[Export]) -> list[Query]:
+def file_queries(protocol: Protocol, facts: Facts, exports: Sequence[Export], admissions: Admissions) -> list[Query]:
     """The doubts about files that are analysed with no database."""
     names = dict.fromkeys(export.name for export in exports)
     found = Disagreements()
+    found.admissions = admissions
     found.add(0, Findings([_file_findings(name, exports, Version([]), Changes()) for name in names]))
     return list(found.queries(protocol, facts))

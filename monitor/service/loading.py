@@ -14,6 +14,7 @@ from monitor.intake.changes import Changes, Terms, merge
 from monitor.intake.closed import ClosedProblem, as_shown, closed_field
 from monitor.intake.drift import ABSENT, find_drift
 from monitor.intake.export import Export, FileSummary, read_exports
+from monitor.intake.left_out import without_those_left_out
 from monitor.intake.past_values import PastValues
 from monitor.intake.repeated_patients import repeated_patients
 from monitor.intake.sources import Source
@@ -97,6 +98,7 @@ def record_exports(
             raise refusal("Not loaded", "the trial's data or protocol have changed since the preview. Upload again.")
         facts = log.facts()
         disagreements = Disagreements.on_record(log)
+        exports, rulings = without_those_left_out(protocol, facts, exports, disagreements.admissions)
         known = set(facts.patients)
         origins = log.origins()
         drift = find_drift(protocol, facts, exports, disagreements.past, origins)
@@ -109,6 +111,7 @@ def record_exports(
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}
             repeated = repeated_patients(protocol, facts, known, vanished)
             findings = disagreements.findings_of(exports, drift, changes, repeated, confirmed=bool(request.reason))
+            findings = replace(findings, rulings=rulings)
             disagreements.add(log.head()[0] + 1, findings)
             doubts = list(map(str, disagreements.queries(protocol, facts)))
             if by_rule and changes.corrected:

@@ -12,6 +12,7 @@ from monitor.common.progress import Progress, no_progress
 from monitor.intake.changes import merge
 from monitor.intake.closed import as_shown
 from monitor.intake.export import read_exports
+from monitor.intake.left_out import Admissions, without_those_left_out
 from monitor.intake.sources import file_sources
 from monitor.intake.supply import needed_fields, never_supplied
 from monitor.protocol.parse import read_protocol
@@ -42,12 +43,14 @@ def analyse(
     facts = Facts()
     plan = plan.with_method(chosen(Method, method, option("method"))) if method else plan
     exports, problems = read_exports(plan, file_sources(files), progress)
+    admissions = Admissions()
+    exports, _ = without_those_left_out(plan, facts, exports, admissions)
     changes = merge(plan, facts, exports)
     refuse_any(as_shown(problems + changes.problems, closed=True))
     if not any(export.summary.rows_read for export in exports):
         raise refusal(exports[0].summary.file, "has a header but no rows. Export it again.")
     notices = [notice for export in exports for notice in export.notices]
-    notices += [*changes.notices, *map(str, file_queries(plan, facts, exports))]
+    notices += [*changes.notices, *map(str, file_queries(plan, facts, exports, admissions))]
     unsupplied = never_supplied(plan, facts)
     if needed := [problem for problem in unsupplied if problem.where in needed_fields(plan)]:
         refuse_any([*(Problem("files", notice) for notice in notices), *needed])

@@ -4,6 +4,7 @@ import pytest
 
 import monitor
 from monitor.access.handle import reading
+from tests.builders import patients
 
 RAW = "patient,redcap_event_name,redcap_repeat_instrument,redcap_repeat_instance,subtrial,ok,a_complete,outcome,term"
 LABELS = "patient,Event Name,Repeat Instrument,Repeat Instance,subtrial,ok,Complete?,outcome,term"
@@ -55,3 +56,55 @@ def test_in_any_other_file_a_blank_keeps_its_row_out(bench, flag, expected):
     bench.init(files={"where": {flag: yes}})
     assert load(bench, f"patient,subtrial,{flag},outcome", f"P,A,{yes},", "P,A,,5") == (set(), set())
     assert queried(bench, "blank filter") == expected
+
+
+SCREENED = ("patient,subtrial,ITT", "in,A,Y", "out,A,N", "undecided,A,")
+RESULTS = ("patient,subtrial,arm,outcome", "in,A,active,1", "out,A,active,2", "undecided,A,placebo,3")
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_patient_who_is_left_out_stays_out_of_files_without_the_column(bench, together):
+    bench.init(files={"where": {"ITT": "Y"}})
+    files = [bench.file("\n".join(lines)) for lines in (SCREENED, RESULTS)]
+    for some in [files[::-1]] if together else files:
+        done = monitor.load(bench.trial, some)
+    assert monitor.status(bench.trial).outcomes == 1
+    assert done.files[0].rows_used == 1 and sum(done.files[0].rows_ignored.values()) == 2
+    assert queried(bench, "kept out") == [("undecided",)]
+
+    load(bench, "patient,subtrial,ITT", "out,A,Y", "undecided,A,N")
+    assert queried(bench, "kept out") == [("out",)]
+    assert load(bench, *RESULTS)[0] == {"in", "out"}
+    assert not queried(bench, "kept out")
+
+
+def test_analyse_leaves_out_the_same_patients(bench):
+    rows = patients()
+    protocol = bench.protocol(files={"where": {"ITT": "Y"}})
+    flags = [{"patient": row["patient"], "subtrial": row["subtrial"], "ITT": "NY"[k > 3]} for k, row in enumerate(rows)]
+    found = monitor.analyse(protocol, [bench.csv(rows), bench.csv(flags)])
+    assert [one.n_treatment + one.n_control for one in found.subtrials] == [10, 10]
+
+
+def test_one_who_came_first_by_another_file_is_queried_and_stays_out_once_retracted(bench):
+    bench.init(files={"where": {"ITT": "Y"}})
+    load(bench, *RESULTS)
+    load(bench, "patient,enrolled_on,ITT", "in,2025-01-01,Y", "out,2025-01-01,N", "undecided,2025-01-01,")
+    assert queried(bench, "source disagrees") == [("out", "undecided")]
+    for patient in ("out", "undecided"):
+        monitor.retract(bench.trial, patient, reason="Screen failure")
+    load(bench, *RESULTS)
+    assert monitor.status(bench.trial).outcomes == 1 and not queried(bench, "source disagrees")
+
+
+def test_the_adverse_events_of_one_who_is_left_out_are_not_dropped_by_another_file(bench):
+    bench.init(files={"where": {"ITT": "Y"}}, adverse_events={"term": "term"})
+    load(bench, *SCREENED)
+    assert load(bench, "patient,term", "out,Sepsis")[1] == {"out"}
+
+
+@pytest.mark.parametrize("column", ["AVISIT", "PARAMCD", "ANL01FL"])
+def test_a_condition_on_rows_leaves_no_patient_out_of_other_files(bench, column):
+    bench.init(files={"where": {column: "Y"}})
+    load(bench, f"patient,{column},outcome", "in,Y,1", "out,early,5")
+    assert load(bench, *RESULTS)[0] == {"in", "out", "undecided"}

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-# Each as a raw export names it, and as an export of labels does.
-_CHECKBOX = re.compile(r"\w+___\w+|.*\(choice=.*\)", re.IGNORECASE)
-_STATUS = re.compile(r".*_complete|complete\?[._0-9]*", re.IGNORECASE)
+# Each as a raw export names it, as an export of labels does, and as R rewrites that.
+_CHECKBOX = re.compile(r"\w+___\w+|.*\(choice=.*\)|.*\.\.choice\..*", re.IGNORECASE)
+_STATUS = re.compile(r".*_complete|complete[?.][._0-9]*", re.IGNORECASE)
 
 
 def is_checkbox(name: str) -> bool:

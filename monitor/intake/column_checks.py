@@ -107,7 +107,7 @@ def _number_in(cell: Cell) -> float:
 
 def checkbox_signs(column: PickedColumn) -> Iterator[Sign]:
     name = column.mapped.name
-    if not is_checkbox(name) or any(key.lower().endswith("_complete") for key in column.mapped.where):
+    if not is_checkbox(name):
         return
     key = form_status_key(name)
     statuses = column.table.columns.get(key)
@@ -115,8 +115,31 @@ def checkbox_signs(column: PickedColumn) -> Iterator[Sign]:
     filled = (row for row, cell in zip(column.rows, column.cells, strict=True) if text_of(cell))
     open_forms = sum(unfinished(text_of(statuses[row])) for row in filled) if statuses else 0
     found = "is a REDCap checkbox, which is exported as 0 even where nobody has opened the form."
-    advice = f"Map {column.field} as {{ column = {quoted(name)}, where = {{ {status} = 2 }} }}."
     if open_forms and column.field == "outcome":
-        yield column.problem(f"{found} {status} shows {counted(open_forms, 'unfinished form')}. {advice}")
-    elif open_forms or column.field == "outcome":
-        yield Doubt("checkbox", f"{column.title} {found} {advice}")
+        shown = f"{status} shows {counted(open_forms, 'unfinished form')}."
+        yield column.problem(f"{found} {shown} {_checkbox_advice(column, status)}")
+    elif open_forms or (column.field == "outcome" and not _picked_by_its_form(column, status)):
+        yield Doubt("checkbox", f"{column.title} {found} {_checkbox_advice(column, status)}")
+
+
+def _picked_by_its_form(column: PickedColumn, status: str) -> bool:
+    """A status that stands before the checkbox may be that of another form."""
+    titles = column.table.header.names
+    conditions = map(label_key, (*column.mapped.where, *column.protocol.files.where))
+    return label_key(status) in conditions and status in titles[titles.index(column.title) :]
+
+
+def _checkbox_advice(column: PickedColumn, status: str) -> str:
+    titles = column.table.header.names
+    if titles.count(status) > 1:
+        return (
+            f"Export raw names; or find the {status} that follows it, give it a name of its own, and pick rows by it."
+        )
+    if status in titles and titles.index(status) < titles.index(column.title):
+        return "Export its own form's status, in a column after it, and pick rows by that with `where`."
+    statuses = column.table.columns.get(form_status_key(column.mapped.name), ())
+    in_words = any(text_of(cell).isalpha() for cell in set(statuses))
+    condition = f"{status if status.isidentifier() else quoted(status)} = {quoted('Complete') if in_words else 2}"
+    if column.mapped.where:
+        return f"In the `where` of {column.field}, set {condition}."
+    return f"Map {column.field} as {{ column = {quoted(column.mapped.name)}, where = {{ {condition} }} }}."

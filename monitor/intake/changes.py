@@ -195,13 +195,20 @@ class _FieldMerger:
             return
         for index, key, value in statements:
             stored = known.get(key, nothing)
-            if keep_retracted and _is_retracted(stored, name):
+            if keep_retracted and (_is_retracted(stored, name) or self._is_redated(key, name, value, stored)):
                 self._changes.still_retracted[place_of(key, name)] = export.name
             elif name not in stored:
                 added[key][name] = value
             elif stored[name] != value and not _same(self._protocol, column, stored[name], value):
                 corrected[key][name] = value
                 self._note_correction(column.place(index), name, key, stored[name], value)
+
+    def _is_redated(self, key: Any, name: str, value: Any, stored: Values) -> bool:
+        """Whether a new visit has a retracted one's measurement. Codes are few, so a match of those shows nothing."""
+        if name in stored or type(value) is not float or None not in stored.values() or self._is_closed(name, key):
+            return False
+        retracted = (other for other, old in stored.items() if old is None and field_of(other) == field_of(name))
+        return any(self._terms.past.once_held(key, "", {other: value}) for other in retracted)
 
     def _is_closed(self, name: str, key: Any) -> bool:
         """An adverse event has an outcome too, which is open."""
@@ -253,13 +260,12 @@ class _FieldMerger:
 
 
 def _is_retracted(stored: Values, name: str) -> bool:
-    """The value itself, every visit of its field, or the whole record."""
+    """The value itself, or the whole record."""
     if None not in stored.values():
         return False
     if name in stored:
         return stored[name] is None
-    visits = [value for other, value in stored.items() if field_of(other) == field_of(name)]
-    return all(value is None for value in visits or stored.values())
+    return all(value is None for value in stored.values())
 
 
 def _same(protocol: Protocol, column: Statements, old: Any, new: Any) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from itertools import chain, compress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from monitor.common.errors import Problem
@@ -26,10 +26,12 @@ from monitor.intake.near_misses import NO, YES
 from monitor.intake.numbers import NumberReader, spells_another_number
 from monitor.intake.rows import pick_rows
 from monitor.intake.table import Table
+from monitor.intake.window_rows import WindowRows, sorted_by_window
 from monitor.protocol.plan import Protocol, Secondary
 from monitor.protocol.sources import Column, Window
 from monitor.protocol.views import of_endpoint, owner_of
 from monitor.protocol.vocabulary import DATE_FIELDS, DIED_ON, FOLLOW_UP, SITE, TREATMENT_ENDED_ON
+from monitor.records.visits import visit_name, visit_of
 
 _Reader = Callable[[Cell], Any]
 _SERIOUS = {word: word in YES for word in YES + NO}
@@ -124,7 +126,9 @@ class FieldReader:
         self.problems += reader.problems
         self.notices += (f"{secondary.id}: {notice}" for notice in reader.notices)
         for doubt in reader.doubts:
-            self.doubts.append(replace(doubt, message=f"{secondary.id}: {doubt.message}", field=doubt.field and field))
+            _, day = visit_of(doubt.field)
+            name = doubt.field and (field if day is None else visit_name(field, day))
+            self.doubts.append(replace(doubt, message=f"{secondary.id}: {doubt.message}", field=name))
         if reader.doubtful:
             self.doubtful.add(field)
         return values
@@ -160,7 +164,8 @@ class FieldReader:
         self.problems += picked.problems
         if picked.near:
             found = f"rows in which {picked.misses}"
-            self._doubt_rows(field, picked.near, "near miss", found, "Correct the export, or add that to its `where`.")
+            rows = self._maybe_in_window(picked.near, mapped.window) if mapped.window else picked.near
+            self._doubt_rows(field, rows, "near miss", found, "Correct the export, or add that to its `where`.")
         if mapped.where and not picked.rows:
             self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(mapped.where)}).")
             if picked.near or any(self._starts_alike(name, wanted) for name, wanted in mapped.where.items()):
@@ -181,24 +186,60 @@ class FieldReader:
             if field == "term":
                 self.doubts.append(Doubt(kind, f"adverse events were not read from {which}. {advice}"))
             return
-        cells = self.table.columns[self.mapping[field].name]
-        named = {self.ids[row] for row in rows if text_of(cells[row]) not in self._missing}
-        if field != "outcome_on" and (patients := sorted(one for one in named if type(one) is str)):
-            self.doubts.append(Doubt(kind, f"{field} was not read from {which}. {advice}", field, tuple(patients)))
+        # With a window, a row that was passed over may be nearer the target than any visit but the target's own.
+        window = self.mapping[field].window
+        wanting = visit_name(field, window.target) if window else field
+        if patients := self._with_a_value(field, rows):
+            self.doubts.append(
+                Doubt(kind, f"{field} was not read from {which}. {advice}", wanting, tuple(sorted(patients)))
+            )
+
+    def _with_a_value(self, field: str, rows: Iterable[int]) -> set[str]:
+        """The patients of those rows. A visit's date is left to the doubt about its outcome."""
+        if field == "outcome_on":
+            return set()
+        mapped = self.mapping[field]
+        cells = self.table.columns[mapped.name]
+        missing = MissingCodes((*self._protocol.files.missing, *mapped.missing))
+        filled = cache(lambda cell: text_of(cell) not in missing)
+        named = {self.ids[row] for row in rows if filled(cells[row])}
+        return {one for one in named if type(one) is str}
+
+    def _day_reader(self, cells: Sequence[Cell]) -> NumberReader:
+        return NumberReader(set(cells), self._missing, self._protocol.files.decimal, self._sheet.delimiter == ";")
+
+    def _maybe_in_window(self, rows: Sequence[int], window: Window) -> list[int]:
+        """These rows are not read, so a day that cannot be read refuses nothing."""
+        cells = self.table.columns[window.column]
+        read = self._day_reader([cells[row] for row in rows])
+
+        @cache
+        def may_hold(cell: Cell) -> bool:
+            try:
+                return (day := read(cell)) is None or window.holds(day)
+            except BadCell:
+                return True
+
+        return [row for row in rows if may_hold(cells[row])]
 
     def _in_window(self, field: str, rows: Sequence[int], window: Window) -> tuple[list[int], list[float]]:
         if not rows:
             return [], []
         cells = list(map(self.table.columns[window.column].__getitem__, rows))
-        number = NumberReader(set(cells), self._missing, self._protocol.files.decimal, self._sheet.delimiter == ";")
-        days = self._convert(window.column, rows, cells, number)
-        if None in days:
-            undated = (row for row, day in zip(rows, days, strict=True) if day is None)
-            which = f"rows with no {self.table.titles[window.column]}"
-            self._doubt_rows(field, undated, "no visit day", which, "Fill it in.")
-        held = {day for day in set(days) if type(day) is float and window.holds(day)}
-        inside = list(map(held.__contains__, days))
-        return list(compress(rows, inside)), list(compress(days, inside))
+        found = sorted_by_window(window, rows, self._convert(window.column, rows, cells, self._day_reader(cells)))
+        title = self.table.titles[window.column]
+        if found.undated:
+            self._doubt_rows(field, found.undated, "no visit day", f"rows with no {title}", "Fill it in.")
+        if found.just_outside:
+            self._doubt_missed_window(field, found, title)
+        return found.inside, found.days
+
+    def _doubt_missed_window(self, field: str, found: WindowRows, title: str) -> None:
+        seen = self._with_a_value(field, found.inside)
+        if patients := self._with_a_value(field, found.just_outside) - seen:
+            which = "visits just outside its window, for patients with none inside it"
+            message = f"{field} was not read from {which}. Check their {title}."
+            self.doubts.append(Doubt("window missed", message, field, tuple(sorted(patients))))
 
     def _reader(self, column: PickedColumn) -> _Reader:
         protocol = self._protocol

@@ -20,7 +20,9 @@ from monitor.intake.repeated_patients import repeats_values
 from monitor.intake.row_filter import Answer, result_fields
 from monitor.intake.versions import Version
 from monitor.protocol.plan import Protocol
+from monitor.protocol.sources import Window
 from monitor.records.facts import Facts, Place, Values, has_value
+from monitor.records.visits import windows_of, with_visits_chosen
 from monitor.result_types.as_json import from_json
 from monitor.service.queries import Query, query_about
 from monitor.store.reader import Reader
@@ -187,13 +189,14 @@ class Disagreements:
             yield from query_about("source disagrees", what, ids)
 
     def _doubt_queries(self, protocol: Protocol, facts: Facts) -> Iterator[Query]:
+        windows = windows_of(protocol)
         ruled_out = self.admissions.patients(protocol, Answer.NO)
         undecided = self.admissions.patients(protocol, Answer.BLANK)
         files = defaultdict(list)
         patients = defaultdict[tuple[str, str], set[str]](set)
         for key, doubts in self._doubts.items():
             for doubt in doubts if self._still_speaks(key) else ():
-                lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field)}
+                lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field, windows)}
                 if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
                     lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
                 if lacking or not doubt.patients:
@@ -215,8 +218,11 @@ def _has_gone(values: Values, absent: set[str]) -> bool:
     return "subtrial" in absent or held - {"arm"} <= absent
 
 
-def _lacks(values: Values, field: str) -> bool:
+def _lacks(values: Values, field: str, windows: dict[str, Window]) -> bool:
+    """A visit that an amendment has put outside the window is on record, but gives no value."""
     retracted = bool(values) and all(value is None for value in values.values())
+    if field in windows:
+        return not retracted and with_visits_chosen(values, windows, None).get(field) is None
     return not (retracted or has_value(values, field))
 
 

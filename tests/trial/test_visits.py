@@ -104,3 +104,47 @@ def test_a_constant_is_a_field(bench):
     bench.init(columns={"subtrial": {"constant": "B"}})
     bench.load([{"patient": "P", "arm": "active", "outcome": 1}])
     assert [one.outcomes for one in monitor.status(bench.trial).subtrials] == [0, 1]
+
+
+def named(bench, kind):
+    queries = monitor.status(bench.trial).queries
+    return [one.patients for one in queries if one.kind == kind and "outcome was not read" in one.message]
+
+
+def test_a_visit_that_was_passed_over_is_queried_while_it_could_be_the_nearest(bench):
+    bench.init(columns={"outcome": WINDOWS["outcome"] | {"where": {"test": "Total score"}}})
+
+    def rows(day, spelling):
+        visits = [visit("far", 72, 1), visit("on target", 84, 1), visit("far", 85, 2), visit("on target", 85, 2)]
+        visits = [one | {"test": "Total score"} for one in visits]
+        misspelled = [visit("far", 83, 3), visit("on target", 83, 3), visit("early", 10, 3)]
+        return [
+            *visits[:2],
+            *(one | {"day": day} for one in visits[2:]),
+            *(one | {"test": spelling} for one in misspelled),
+        ]
+
+    bench.load(rows("", "Totalscore"))
+    assert named(bench, "no visit day") == named(bench, "near miss") == [("far",)]
+    bench.load(rows(85, "Total score"))
+    assert not named(bench, "no visit day") + named(bench, "near miss")
+
+
+def test_a_patient_whose_visits_only_just_miss_the_window_is_queried(bench):
+    bench.init(columns={"outcome": WINDOWS["outcome"]})
+    days = {"early": [69], "late": [56, 100], "pending": [56], "fine": [69, 84], "also fine": [84]}
+    bench.load([visit(patient, day, 1) for patient in days for day in days[patient]] + [visit("blank", 69, "")])
+    bench.load([visit("also fine", 99, 1)])
+    assert named(bench, "window missed") == [("early", "late")]
+    bench.load([visit("early", 90, 1)])
+    assert named(bench, "window missed") == [("late",)]
+
+
+@pytest.mark.parametrize("field", ["outcome", "outcome@84"])
+def test_a_retracted_visit_stays_out_even_under_another_day_but_other_visits_come_in(bench, field):
+    bench.init(columns={"outcome": WINDOWS["outcome"]}, files={"corrections": "accept"})
+    bench.load([visit("P", 84, 8)])
+    monitor.retract(bench.trial, "P", fields=[field], reason="Another patient's")
+    bench.csv([visit("P", 84, 8), visit("P", 85, 8), visit("P", 90, 6)]).rename(bench.trial.folder / "inbox/week.csv")
+    assert "It stays out" in " ".join(monitor.run_once(bench.trial, settle=0).inbox.notices)
+    assert cut_of(bench).patients[0].outcome == 6

@@ -42,6 +42,7 @@ class Changes:
     unchanged: int = 0
     adverse_events: int = 0
     corrections: list[Problem] = field(default_factory=list)
+    reversals: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     replaced_closed: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -55,11 +56,13 @@ class Terms:
 
     With `keep_retracted`, no file brings back a field, an adverse event or a patient that someone has retracted.
     With `take_stale`, a censoring earlier than the time on record is a correction.
+    Where the files `may_be_old`, the corrections that bring back a replaced value are listed as `reversals`.
     """
 
     past: PastValues = field(default_factory=PastValues)
     keep_retracted: bool = False
     take_stale: bool = False
+    may_be_old: bool = False
 
 
 def merge(protocol: Protocol, facts: Facts, exports: Sequence[Export], terms: Terms | None = None) -> Changes:
@@ -154,6 +157,9 @@ def _follow(
         (changes.corrected if correction else changes.added).append(record)
         if correction:
             changes.corrections.append(Problem(contact.place, correction))
+            stated = {name: one for name, one in record.values.items() if one is not None}
+            if terms.may_be_old and terms.past.once_held(patient, "", stated):
+                changes.reversals.append(changes.corrections[-1])
 
 
 def _stand_in(name: str, found: str) -> Problem:
@@ -223,6 +229,10 @@ class _FieldMerger:
             self._changes.corrections.append(ClosedProblem(place, message, stand_in))
         else:
             self._changes.corrections.append(Problem(place, message))
+        patient, item, _ = place_of(key, name)
+        # Never an arm: whether it was once another is closed, and no rule accepts its change anyway.
+        if self._terms.may_be_old and name != "arm" and self._terms.past.once_held(patient, item, {name: new}):
+            self._changes.reversals.append(self._changes.corrections[-1])
 
     def _first_statements(self, column: Statements) -> Iterable[tuple[int, Any, Any]]:
         """Those about keys that the load has not yet spoken of. A repeat must agree with the first."""

@@ -24,6 +24,7 @@ from monitor.store.seals import KeyRefused
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 _REASON = ".reason.txt"
 _LONGEST_REASON = 2000  # characters
+_REASON_KEEPS_SECONDS = 3600
 _GLANCE_SECONDS = 0.1
 _LONGEST_STEM = 50  # characters, which leaves room for the reasons' suffix even in four-byte ones
 
@@ -47,6 +48,7 @@ def empty_inbox(trial: Trial, settle_seconds: float, stopping: Callable[[], bool
         delivery.notices.append(f"{trial.folder / INBOX} is not shared with this account, and is left for the service.")
         return delivery
     with sole_worker(trial, "inbox"):
+        delivery.notices += _expire_reasons(trial.folder)
         delivered = _delivered(trial.folder / INBOX)
         delivery.notices += [
             f"inbox/{printable(path.name)} is a folder or a link, and is not read. Put the files themselves in inbox/."
@@ -97,6 +99,28 @@ def _reason_beside(path: Path) -> Path | None:
     """For week.csv, that is week.csv.reason.txt."""
     reason = path.with_name(path.name + _REASON)
     return reason if _signature(reason) else None
+
+
+def _expire_reasons(folder: Path) -> list[str]:
+    """A reason whose file never came would excuse any later file of that name, even for a changed arm."""
+    notices = []
+    for reason in filter(_is_reason, _delivered(folder / INBOX)):
+        name = reason.name[: -len(_REASON)]
+        written = _signature(reason)
+        if written and _arrival(reason.with_name(name)) - written[0] / 1e9 > _REASON_KEEPS_SECONDS:
+            reason.rename(_free_name(folder / REFUSED, reason.with_name(f"{reason.name}.expired")))
+            found = f"inbox/{printable(reason.name)} is too old to be the reason for {printable(name)}"
+            notices.append(f"{found}, and is now in {REFUSED}. Write a reason within the hour before its file comes.")
+    return notices
+
+
+def _arrival(path: Path) -> float:
+    """At the earliest now, if it has yet to come. A copy may keep its time of writing, but not its ctime."""
+    try:
+        found = path.lstat()
+    except OSError:
+        return time.time()
+    return max(found.st_mtime, found.st_ctime)
 
 
 def _read_reason(path: Path) -> str:

@@ -104,7 +104,12 @@ def record_exports(
         drift = find_drift(protocol, facts, exports, disagreements.past, origins)
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
-        terms = Terms(PastValues(origins), keep_retracted=by_rule, take_stale=bool(request.reason))
+        terms = Terms(
+            PastValues(origins),
+            keep_retracted=by_rule,
+            take_stale=bool(request.reason),
+            may_be_old=by_rule and not all(export.whole for export in exports),
+        )
         changes = merge(protocol, facts, exports, terms)
         problems = _grounds_for_refusal(protocol, unreadable, changes, request, by_rule)
         if not problems:
@@ -137,14 +142,16 @@ def _grounds_for_refusal(
     problems = as_shown(unreadable + changes.problems, closed=request.closed)
     if request.reason:
         return problems
-    corrections = changes.corrections
-    advice = f"If the file is right, load it with {option('reason')}; both values are kept."
-    if by_rule:
-        corrections = [one for one in corrections if protocol.randomised and isinstance(one, ClosedProblem)]
-        advice = f"No standing rule accepts a changed arm. {advice}"
-    return problems + [
-        Problem(one.where, f"{one.message} {advice}") for one in as_shown(corrections, closed=request.closed)
-    ]
+
+    def needing_a_reason(corrections: Sequence[Problem], why: str = "") -> list[Problem]:
+        advice = f"{why}If the file is right, load it with {option('reason')}; both values are kept."
+        return [Problem(one.where, f"{one.message} {advice}") for one in as_shown(corrections, closed=request.closed)]
+
+    if not by_rule:
+        return problems + needing_a_reason(changes.corrections)
+    arms = [one for one in changes.corrections if protocol.randomised and isinstance(one, ClosedProblem)]
+    problems += needing_a_reason(changes.reversals, "That takes a correction back, so this may be an old export. ")
+    return problems + needing_a_reason(arms, "No standing rule accepts a changed arm. ")
 
 
 def _reconcile(

@@ -1,6 +1,8 @@
 """Exports that drift from the database, and corrections that nobody types."""
 
 import csv
+import os
+import time
 
 import pytest
 
@@ -229,3 +231,49 @@ def test_a_named_sheet_whose_cells_are_missing_is_refused(bench):
         for name in set(whole.namelist()) - {"xl/worksheets/sheet3.xml"}:
             copy.writestr(name, whole.read(name))
     assert 'lists the sheet "sheet p", but its cells are missing' in refusal_of(monitor.load, bench.trial, damaged)
+
+
+@pytest.mark.parametrize("waited", [False, True])
+def test_a_reason_left_over_from_long_ago_excuses_nothing(running, waited):
+    inbox = running.trial.folder / "inbox"
+    reason = inbox / "week.csv.reason.txt"
+    reason.write_text("A typing error in one score")
+    os.utime(reason, (time.time() - 2 * 3600,) * 2)
+    notices = monitor.run_once(running.trial, settle=0).inbox.notices if waited else []
+    delivery = deliver(running, [ROWS[0] | {"arm": "active"}])
+    assert delivery.refused and not running.events("correction")
+    assert "too old to be the reason" in " ".join(notices + delivery.notices)
+    assert not reason.exists() and "typing error" in (inbox / f"refused/{reason.name}.expired").read_text()
+
+
+def test_a_reason_keeps_while_it_and_its_file_wait_for_the_service(running, monkeypatch):
+    inbox = running.trial.folder / "inbox"
+    (inbox / "week.csv.reason.txt").write_text("Query 7")
+    running.csv([ROWS[0] | {"outcome": 1}]).rename(inbox / "week.csv")
+    next_week = time.time() + 7 * 86400
+    monkeypatch.setattr(time, "time", lambda: next_week)
+    assert monitor.run_once(running.trial, settle=0).inbox.accepted
+
+
+def test_no_standing_rule_lets_an_old_export_take_a_correction_back(bench):
+    bench.init(SIZES, files={"corrections": "accept"})
+    deliver(bench, ROWS)
+    assert deliver(bench, [ROWS[0] | {"outcome": 1}, *ROWS[1:]]).accepted
+    (refused,) = deliver(bench, ROWS[::-1]).refused
+    assert "may be an old export" in (bench.folder / f"{refused}.reasons.txt").read_text()
+    assert deliver(bench, [ROWS[0] | {"outcome": 2}, *ROWS[1:]]).accepted
+    assert deliver(bench, ROWS, "The first value was right").accepted
+
+
+def test_a_named_sheet_that_is_absent_is_queried_until_it_comes(bench):
+    import openpyxl
+
+    bench.init(files={"sheet": ["sheet a", "sheet p"]})
+    whole = workbook_by_arm(bench)
+    book = openpyxl.load_workbook(whole)
+    book["sheet p"].title = "renamed"
+    book.save(part := bench.file("", ".xlsx"))
+    for file, expected in ((part, "No file has had"), (whole, ""), (part, "no longer has"), (whole, "")):
+        monitor.load(bench.trial, file)
+        found = "".join(disagreements(bench, "sheet absent"))
+        assert expected in found and bool(expected) == ('"sheet p"' in found)

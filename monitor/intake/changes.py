@@ -340,7 +340,7 @@ def _look_alike_ids(known: set[str], exports: Sequence[Export]) -> Iterator[Prob
                     patient = key if type(key) is str else key[0]
                     if other := alike.pop(patient, None):
                         yield Problem(
-                            f"{export.summary.file}, row {column.table.numbers[row]}",
+                            column.table.row(row),
                             f"the id {quoted(patient)} differs from {quoted(other)} only in zeros or letter case. "
                             "Spell it the same way; if they are two patients, load a file that lists both.",
                         )

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -14,6 +14,7 @@ from monitor.intake.cells import MissingCodes, text_of
 from monitor.intake.doubts import Doubt
 from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
+from monitor.intake.header import names_in_protocol
 from monitor.intake.mapping import adverse_event_columns, patient_columns
 from monitor.intake.past_files import EVENTS
 from monitor.intake.row_filter import Answer, filtered
@@ -83,6 +84,7 @@ class Export:
     unknown: dict[str, dict[str, bool]]
     whole: bool
     filters: list[str]  # the columns of `files.where` that it has
+    sheets: set[str]  # the names in `files.sheet` that it goes by
     answers: dict[str, dict[str, Answer]]  # by patient, to those that are about patients and not about rows
 
 
@@ -98,7 +100,8 @@ def read_exports(
             digest = hashlib.sha256(content).hexdigest()
             headers, unread = choose_headers(read_sheets(content, source.place, protocol), source.place, protocol)
             for header in headers:
-                table = _with_implied_columns(read_table(header, protocol, progress), protocol)
+                table = replace(read_table(header, protocol, progress), name_row=source.name_row)
+                table = _with_implied_columns(table, protocol)
                 exports.append(_interpret(table, protocol, source, digest, problems))
             exports[-1].notices.extend(unread)
             _compare_sheets(exports[-len(headers) :])
@@ -188,6 +191,7 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         unknown=unknown,
         whole=source.whole,
         filters=[name for name in protocol.files.where if name in table.columns],
+        sheets=names_in_protocol(table.header.sheet, protocol),
         answers=chosen.answers if supplied else {},
     )
 

@@ -35,6 +35,7 @@ from monitor.records.visits import visit_name, visit_of
 
 _Reader = Callable[[Cell], Any]
 _SERIOUS = {word: word in YES for word in YES + NO}
+_ENDPOINT_KEY = re.compile(r"\bendpoint\.(?=[a-z])")
 _SHORT_CODE = 3  # characters
 UNREAD = object()  # stands for a cell that was refused, so that it raises no second problem
 
@@ -123,7 +124,8 @@ class FieldReader:
         reader = FieldReader(self.table, mapping, view, adverse=False)
         reader.ids = self.ids
         values = reader.values(own_name)
-        self.problems += reader.problems
+        section = f"secondary[{self._protocol.secondary.index(secondary) + 1}]"
+        self.problems += (_under(section, problem) for problem in reader.problems)
         self.notices += (f"{secondary.id}: {notice}" for notice in reader.notices)
         for doubt in reader.doubts:
             _, day = visit_of(doubt.field)
@@ -167,10 +169,19 @@ class FieldReader:
             rows = self._maybe_in_window(picked.near, mapped.window) if mapped.window else picked.near
             self._doubt_rows(field, rows, "near miss", found, "Correct the export, or add that to its `where`.")
         if mapped.where and not picked.rows:
-            self.notices.append(f"{source}: no row matches the `where` of {field} (on {', '.join(mapped.where)}).")
+            if not self._shares_its_where(field):
+                whose = "adverse events" if self._adverse else field
+                self.notices.append(f"{source}: no row matches the `where` of {whose} (on {', '.join(mapped.where)}).")
             if picked.near or any(self._starts_alike(name, wanted) for name, wanted in mapped.where.items()):
                 self.doubtful.add(field)
         return picked.rows
+
+    def _shares_its_where(self, field: str) -> bool:
+        """With an event's term, or with the outcome, which then speaks for it."""
+        if self._adverse:
+            return field != "term"
+        outcome = self.mapping.get("outcome")
+        return field in ("outcome_on", FOLLOW_UP) and outcome is not None and outcome.where == self.mapping[field].where
 
     def _starts_alike(self, name: str, wanted: Sequence[str]) -> bool:
         """As "Died" does "D". Until someone dies, a filter on deaths rightly matches nothing."""
@@ -372,6 +383,12 @@ class FieldReader:
             re.escape(word) if len(word) > _SHORT_CODE else rf"(?<![a-z]){re.escape(word)}(?![a-z])" for word in words
         )
         return any(re.search(pattern, label_key(text_of(cell))) for pattern in patterns)
+
+
+def _under(section: str, problem: Problem) -> Problem:
+    """A secondary endpoint is read as if it were the primary, but its keys are in a table of its own."""
+    problem = replace(problem, message=_ENDPOINT_KEY.sub(f"{section}.", problem.message))
+    return replace(problem, blinded=_under(section, problem.blinded)) if isinstance(problem, ClosedProblem) else problem
 
 
 def _joined_id(parts: tuple[Any, ...]) -> Any:

@@ -109,6 +109,9 @@ def _contacts(
     """Rows that lack a status or a time become doubts of the export."""
     fields = {stored_as(secondary, field): field for field in (secondary.columns if secondary else OUTCOME_FIELDS)}
     columns = [column for column in export.statements if column.field in fields and not column.adverse]
+    if not columns:
+        return
+    table = columns[0].table
     # Where the status and the time are in rows of their own, it is the patient who joins them.
     joined = len({protocol.column_of(name).where or protocol.column_of("outcome").where for name in OUTCOME_FIELDS}) > 1
     said: dict[tuple[str, int], Values] = defaultdict(dict)
@@ -116,7 +119,7 @@ def _contacts(
     for column in columns:
         for index, (patient, row, value) in enumerate(zip(column.keys, column.rows, column.values, strict=True)):
             key = (patient, 0 if joined else row)
-            rows.setdefault(key, column.table.numbers[row])
+            rows.setdefault(key, row)
             if said[key].setdefault(fields[column.field], value) != value:
                 message = f"gives patient {quoted(patient)} a second {column.field}. Pick one row with `where`."
                 problems.append(Problem(column.place(index), message))
@@ -127,9 +130,10 @@ def _contacts(
         elif len(values) == 1:
             halves["a status but no time"].append(key)
         else:
-            yield key[0], Contact(values, f"{export.summary.file}, row {rows[key]}", export.name)
+            yield key[0], Contact(values, table.row(rows[key]), export.name)
     for what, keys in halves.items():
-        numbers = some_of([str(number) for number in sorted(map(rows.__getitem__, keys))])
+        numbers = some_of([str(table.numbers[row]) for row in sorted(map(rows.__getitem__, keys))])
         whose = f" for {secondary.id}" if secondary else ""
-        message = f"follow-up{whose} was not read from rows with {what} (row {numbers}). Give both in one row."
+        which = "" if export.whole else f" (row {numbers})"  # A pull's rows have no numbers that a user could see.
+        message = f"follow-up{whose} was not read from rows with {what}{which}. Give both in one row."
         export.doubts.append(Doubt("follow-up", message, patients=tuple(sorted({patient for patient, _ in keys}))))

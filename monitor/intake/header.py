@@ -71,6 +71,14 @@ def _choose_in_archive(
     return headers, notices
 
 
+def names_in_protocol(sheet: Sheet, protocol: Protocol) -> set[str]:
+    """The keys of those names in `files.sheet` that mean this sheet, or its file within an archive."""
+    own = _spellings(sheet.member) if sheet.member else set()
+    if sheet.name is not None:
+        own.add(label_key(sheet.name))
+    return own.intersection(map(label_key, protocol.files.sheet))
+
+
 def _spellings(member: str) -> set[str]:
     path = PurePosixPath(member)
     return set(map(label_key, (member, path.name, path.stem)))

@@ -15,12 +15,14 @@ class Source:
     """`name` is kept in the trail, and `place` starts each message. `fetch` raises `Refused` if it has no bytes.
 
     A `whole` source always lists every patient that it has, so one who is absent from it has vanished.
+    `name_row` says how a user finds a row, where its number would mean nothing to them.
     """
 
     name: str
     place: str
     fetch: Callable[[], bytes]
     whole: bool = False
+    name_row: Callable[[int], str] = "row {}".format
 
 
 def file_source(path: Path) -> Source:

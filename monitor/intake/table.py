@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, compress
 from operator import itemgetter
@@ -43,10 +43,14 @@ class Table:
     problems: list[Problem]
     notices: list[str]
     doubts: list[Doubt] = field(default_factory=list)
+    name_row: Callable[[int], str] = "row {}".format
+
+    def row(self, index: int) -> str:
+        return f"{self.header.source}, {self.name_row(self.numbers[index])}"
 
     def place(self, index: int, *columns: str) -> str:
         titles = " + ".join(self.titles[column] for column in columns)
-        return f"{self.header.source}, row {self.numbers[index]}, column {titles}"
+        return f"{self.row(index)}, column {titles}"
 
 
 class _Columns:

@@ -8,6 +8,7 @@ from itertools import chain
 
 from monitor.common.labels import counted, quoted, some_of
 from monitor.common.phrasing import command, option
+from monitor.intake.absent_sheets import SheetsSeen
 from monitor.intake.changes import Changes
 from monitor.intake.doubts import Doubt
 from monitor.intake.drift import ABSENT, BLANK, Drift, Stated
@@ -41,6 +42,7 @@ class FileFindings:
     lost: list[str] = field(default_factory=list)
     makes_good: list[FileKey] = field(default_factory=list)
     roster: Roster | None = None
+    sheets: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Disagreements:
     def __init__(self) -> None:
         self.past = PastFiles()
         self.admissions = Admissions()
+        self._sheets = SheetsSeen()
         self._values: dict[Place, tuple[str, str]] = {}
         self._found_in: dict[Place, FileKey] = {}
         self._doubts: dict[FileKey, list[Doubt]] = {}
@@ -81,6 +84,7 @@ class Disagreements:
         for file in findings.files:
             self.past.add((event, file.name), file.fields, file.follows)
             self._note_losses((event, file.name), file)
+            self._sheets.add(file.name, file.sheets)
             self._doubts[event, file.name] = file.doubts
             layout = frozenset(file.fields)
             expected = self._filters_by_layout[layout]
@@ -133,7 +137,6 @@ class Disagreements:
     def queries(self, protocol: Protocol, facts: Facts, *, name_events: bool = True) -> Iterator[Query]:
         """Those that still hold. None depends on a patient's arm. An adverse event's key may hold its term."""
         yield from self._filter_queries(protocol)
-        yield from self._column_queries(protocol)
         left_out = {
             one for one in self.admissions.patients(protocol, Answer.NO, Answer.BLANK) if is_on_record(facts, one)
         }
@@ -142,6 +145,8 @@ class Disagreements:
             "source disagrees", f"{found}; if the file is right, run {command('retract', 'PATIENT')}", left_out
         )
         yield from self._value_queries(facts, left_out, name_events)
+        yield from self._column_queries(protocol)
+        yield from (Query("sheet absent", message) for message in self._sheets.absences(protocol))
         pairs = {new: old for new, old in sorted(self._repeated.items()) if repeats_values(protocol, facts, new, old)}
         advice = f"Retract one of each pair named; if they are two people, load a file of both with {option('reason')}"
         if pairs:
@@ -241,6 +246,7 @@ def _file_findings(name: str, exports: Iterable[Export], version: Version, chang
         lost=version.lost,
         makes_good=version.makes_good,
         roster=roster,
+        sheets=sorted({one for sheet in sheets for one in sheet.sheets}),
     )
 
 

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
+import tomlkit
 
 import monitor
 from monitor.access.handle import reading
@@ -288,3 +289,32 @@ def test_a_retracted_time_or_date_comes_back_only_with_a_reason(bench, name, exp
     assert known(bench) == {"P": (0, 60)}
     assert bench.load(rows, reason="Checked").corrections
     assert stored(bench, name) == expected and "retracted" not in queries(bench)
+
+
+def test_an_old_export_cannot_take_back_a_corrected_event(bench):
+    start(bench, files={"corrections": "accept"})
+    for contact, accepted in (((0, 20), True), ((1, 50), True), ((1, 40), True), ((1, 50), False), ((0, 50), True)):
+        bench.csv([row(*contact)]).rename(bench.trial.folder / "inbox/week.csv")
+        assert bool(monitor.run_once(bench.trial, settle=0).inbox.accepted) == accepted
+
+
+def test_a_where_that_picks_no_row_is_said_once(bench):
+    picked = {"column": "outcome", "where": {"PARAMCD": "OS"}}
+    start(
+        bench, columns={"outcome": picked}, adverse_events={"term": "term", "serious": "bad", "where": {"kind": "AE"}}
+    )
+    event = {"patient": "P", "term": "Rash", "bad": "N", "kind": "history"}
+    for rows in ([row(1, 40, PARAMCD="PFS", outcome_on="2025-02-09")], [event]):
+        assert sum("no row matches" in notice for notice in bench.load(rows).notices) == 1
+
+
+@pytest.mark.parametrize("design", ["randomised", "single-arm"])
+def test_an_unknown_code_of_a_secondary_endpoint_names_its_own_keys(bench, design):
+    second = {"id": "relapse", "type": "binary", "better": "lower", "event": "Y", "no_event": "N", "outcome": "relapse"}
+    if design == "randomised":
+        start(bench, secondary=[second | {"margin": 0}])
+    else:
+        text = monitor.template(design=design) + tomlkit.dumps({"secondary": [second | {"reference_rate": 0.2}]})
+        monitor.init(bench.trial, bench.file(text, ".toml"))
+    refused = refusal_of(bench.load, [{"patient": "P", "relapse": "maybe"}])
+    assert "secondary[1].event" in refused and "endpoint." not in refused

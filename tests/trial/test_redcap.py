@@ -345,3 +345,25 @@ def test_a_filter_on_one_form_keeps_an_eligible_patients_other_events_and_repeat
     assert (done.new, done.adverse_events) == (23, 2)
     assert all("outcome" in values for values in facts(bench).patients.values())
     assert not any("files.where" in notice for notice in done.notices)
+
+
+def test_a_refusal_names_the_record_and_its_event(bench, server):
+    start(bench, server)
+    server.rows[1]["score"] = "high"
+    assert 'record "P0-0", event "week_12_arm_1", column score: found "high"' in refusal_of(monitor.pull, bench.trial)
+    assert "P0-0" not in monitor.audit_export(bench.trial)
+
+
+def test_a_pull_may_take_a_correction_back_since_it_is_never_old(bench, server):
+    start(bench, server, files={"corrections": "accept"})
+    for score in ("4", "5", "4"):
+        server.rows[1]["score"] = score
+        round_after(bench, days=2)
+        assert facts(bench).patients["P0-0"]["outcome"] == float(score)
+
+
+def test_deleting_the_projects_last_adverse_events_is_queried(bench, server):
+    start(bench, server)
+    monitor.pull(bench.trial)
+    server.rows[:] = [row for row in server.rows if not row.get("ae_term")]
+    assert "adverse event that is on record but no longer in" in " ".join(monitor.pull(bench.trial).notices)

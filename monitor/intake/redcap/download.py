@@ -9,7 +9,7 @@ from monitor.common.labels import label_key, quoted
 from monitor.common.progress import Progress
 from monitor.intake.redcap.client import Client, connect
 from monitor.intake.redcap.dictionary import ACCESS_GROUP, ADDED_COLUMNS, Dictionary
-from monitor.intake.redcap.layout import ROW_COLUMNS
+from monitor.intake.redcap.layout import EVENT, INSTANCE, INSTRUMENT, ROW_COLUMNS
 from monitor.intake.redcap.selection import Selection, select_columns
 from monitor.intake.sources import Source
 from monitor.protocol.plan import Protocol
@@ -134,10 +134,15 @@ def _sources(
     # Without these, a blank in a column of `files.where` could not be told from a row that has no such field.
     layout = {name for name in ROW_COLUMNS if protocol.files.where and all(name in row for row in rows)}
 
+    def name_row(number: int) -> str:
+        row = rows[number - 1]
+        parts = {"record": dictionary.record_id, "event": EVENT, "instrument": INSTRUMENT, "instance": INSTANCE}
+        return ", ".join(f"{what} {quoted(str(row[column]))}" for what, column in parts.items() if row.get(column))
+
     def source(name: str, columns: frozenset[str]) -> Source:
         ordered = dictionary.in_order(columns | layout)
         content = json.dumps([{column: row[column] for column in ordered} for row in rows]).encode()
-        return Source(name, name, lambda: content, whole=True)
+        return Source(name, name, lambda: content, whole=True, name_row=name_row)
 
     events = protocol.adverse_events
     if events is None or not selection.adverse_events or label_key(events.term) in selection.patients:

@@ -12,7 +12,7 @@ from typing import Any
 from monitor.intake.compared_file import ComparedFile
 from monitor.intake.export import Export
 from monitor.intake.past_files import EVENTS, FileKey, PastFiles
-from monitor.intake.versions import Version, comparable_members, followed_by, members_of, supplied_beside, version_of
+from monitor.intake.versions import Version, followed_by, members_of, supplied_beside, version_of
 from monitor.protocol.plan import Protocol
 from monitor.records.facts import Facts, Origin, Place, place_of
 from monitor.records.visits import field_of
@@ -61,11 +61,11 @@ def find_drift(
             continue
         unstated = _unstated(file, facts, stated)
         repeated = _repeated(file, facts, stated, unstated)
-        followed = followed_by(file, repeated, comparable_members(file, members), past)
+        followed = followed_by(file, repeated, members, past)
         version = version_of(file, followed, repeated, members, past)
         moved = supplied_beside(file, files) if version.lost else set()
         drift.versions[file.name] = replace(version, lost=[name for name in version.lost if name not in moved])
-        drift.lacking |= _lacking(file, facts, unstated, repeated, followed, set(version.follows), past, origins)
+        drift.lacking |= _lacking(file, facts, unstated, repeated, set(followed), set(version.follows), past, origins)
     return drift
 
 

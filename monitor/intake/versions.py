@@ -1,7 +1,7 @@
 """Which earlier files a file is a later version of, and which of their columns it has lost."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +38,7 @@ def members_of(past: PastFiles, origins: Sequence[Origin]) -> Members:
     return members
 
 
-def comparable_members(file: ComparedFile, members: Members) -> Members:
+def _comparable(file: ComparedFile, members: Members) -> Members:
     """Patients say nothing of a file of adverse events alone, nor adverse events of a file without them."""
     if EVENTS in file.fields and len(file.fields) > 1:
         return members
@@ -47,8 +47,9 @@ def comparable_members(file: ComparedFile, members: Members) -> Members:
     return {key: keys for key, keys in found.items() if keys}
 
 
-def followed_by(file: ComparedFile, repeated: set[Any], members: Members, past: PastFiles) -> set[FileKey]:
+def followed_by(file: ComparedFile, repeated: set[Any], members: Members, past: PastFiles) -> Members:
     """The series of which this file repeats at least half; or less, if it has the same name."""
+    members = _comparable(file, members)
     events_alone = file.fields == {EVENTS}
     followed = set()
     for key, keys in members.items():
@@ -66,27 +67,27 @@ def followed_by(file: ComparedFile, repeated: set[Any], members: Members, past: 
         followed = set(members)
     if file.whole:
         followed |= {past.latest(key) for key in past.fields if key[1] == file.name}
-    return followed
+    return {key: members.get(key, set()) for key in followed}
 
 
 def version_of(
-    file: ComparedFile, followed: set[FileKey], repeated: set[Any], members: Members, past: PastFiles
+    file: ComparedFile, followed: Members, repeated: set[Any], with_records: Container[FileKey], past: PastFiles
 ) -> Version:
-    comparable = comparable_members(file, members)
-    rosters = {past.latest(key): one for key, one in past.rosters.items() if past.latest(key) not in members}
+    """`followed` has the members of each series that the file repeats."""
+    rosters = {past.latest(key): one for key, one in past.rosters.items() if past.latest(key) not in with_records}
     rosters = {key: roster for key, roster in rosters.items() if file.names_most_of(roster.patients)}
     follows = {key for key, roster in rosters.items() if _takes_its_place(file, key, roster)}
     for key in followed:
         if file.whole or file.is_laid_out_as(past.fields.get(key), same_name=key[1] == file.name):
             follows.add(key)
-        elif key in past.lost and past.lost[key] <= file.fields and comparable[key] <= repeated:
+        elif key in past.lost and past.lost[key] <= file.fields and followed[key] <= repeated:
             follows.add(key)  # The export has its columns again.
     lost = set[str]()
     # Files of enrolment and of outcomes may go on side by side, the one with some of the other's columns.
     is_a_known_kind = any(past.fields[key] ^ file.fields <= {"arm"} for key in follows if key in past.fields)
-    for key in followed & past.fields.keys():
+    for key in followed.keys() & past.fields.keys():
         same_source = key[1] == file.name
-        own = comparable.get(key, set())
+        own = followed[key]
         if same_source or (len(own & repeated) >= _NEARLY_ALL * len(own) and not is_a_known_kind):
             missing = lost_fields(file.protocol, past.fields[key], file.fields, same_source=same_source)
             lost |= missing
@@ -95,7 +96,7 @@ def version_of(
     if namesake := past.last_named(file.name):  # An increment follows nothing, but keeps its columns too.
         lost |= lost_fields(file.protocol, past.fields[namesake], file.fields, same_source=file.whole)
     lost.update(*(past.lost.get(key, frozenset()) - file.fields for key in follows))
-    makes_good = _made_good(file, followed | rosters.keys(), past) - follows
+    makes_good = _made_good(file, followed.keys() | rosters.keys(), past) - follows
     return Version(sorted(file.fields), sorted(follows), sorted(lost), sorted(makes_good))
 
 

@@ -137,13 +137,10 @@ class Disagreements:
     def queries(self, protocol: Protocol, facts: Facts, *, name_events: bool = True) -> Iterator[Query]:
         """Those that still hold. None depends on a patient's arm. An adverse event's key may hold its term."""
         yield from self._filter_queries(protocol)
-        left_out = {
-            one for one in self.admissions.patients(protocol, Answer.NO, Answer.BLANK) if is_on_record(facts, one)
-        }
-        found = "on record whom files.where leaves out. What is on record still counts"
-        yield from query_about(
-            "source disagrees", f"{found}; if the file is right, run {command('retract', 'PATIENT')}", left_out
-        )
+        not_let_in = self.admissions.patients(protocol, Answer.NO, Answer.BLANK)
+        left_out = {patient for patient in not_let_in if is_on_record(facts, patient)}
+        what = _still_counts("on record whom files.where leaves out", command("retract", "PATIENT"))
+        yield from query_about("source disagrees", what, left_out)
         yield from self._value_queries(facts, left_out, name_events)
         yield from self._column_queries(protocol)
         yield from (Query("sheet absent", message) for message in self._sheets.absences(protocol))
@@ -273,6 +270,10 @@ def _disagreement(place: Place, reason: str, file: str, *, name_events: bool, wh
     else:
         found = f"on record but no longer in {file}"
         retract = command("retract", "PATIENT")
+    return _still_counts(found, retract)
+
+
+def _still_counts(found: str, retract: str) -> str:
     return f"{found}. What is on record still counts; if the file is right, run {retract}"
 
 

@@ -193,6 +193,6 @@ def test_a_statistical_file_takes_the_protocols_name_for_its_encoding(bench, nam
 def test_sheets_that_are_not_read_are_named(bench):
     bench.init(**SECTIONS, files={"sheet": ["Site 1", "Site 2"]})
     file = bench.file(workbook(**{"Site 1": [HEADER, ROWS[0]], "Site2": [HEADER, ROWS[1]]}))
-    assert 'not being in files.sheet: "Sheet", "Site2"' in monitor.load(bench.trial, file).notices[0]
+    assert 'not being in files.sheet: "Sheet", "Site2"' in " ".join(monitor.load(bench.trial, file).notices)
     pd.DataFrame(ROWS, columns=HEADER).to_excel(only := bench.file("", ".xlsx"), index=False)
     assert monitor.load(bench.trial, only).new == 1

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -14,8 +14,10 @@ from monitor.intake.cells import MissingCodes, text_of
 from monitor.intake.doubts import Doubt
 from monitor.intake.fields import UNREAD, FieldReader, FieldValues
 from monitor.intake.formats.detect import read_sheets
+from monitor.intake.header import names_in_protocol
 from monitor.intake.mapping import adverse_event_columns, patient_columns
-from monitor.intake.rows import filtered
+from monitor.intake.past_files import EVENTS
+from monitor.intake.row_filter import Answer, filtered
 from monitor.intake.sources import Source
 from monitor.intake.table import Table, choose_headers, read_table
 from monitor.protocol.plan import Protocol
@@ -62,6 +64,8 @@ class Statements:
 class Export:
     """`listed` are the patients who have a row, and `left_out` those whose every row `files.where` took away.
 
+    `named` are both, and those with a row among adverse events.
+
     `unknown` has, by stored name, the patients with a cell but no value: True for a declared code, False for a blank.
     """
 
@@ -71,13 +75,17 @@ class Export:
     statements: list[Statements]
     has_adverse_events: bool
     supplied: set[str]  # the patients' fields that it has a column for, even an empty one
+    layout: set[str]  # those, and the fields or adverse events whose `where` picks none of its rows
     notices: list[str]
     doubts: list[Doubt]
+    named: set[str]
     listed: set[str]
     left_out: set[str]
     unknown: dict[str, dict[str, bool]]
     whole: bool
     filters: list[str]  # the columns of `files.where` that it has
+    sheets: set[str]  # the names in `files.sheet` that it goes by
+    answers: dict[str, dict[str, Answer]]  # by patient, to those that are about patients and not about rows
 
 
 def read_exports(
@@ -92,7 +100,8 @@ def read_exports(
             digest = hashlib.sha256(content).hexdigest()
             headers, unread = choose_headers(read_sheets(content, source.place, protocol), source.place, protocol)
             for header in headers:
-                table = _with_implied_columns(read_table(header, protocol, progress), protocol)
+                table = replace(read_table(header, protocol, progress), name_row=source.name_row)
+                table = _with_implied_columns(table, protocol)
                 exports.append(_interpret(table, protocol, source, digest, problems))
             exports[-1].notices.extend(unread)
             _compare_sheets(exports[-len(headers) :])
@@ -121,7 +130,9 @@ def _with_implied_columns(table: Table, protocol: Protocol) -> Table:
 
 
 def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, problems: list[Problem]) -> Export:
-    table, left_out = filtered(table, protocol)
+    has_rows = bool(table.numbers)
+    chosen = filtered(table, protocol)
+    table = chosen.kept
     problems += table.problems
     doubts = list(table.doubts)
     listed: set[str] = set()
@@ -130,6 +141,8 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
     columns: dict[str, str] = {}
     has_events = False
     supplied: set[str] = set()
+    layout: set[str] = set()
+    with_events: set[str] = set()
     picked: set[int] = set()
     used: set[int] = set()
     readers = _readers(table, protocol, problems)
@@ -141,9 +154,13 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         fields = {field: reader.values(field) for field in reader.mapping if field != "patient"}
         columns_read = list(_by_stored_name(fields))
         # A `where` that picks no row may be misspelled, so it must not pass for a report of no events.
-        if adverse and (fields["term"].rows or not (table.numbers or left_out)):
+        if adverse and (fields["term"].rows or not has_rows):
             has_events = True
-        if not adverse:
+        if adverse:
+            layout.add(EVENTS)
+            with_events = {patient for patient in set(ids) if type(patient) is str}
+        else:
+            layout |= fields.keys()
             supplied |= fields.keys() - reader.doubtful
             listed.update(patient for patient in set(ids) if type(patient) is str)
             unknown = {name: _unknown(reader, field, rows, values) for field, name, rows, values in columns_read}
@@ -165,20 +182,18 @@ def _interpret(table: Table, protocol: Protocol, source: Source, digest: str, pr
         statements=statements,
         has_adverse_events=has_events,
         supplied=supplied,
+        layout=layout,
         notices=notices,
         doubts=doubts,
+        named=listed | with_events | chosen.dropped if with_events or chosen.dropped else listed,
         listed=listed,
-        left_out=_ids_in(left_out, protocol) - listed if left_out and supplied else set(),
+        left_out=chosen.dropped - listed if supplied else set(),
         unknown=unknown,
         whole=source.whole,
         filters=[name for name in protocol.files.where if name in table.columns],
+        sheets=names_in_protocol(table.header.sheet, protocol),
+        answers=chosen.answers if supplied else {},
     )
-
-
-def _ids_in(table: Table, protocol: Protocol) -> set[str]:
-    """Those that can be read. The rows are not loaded, so their faults refuse nothing."""
-    ids = FieldReader(table, {"patient": protocol.column_of("patient")}, protocol, adverse=False).ids
-    return {patient for patient in ids if type(patient) is str}
 
 
 def _unknown(reader: FieldReader, field: str, rows: Sequence[int], values: list[Any]) -> dict[str, bool]:

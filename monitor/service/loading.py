@@ -10,10 +10,12 @@ from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
 from monitor.intake.arm_columns import files_with_arms
-from monitor.intake.changes import Changes, merge
+from monitor.intake.changes import Changes, Terms, merge
 from monitor.intake.closed import ClosedProblem, as_shown, closed_field
 from monitor.intake.drift import ABSENT, find_drift
 from monitor.intake.export import Export, FileSummary, read_exports
+from monitor.intake.left_out import without_those_left_out
+from monitor.intake.past_values import PastValues
 from monitor.intake.repeated_patients import repeated_patients
 from monitor.intake.sources import Source
 from monitor.intake.supply import never_supplied
@@ -96,16 +98,25 @@ def record_exports(
             raise refusal("Not loaded", "the trial's data or protocol have changed since the preview. Upload again.")
         facts = log.facts()
         disagreements = Disagreements.on_record(log)
+        exports, rulings = without_those_left_out(protocol, facts, exports, disagreements.admissions)
         known = set(facts.patients)
-        drift = find_drift(protocol, facts, exports, disagreements.past, log.origins())
+        origins = log.origins()
+        drift = find_drift(protocol, facts, exports, disagreements.past, origins)
         by_rule = request.by_rule and not request.reason and protocol.files.corrections == "accept"
         # Someone took a retracted value out on purpose, so no standing rule brings it back.
-        changes = merge(protocol, facts, exports, keep_retracted=by_rule, take_stale=bool(request.reason))
+        terms = Terms(
+            PastValues(origins),
+            keep_retracted=by_rule,
+            take_stale=bool(request.reason),
+            may_be_old=by_rule and not all(export.whole for export in exports),
+        )
+        changes = merge(protocol, facts, exports, terms)
         problems = _grounds_for_refusal(protocol, unreadable, changes, request, by_rule)
         if not problems:
             vanished = {place.patient for place, (why, _) in drift.lacking.items() if why == ABSENT and not place.item}
             repeated = repeated_patients(protocol, facts, known, vanished)
             findings = disagreements.findings_of(exports, drift, changes, repeated, confirmed=bool(request.reason))
+            findings = replace(findings, rulings=rulings)
             disagreements.add(log.head()[0] + 1, findings)
             doubts = list(map(str, disagreements.queries(protocol, facts)))
             if by_rule and changes.corrected:
@@ -131,14 +142,16 @@ def _grounds_for_refusal(
     problems = as_shown(unreadable + changes.problems, closed=request.closed)
     if request.reason:
         return problems
-    corrections = changes.corrections
-    advice = f"If the file is right, load it with {option('reason')}; both values are kept."
-    if by_rule:
-        corrections = [one for one in corrections if protocol.randomised and isinstance(one, ClosedProblem)]
-        advice = f"No standing rule accepts a changed arm. {advice}"
-    return problems + [
-        Problem(one.where, f"{one.message} {advice}") for one in as_shown(corrections, closed=request.closed)
-    ]
+
+    def needing_a_reason(corrections: Sequence[Problem], why: str = "") -> list[Problem]:
+        advice = f"{why}If the file is right, load it with {option('reason')}; both values are kept."
+        return [Problem(one.where, f"{one.message} {advice}") for one in as_shown(corrections, closed=request.closed)]
+
+    if not by_rule:
+        return problems + needing_a_reason(changes.corrections)
+    arms = [one for one in changes.corrections if protocol.randomised and isinstance(one, ClosedProblem)]
+    problems += needing_a_reason(changes.reversals, "That takes a correction back, so this may be an old export. ")
+    return problems + needing_a_reason(arms, "No standing rule accepts a changed arm. ")
 
 
 def _reconcile(

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
+import tomlkit
 
 import monitor
 from monitor.access.handle import reading
@@ -287,3 +288,64 @@ def test_so_is_a_secondary_endpoints(bench):
 def test_the_usual_codes_raise_no_doubt(bench, column, event, no_event):
     start(bench, endpoint={"event": event, "no_event": no_event}, columns={"outcome": column})
     assert not queries(bench)
+
+
+def stored(bench, name):
+    with reading(bench.trial) as log:
+        return log.facts().patients["P"].get(name)
+
+
+@pytest.mark.parametrize(("name", "expected"), [("outcome_on", "2025-03-01"), ("follow_up", 60)])
+def test_a_time_or_a_date_that_later_follow_up_cleared_can_be_filled_in(bench, name, expected):
+    start(bench)
+    later = row(0, 60, outcome_on="2025-03-01")
+    bench.load([row(0, 30, outcome_on="2025-01-30")])
+    bench.load([later | {name: ""}])
+    assert stored(bench, name) is None
+    assert not bench.load([later]).corrections
+    assert stored(bench, name) == expected
+
+
+@pytest.mark.parametrize(("name", "expected"), [("outcome_on", "2025-03-01"), ("follow_up", 60)])
+@pytest.mark.parametrize("first", [(60, "2025-03-01"), (30, "2025-01-30")], ids=["same", "longer"])
+def test_a_retracted_time_or_date_comes_back_only_with_a_reason(bench, name, expected, first):
+    start(bench, files={"corrections": "accept"})
+    bench.load([row(0, first[0], outcome_on=first[1])])
+    monitor.retract(bench.trial, "P", fields=[name], reason="Mistyped")
+    rows = [row(0, 60, outcome_on="2025-03-01")]
+    assert f"restores the retracted {name}" in refusal_of(bench.load, rows)
+    bench.csv(rows).rename(bench.trial.folder / "inbox/week.csv")
+    assert monitor.run_once(bench.trial, settle=0).inbox.accepted
+    assert stored(bench, name) is None and "retracted that week.csv" in queries(bench)
+    assert known(bench) == {"P": (0, 60)}
+    assert bench.load(rows, reason="Checked").corrections
+    assert stored(bench, name) == expected and "retracted" not in queries(bench)
+
+
+def test_an_old_export_cannot_take_back_a_corrected_event(bench):
+    start(bench, files={"corrections": "accept"})
+    for contact, accepted in (((0, 20), True), ((1, 50), True), ((1, 40), True), ((1, 50), False), ((0, 50), True)):
+        bench.csv([row(*contact)]).rename(bench.trial.folder / "inbox/week.csv")
+        assert bool(monitor.run_once(bench.trial, settle=0).inbox.accepted) == accepted
+
+
+def test_a_where_that_picks_no_row_is_said_once(bench):
+    picked = {"column": "outcome", "where": {"PARAMCD": "OS"}}
+    start(
+        bench, columns={"outcome": picked}, adverse_events={"term": "term", "serious": "bad", "where": {"kind": "AE"}}
+    )
+    event = {"patient": "P", "term": "Rash", "bad": "N", "kind": "history"}
+    for rows in ([row(1, 40, PARAMCD="PFS", outcome_on="2025-02-09")], [event]):
+        assert sum("no row matches" in notice for notice in bench.load(rows).notices) == 1
+
+
+@pytest.mark.parametrize("design", ["randomised", "single-arm"])
+def test_an_unknown_code_of_a_secondary_endpoint_names_its_own_keys(bench, design):
+    second = {"id": "relapse", "type": "binary", "better": "lower", "event": "Y", "no_event": "N", "outcome": "relapse"}
+    if design == "randomised":
+        start(bench, secondary=[second | {"margin": 0}])
+    else:
+        text = monitor.template(design=design) + tomlkit.dumps({"secondary": [second | {"reference_rate": 0.2}]})
+        monitor.init(bench.trial, bench.file(text, ".toml"))
+    refused = refusal_of(bench.load, [{"patient": "P", "relapse": "maybe"}])
+    assert "secondary[1].event" in refused and "endpoint." not in refused

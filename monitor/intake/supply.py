@@ -14,19 +14,25 @@ def never_supplied(protocol: Protocol, facts: Facts) -> list[Problem]:
     lacking = [name for name in protocol.fields if name in expected and not facts.has_any(name)]
     # An empty column of deaths is news, not a fault.
     lacking += [name for name in protocol.conduct.by_field if not facts.was_supplied(name)]
-    problems = []
-    for name in lacking:
-        column = quoted(protocol.column_of(name).name)
-        table = "[conduct]" if name in protocol.conduct.by_field else "[columns]"
-        if name == "outcome" and protocol.endpoint.follows_up and facts.was_supplied(name):
-            found = f"no file has supplied it with its time. Map {FOLLOW_UP}, or outcome_on, under [columns]."
-            problems.append(Problem(name, found))
-            continue
-        if name in protocol.secondary_columns:
-            table = "[[secondary]]"
-        advice = f"Check that the column {column} is exported, and its mapping under {table}."
-        problems.append(Problem(name, f"no file has supplied it. {advice}"))
-    return problems
+    return [Problem(name, _why_lacking(protocol, facts, name)) for name in lacking]
+
+
+def _why_lacking(protocol: Protocol, facts: Facts, name: str) -> str:
+    column = quoted(protocol.column_of(name).name)
+    if name == "outcome" and protocol.endpoint.follows_up and facts.was_supplied(name):
+        return f"no file has supplied it with its time. Map {FOLLOW_UP}, or outcome_on, under [columns]."
+    if name in protocol.secondary_columns and facts.was_supplied(name):
+        return f"no patient has it yet, though the column {column} is exported."
+    if protocol.redcap and name in protocol.redcap.elsewhere:
+        return f"no file has supplied it. Pulls leave it out, so load the file that has the column {column}."
+    if protocol.redcap:
+        return f"no file has supplied it. Pulls will, once REDCap has a value in {column}."
+    table = "[columns]"
+    if name in protocol.conduct.by_field:
+        table = "[conduct]"
+    elif name in protocol.secondary_columns:
+        table = "[[secondary]]"
+    return f"no file has supplied it. Check that the column {column} is exported, and its mapping under {table}."
 
 
 def needed_fields(protocol: Protocol) -> set[str]:

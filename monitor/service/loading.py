@@ -9,6 +9,7 @@ from monitor.common.errors import Problem, Refused, refusal, refuse_any
 from monitor.common.garbage_collection import collector_paused
 from monitor.common.phrasing import option
 from monitor.common.progress import Progress, no_progress
+from monitor.endpoints.kinds import endpoint_doubts
 from monitor.intake.arm_columns import files_with_arms
 from monitor.intake.changes import Changes, Terms, merge
 from monitor.intake.closed import ClosedProblem, as_shown, closed_field
@@ -35,9 +36,10 @@ from monitor.service.queries import (
     held_verdicts,
     required_outcomes_lacking,
 )
+from monitor.service.required_outcomes import waiting_finals
 from monitor.service.runner import Work
 from monitor.service.safety_queries import present_safety_queries
-from monitor.service.triggers import record_sitting, sittings_now_due
+from monitor.service.triggers import past_looks, record_sitting, sittings_now_due
 from monitor.store.reader import Reader
 from monitor.store.writer import Writer
 
@@ -185,10 +187,12 @@ def _reconcile(
         for sitting in due
         for look in sitting.superseded
     ]
+    notices += endpoint_doubts(protocol)
     notices += map(str, never_supplied(protocol, facts))
     queries = (
         *held_looks(protocol, patients),
         *held_verdicts(protocol, facts),
+        *waiting_finals(log, facts, patients, past_looks(log)),
         *after_final_look(log, patients),
         *present_safety_queries(protocol, facts, today),
         *enrolment_queries(log, protocol, patients),

@@ -9,6 +9,7 @@ from monitor.web.context import theirs
 _ADVICE_TO_LOAD_ARMS = re.compile(
     r"(?<=needs arm, and no outcome comes with it\. )Load it\."
     r"|(?<=\barm: no file has supplied it\. )Check that the column .*? under \[columns\]\."
+    r'|(?<=\barm: no file has supplied it\. )Pulls leave it out, so load the file that has the column ".*?"\.'
 )
 _INSTEAD = "The statistician supplies the arms. Keep them out of your own exports."
 

@@ -172,7 +172,7 @@ def pain_of(made):
 def test_the_final_look_waits_for_half_of_a_required_endpoint_or_for_all(bench, wait, enough):
     bench.init((30, 30), arms=DOSES, secondary=[PAIN | {"go": 0.9, "wait": wait}])
     bench.load(without(["pain"], rows()))
-    bench.load(pain_of(rows()[: enough - 1]))
+    assert "the final look waits for" in " ".join(bench.load(pain_of(rows()[: enough - 1])).notices)
     (query,) = (one for one in monitor.status(bench.trial).queries if one.kind == "looks held")
     assert "whose pain the final look waits for" in query.message
     assert (bench.looks(), len(query.patients)) == ([], 1 if wait else 16)

@@ -273,7 +273,7 @@ def test_cnsr_with_1_for_the_event_is_warned_of_but_not_refused(bench, column):
     assert READS_CENSORED_AS_EVENTS in " ".join(bench.analyse(rows, **sections).warnings)
     amended = monitor.amend(bench.trial, bench.protocol((12, 14), **sections), reason="Larger")
     assert READS_CENSORED_AS_EVENTS in " ".join(amended.work.warnings)
-    bench.load(rows)
+    assert READS_CENSORED_AS_EVENTS in " ".join(bench.load(rows).notices)
     monitor.look(bench.trial, reason="To see")
     assert READS_CENSORED_AS_EVENTS in bench.page(1).split("The evidence follows")[0]
 

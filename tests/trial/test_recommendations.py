@@ -198,3 +198,4 @@ def test_withdrawing_the_only_advice_leaves_no_recommendation(looked):
     assert "Halve" not in letter and "recommends continuing" in letter
     looked.load(ROWS[:16])
     assert "withdraws" not in decide(looked, "continue")
+    assert "Earlier advice to modify withdrawn" in looked.page(2)

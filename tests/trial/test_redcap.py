@@ -80,6 +80,7 @@ def test_the_manuals_recipe_goes_from_first_pull_to_a_look(bench, server, monkey
             continue
         done = in_process(*arguments)
         assert done.returncode == 0, done.stderr
+        assert "is exported" not in done.stdout + done.stderr  # Nothing is amiss: the rest comes by the other route.
     assert "Pulled REDCap project 212" in done.stdout
     assert "Look 1 (final) is complete" in done.stdout
     assert "No live REDCap was tried" in PAGE

@@ -168,7 +168,8 @@ def _unanswered(unblinded: UnblindedLook, subtrial: str) -> str:
         if result and result.judged:
             if result.recommendation not in (Recommendation.GO, Recommendation.NO_GO, Recommendation.PAUSE):
                 return ""
-            answers = [one for one in unblinded.decisions if one.subtrial == subtrial and one.look >= earlier.number]
+            since = (one for one in unblinded.decisions if one.look >= earlier.number)
+            answers = [one for one in since if one.subtrial == subtrial and not one.only_withdraws]
             answer = f"decided {wording.advice(answers[-1].decision)}" if answers else "has recorded no decision"
             return (
                 f" Look {earlier.number} recommended {wording.advice(result.recommendation)}; the committee {answer}."

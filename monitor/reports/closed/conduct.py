@@ -15,6 +15,7 @@ from monitor.reports.baseline import baseline_rows, missing_baseline
 from monitor.reports.blocks import Block, Flow, Paragraph, Section
 from monitor.reports.closed.safety.by_arm import NOT_SUPPLIED, grouped, title_of
 from monitor.reports.closed.unblinded import UnblindedLook
+from monitor.result_types.trail import Decision
 
 _MOST_CORRECTIONS = 100
 
@@ -227,11 +228,18 @@ def _corrections(unblinded: UnblindedLook) -> Block:
     return Table(f"Corrections {period}", head, rows[-_MOST_CORRECTIONS:], note, "text")
 
 
+def _decided(decision: Decision) -> str:
+    if decision.only_withdraws:
+        return "Earlier advice to modify withdrawn"
+    withdrawn = "; earlier advice to modify withdrawn" if decision.withdraws_modify else ""
+    return wording.advice(decision.decision) + withdrawn
+
+
 def _decisions(unblinded: UnblindedLook) -> Block:
     rows = [
         [
             comparison_name(one.subtrial, one.dose),
-            wording.advice(one.decision),
+            _decided(one),
             f"Look {one.look}",
             wording.moment(one.at, unblinded.protocol)
             + (f" (met {wording.short_day(one.met_on)})" if one.met_on else ""),

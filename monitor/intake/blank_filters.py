@@ -13,11 +13,20 @@ from monitor.intake.table import Table
 
 # ADaM's flags of a record, as against those of a subject. They are "Y" or blank by definition.
 _RECORD_FLAG = re.compile(r"(ANL[0-9]+|ABL|TRTEM|ONTRT|LVOT|AOCC\w*|CRIT[0-9]+|(ITT|SAF|FAS|PPROT|COMPL)[RP])FL", re.I)
+# With one row a patient, as early in a trial, only its name shows that a column tells a patient's rows apart.
+_NAMES_A_ROW = re.compile(
+    r"visit|tpt|time.?point|epoch|cycle|(^|[ _])event|^(week|day|ady)|^(param\w*|dtype|time|[a-z]{0,2}test(cd)?)$", re.I
+)
 
 
 def is_about_rows(name: str) -> bool:
     """Whether the column's name alone shows that it says nothing of a patient as a whole."""
     return bool(_RECORD_FLAG.fullmatch(name)) or describes_the_row(name)
+
+
+def tells_rows_apart(name: str) -> bool:
+    """As `is_about_rows`, or as the name of a visit or a test would."""
+    return is_about_rows(name) or bool(_NAMES_A_ROW.search(name))
 
 
 def blanks_among(cells: Sequence[Cell], not_missing: Sequence[str]) -> set[Cell]:
@@ -31,7 +40,7 @@ def with_patients_answers(
     """The column, with a patient's answer copied to those of their REDCap rows that have no place for it."""
     cells = table.columns[name]
     is_redcap = layout_key(EVENT) in table.columns or layout_key(INSTRUMENT) in table.columns
-    if not (is_redcap and blanks) or blanks & matching or is_about_rows(name):
+    if not (is_redcap and blanks) or blanks & matching or tells_rows_apart(name):
         return cells
     events = _texts(table, layout_key(EVENT))
     instruments = _texts(table, layout_key(INSTRUMENT))

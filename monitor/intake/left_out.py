@@ -10,9 +10,11 @@ from monitor.intake.doubts import Doubt
 from monitor.intake.export import Export, Statements
 from monitor.intake.row_filter import Answer
 from monitor.protocol.plan import Protocol
+from monitor.protocol.vocabulary import DIED_ON
 from monitor.records.facts import Facts
 
 KEPT_OUT = "kept out"
+DEATH_KEPT_OUT = "death kept out"  # Unlike the others, it is a query even where the answer was a clear no.
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,15 @@ def without_those_left_out(
         out = admissions.patients(protocol, Answer.NO, Answer.BLANK, apart_from=export.filters) & export.listed
         out = {patient for patient in out if not is_on_record(facts, patient)}
         kept.append(_without(export, out) if out else export)
-    return kept, rulings
+    return [replace(one, notices=[*one.notices, *_loaded_all_the_same(one, kept)]) for one in kept], rulings
+
+
+def _loaded_all_the_same(export: Export, exports: Sequence[Export]) -> Iterator[str]:
+    """A condition that was taken to pick rows may have been meant for patients."""
+    for other in exports:
+        if other.name != export.name and (both := sorted(other.left_out & export.listed)):
+            found = f"{export.name} has {counted(len(both), 'patient')} whom files.where leaves out of {other.name}"
+            yield f"{found}. They are loaded from it: {some_of(both)}"
 
 
 def _without(export: Export, patients: set[str]) -> Export:
@@ -120,7 +130,11 @@ def _owed(export: Export, patients: set[str]) -> Iterator[Doubt]:
         if not column.adverse and column.field != "arm":
             by_field[column.field] |= patients.intersection(column.keys)
     for field, named in by_field.items():
-        if named:
+        if named and field == DIED_ON:
+            found = "a death was not read for patients whom files.where leaves out, so no report counts it."
+            advice = "If they were treated, let them in and load this file again; if not, leave them out of it."
+            yield Doubt(DEATH_KEPT_OUT, f"{found} {advice}", field, tuple(sorted(named)))
+        elif named:
             found = f"{field} was not read for patients whom files.where had not let in."
             advice = "Fill in its column where that is blank, and load this file again."
             yield Doubt(KEPT_OUT, f"{found} {advice}", field, tuple(sorted(named)))

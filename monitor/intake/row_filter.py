@@ -1,6 +1,5 @@
 """Applying `files.where` to a table: which rows stay, and which patients it leaves out."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,8 +7,9 @@ from enum import StrEnum
 from typing import Any
 
 from monitor.common.labels import counted, label_key
-from monitor.intake.blank_filters import blanks_among, is_about_rows, with_patients_answers
+from monitor.intake.blank_filters import blanks_among, is_about_rows, tells_rows_apart, with_patients_answers
 from monitor.intake.cells import MissingCodes, text_of
+from monitor.intake.checkboxes import is_form_status
 from monitor.intake.closed import closed_codes, closed_field
 from monitor.intake.doubts import Doubt
 from monitor.intake.fields import FieldReader
@@ -22,8 +22,6 @@ from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON
 
 _SHORT_CODE = 3  # characters
-# With one row a patient, as early in a trial, only its name shows that a column tells a patient's rows apart.
-_NAMES_A_ROW = re.compile(r"visit|param|dtype|test|event|time|tpt|epoch|cycle|^(week|day|ady)", re.IGNORECASE)
 
 
 class Answer(StrEnum):
@@ -65,9 +63,17 @@ def filtered(table: Table, protocol: Protocol) -> Filtered:
         kept.doubts.append(Doubt("near miss", f"{found} Check the values in {', '.join(where)}."))
     kept.doubts.extend(_lost_to_blanks(table, conditions, ids, left_out, protocol))
     dropped = {ids[row] for row in left_out if type(ids[row]) is str}
+    if _has_only_results(table, protocol):
+        return Filtered(kept, dropped)
     # Whom a condition on the arm leaves out would be a list of one arm's patients.
     answers = {one.name: one.answers() for one in conditions if not one.is_closed and one.is_about_patients()}
     return Filtered(kept, dropped, answers)
+
+
+def _has_only_results(table: Table, protocol: Protocol) -> bool:
+    """In a file that enrols nobody, a flag such as `verified` is about the result, and not about the patient."""
+    present = {name for name, column in patient_columns(protocol).items() if column.name in table.columns}
+    return "subtrial" not in present and not present.isdisjoint(outcome_fields(protocol))
 
 
 class _Condition:
@@ -98,7 +104,7 @@ class _Condition:
 
     def is_about_patients(self) -> bool:
         """Unlike a visit's name, it is the same in all the rows of most patients who have several."""
-        if is_about_rows(self.name) or _NAMES_A_ROW.search(self.name):
+        if tells_rows_apart(self.name) or is_form_status(self.name):
             return False
         seen = set[Any]()
         several = set[Any]()

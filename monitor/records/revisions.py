@@ -6,7 +6,7 @@ from datetime import date
 from monitor.protocol.plan import Protocol
 from monitor.protocol.views import every_endpoint, of_endpoint
 from monitor.protocol.vocabulary import OUTCOME_FIELDS
-from monitor.records.facts import Facts, Values
+from monitor.records.facts import Facts, Values, has_value
 from monitor.records.patients import Patient, patients_of
 from monitor.records.views import facts_for
 
@@ -16,7 +16,7 @@ def has_follow_up(protocol: Protocol) -> bool:
 
 
 def revised_patients(protocol: Protocol, then: Facts, now: Facts, day: date | None, *, today: date | None) -> set[str]:
-    """`day` and `today` are the look's. Arms are not compared, since the answer goes into open queries."""
+    """`day` and `today` are the look's. The answer goes into open queries, so of an arm only its coming counts."""
     revised: set[str] = set()
     left_out = {"arm"}
     for secondary in every_endpoint(protocol):
@@ -31,9 +31,15 @@ def revised_patients(protocol: Protocol, then: Facts, now: Facts, day: date | No
         if protocol.endpoint.follows_up:
             # Deaths, withdrawals and new patients come with every export. A repeat for them would be a second test.
             changed = {name for name in changed if earlier.get(name) is not None}
-        if changed:
+        if changed or _completed(protocol, earlier, values):
             revised.add(patient)
     return revised
+
+
+def _completed(protocol: Protocol, before: Values, after: Values) -> bool:
+    """The look had this patient's outcome, but lacked the arm or a required endpoint that has since come."""
+    needed = ["arm", *(one.stored_name("outcome") for one in protocol.required if not one.follows_up)]
+    return has_value(before, "outcome") and any(has_value(after, one) and not has_value(before, one) for one in needed)
 
 
 def _changed_fields(before: Values, after: Values) -> set[str]:

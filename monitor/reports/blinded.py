@@ -43,11 +43,17 @@ class BlindedLook:
     amendments: list[Amendment]
     withdrawals_supplied: bool
     export_doubts: list[str]  # with no patient named
-    measured: Mapping[str, Mapping[str, int]]  # by secondary endpoint, then subtrial: how many have that outcome
+    measured: Mapping[str, Mapping[str, int]]  # by required endpoint, then subtrial: how many have that outcome
 
 
-def count_measured(patients: Iterable[Patient]) -> Counter[str]:
-    return Counter(str(one.subtrial) for one in patients if one.enrolled and one.outcome is not None)
+def count_measured(protocol: Protocol, secondary: Mapping[str, Iterable[Patient]]) -> dict[str, Counter[str]]:
+    """Of a randomised trial's required endpoints. Another may be recorded only for responders, and so count them."""
+    counts = {}
+    if protocol.randomised:
+        for required in protocol.required:
+            measured = (one for one in secondary[required.id] if one.enrolled and one.outcome is not None)
+            counts[required.id] = Counter(str(one.subtrial) for one in measured)
+    return counts
 
 
 def blind(

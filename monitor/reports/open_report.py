@@ -237,7 +237,7 @@ def _secondary_completeness(blinded: BlindedLook) -> Iterator[Table]:
         for one in blinded.accrual
     ]
     if blinded.measured:
-        yield Table("Patients with each secondary outcome, of those enrolled", ["Subtrial", *blinded.measured], rows)
+        yield Table("Patients with each required outcome, of those enrolled", ["Subtrial", *blinded.measured], rows)
 
 
 def _waits(spans: list[tuple[date | None, date | None]]) -> str:

@@ -83,7 +83,8 @@ def _after_own_final_looks(log: Reader, patients: Sequence[Patient], after: int 
 def subtrial_changed_since(log: Reader, final: Look, name: str, patients: Sequence[Patient]) -> bool:
     if _size_changed_since(log, final, name) or _recoded_since(log, final):
         return True
-    changed = log.patients_changed(after=final.position)
+    # That an arm has come is open, though a change of arm is not.
+    changed = log.patients_changed(after=final.position) | log.first_events(field="arm", after=final.position).keys()
     if changed and has_follow_up(log.protocol()):
         changed &= _revised_since(log, final)
     if any(patient.subtrial == name and patient.id in changed for patient in patients):

@@ -152,7 +152,9 @@ def _grounds_for_refusal(
     if not by_rule:
         return problems + needing_a_reason(changes.corrections)
     arms = [one for one in changes.corrections if protocol.randomised and isinstance(one, ClosedProblem)]
-    problems += needing_a_reason(changes.reversals, "That takes a correction back, so this may be an old export. ")
+    if not changes.added:  # A grade can go back, and a file with anything new must not wait: it may report a death.
+        why = "That takes a correction back, and the file has nothing new, so it may be an old export. "
+        problems += needing_a_reason(changes.reversals, why)
     return problems + needing_a_reason(arms, "No standing rule accepts a changed arm. ")
 
 

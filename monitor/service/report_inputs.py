@@ -82,7 +82,7 @@ def report_inputs(log: Reader, number: int) -> tuple[BlindedLook, UnblindedLook]
         export_doubts=[
             query.message for query in (*disagreements.queries(protocol, data.facts, name_events=False), *outlook)
         ],
-        measured={name: count_measured(own) for name, own in data.cut.secondary.items()},
+        measured=count_measured(protocol, data.cut.secondary),
     )
     return blinded, unblinded
 

@@ -6,9 +6,11 @@ from monitor.access.handle import Trial, now, reading, require
 from monitor.access.principal import Right
 from monitor.intake.changes import merge
 from monitor.intake.export import read_exports
+from monitor.intake.left_out import without_those_left_out
 from monitor.intake.sources import Source
 from monitor.records.data_cut import data_cut
 from monitor.records.harms import Harms
+from monitor.service.disagreements import Disagreements
 
 
 def without_arm_at_look(trial: Trial, number: int) -> int:
@@ -31,6 +33,8 @@ def without_arm_after(trial: Trial, sources: Sequence[Source]) -> int:
         if not protocol.randomised:
             return 0
         facts = log.facts()
+        admissions = Disagreements.on_record(log).admissions
     exports, _ = read_exports(protocol, sources)
+    exports, _ = without_those_left_out(protocol, facts, exports, admissions)
     merge(protocol, facts, exports)
     return len(Harms(protocol, data_cut(protocol, facts, today=protocol.day_of(now(trial)))).without_arm)

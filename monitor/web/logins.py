@@ -30,14 +30,17 @@ from monitor.web.context import (
 pages = Blueprint("logins", __name__)
 _log = logging.getLogger("monitor")
 FORM_DROPPED = "form dropped"
-_NOT_RECORDED = "Nothing was recorded from the form that you sent, because your login had ended."
+_NOT_RECORDED = (
+    "Nothing was recorded from the form that you have just sent, because your login had ended. "
+    "Unless you had sent it before, and it took effect then,"
+)
 
 
 @pages.route("/login", methods=["GET", "POST"])
 @public
 def login() -> ResponseReturnValue:
     if request.method != "POST":
-        dropped = Problem("Log in again", f"{_NOT_RECORDED} You will need to fill it in again.")
+        dropped = Problem("Log in again", f"{_NOT_RECORDED} you will need to fill it in again.")
         return render_template("login.html", problems=[dropped] if session.get(FORM_DROPPED) else [])
     try:
         begun = log_in(portal().gate, attempt(), replacing=cookie(LOGIN_COOKIE))
@@ -48,7 +51,7 @@ def login() -> ResponseReturnValue:
     form_dropped = session.get(FORM_DROPPED)
     response = _with_login(redirect(url_for("home.first_page"), 303), begun)
     if form_dropped:  # Said again, since a password manager can pass the login page unread.
-        flash(f"{_NOT_RECORDED} Fill it in again.", "problem")
+        flash(f"{_NOT_RECORDED} fill it in again.", "problem")
     if (left := begun.recovery_codes_left) < RECOVERY_CODES:
         flash(
             f"You have {counted(left, 'recovery code')} left. If your phone is lost, ask the administrator for a reset."

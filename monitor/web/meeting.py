@@ -58,14 +58,14 @@ def _answers(items: Agenda) -> list[Answer]:
         name = item.comparison.name
         decision = typed(f"decision:{name}")
         advice = typed(f"advice:{name}")
-        if advice.strip() and not decision:
-            raise refusal(name, "has advice but no recommendation. Choose one, or clear the advice.")
         supersede = bool(typed(f"supersede:{name}"))
         withdraw = bool(typed(f"withdraw:{name}"))
         if supersede and not decision:
             raise refusal(name, "has its stop ticked, but no recommendation to put in its place. Choose one.")
         if withdraw and not decision:
             decision = Verdict.MODIFY  # With no advice, this withdraws and does nothing else.
+        if advice.strip() and not decision:
+            raise refusal(name, "has advice but no recommendation. Choose one, or clear the advice.")
         if decision:
             comparison = item.comparison
             answers.append(Answer(comparison.subtrial, decision, comparison.dose, advice, supersede, withdraw))

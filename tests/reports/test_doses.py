@@ -196,12 +196,11 @@ def test_the_open_report_names_a_stopped_dose_but_counts_nothing_by_dose(tmp_pat
     assert "B (low) is paused" in first_page(bench.page(2))
 
 
-def test_the_open_report_says_how_complete_each_secondary_endpoint_is(bench):
-    bench.init((60,) * 3, arms=ARMS, secondary=[PAIN, PAIN | {"id": "sleep", "outcome": "sleep"}])
+def test_the_open_report_says_how_complete_each_required_endpoint_is(bench):
+    bench.init((60,) * 3, arms=ARMS, secondary=[PAIN | {"go": 0.9}, PAIN | {"id": "sleep", "outcome": "sleep"}])
     bench.load([row | {"pain": ""} if n < 27 else row for n, row in enumerate(rows_with())])
     monitor.look(bench.trial, reason="Asked for")
-    pain, sleep = rows_of(bench.page(1, "open"), "secondary outcome, of those enrolled")["B"]
-    assert (pain, sleep) == ("27 of 36 (75%)", "0 of 36")
+    assert rows_of(bench.page(1, "open"), "required outcome, of those enrolled")["B"] == ["27 of 36 (75%)"]
 
 
 def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
@@ -209,7 +208,7 @@ def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
     pages = []
     for every, events in ((2, 18), (5, 8)):
         bench = Bench(tmp_path / str(every))
-        secondary = [binary | {"id": "relief", "outcome": "relief"}]
+        secondary = [binary | {"id": name, "outcome": name} for name in ("relief", "lasting")]
         path = bench.protocol(
             (40,) * 3, trial={"design": "single-arm"}, endpoint=binary | {"sd": None}, secondary=secondary
         )
@@ -217,6 +216,7 @@ def test_a_single_arms_secondary_outcomes_are_closed(tmp_path):
         monitor.init(bench.trial, bench.file(text, ".toml"))
         rows = [{key: row[key] for key in ("patient", "subtrial", "outcome")} for row in rows_with("binary")]
         bench.load([row | {"relief": "no" if n % every else "yes"} for n, row in enumerate(rows)])
+        bench.load([{"patient": row["patient"], "lasting": "yes"} for row in rows[::every]])  # for responders only
         monitor.look(bench.trial, reason="Asked for")
         assert rows_of(bench.page(1), ". Secondary endpoints")["relief: A"][0] == f"36 (events {events})"
         pages.append(without_hashes_and_times(bench.page(1, "open")))

@@ -76,3 +76,11 @@ def test_a_tipping_point_says_which_way_it_tips(bench, better, events, crosses, 
     page = single_arm_page(bench, (events, 20), 12, endpoint={"better": better, "reference_rate": 0.35})
     assert f"The probability {crosses} 97.5% if " in page
     assert count in page
+
+
+def test_a_related_death_is_named_though_its_arm_is_not_known(bench):
+    bench.init((60,), adverse_events=EVENTS)
+    *rows, last = patients((20,), (0.5,))
+    bench.load([*rows, last | {"arm": ""}])
+    bench.load([fatal(last["patient"], "Hepatic failure", "Y")])
+    assert '"Hepatic failure" (Treatment 0, Control 0, no known arm 1)' in page_one(bench)

@@ -109,3 +109,20 @@ def test_by_default_a_subtrial_with_its_planned_events_is_tested_again(bench):
     assert (first.events, second.events, second.judged) == (4, 5, True)
     assert second.threshold == first.threshold
     assert "so the error rate is not controlled" in bench.page(2).split("The evidence follows")[0]
+
+
+@pytest.mark.parametrize("final", ["each", "together"])
+@pytest.mark.parametrize("late", ["arm", "qol"])
+def test_an_arm_or_a_required_outcome_that_the_look_lacked_calls_for_a_repeat(bench, final, late):
+    subtrials = [{"id": name, "size": 20, "events": 6} for name in ("AB" if final == "each" else "A")]
+    required = {"id": "qol", "outcome": "qol", "better": "higher", "sd": 1, "go": 0.8}
+    start(bench, subtrials=subtrials, decision={"margin": 0, "final": final}, secondary=[required])
+    rows = [
+        row(int(k < 6), 10 + k if k < 6 else 60, f"A{k}", subtrial="A", arm=["active", "placebo"][k % 2], qol=k % 5)
+        for k in range(14)
+    ]
+    bench.load(rows[:12] + [one | {late: ""} for one in rows[12:]])
+    bench.load([{"patient": one["patient"], late: one[late]} for one in rows])
+    assert "changed after final" in [query.kind for query in monitor.status(bench.trial).queries]
+    monitor.look(bench.trial, reason="It has come", final=True, subtrial="A" if final == "each" else None)
+    assert len(bench.looks()) == 2

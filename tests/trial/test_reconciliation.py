@@ -277,3 +277,12 @@ def test_a_named_sheet_that_is_absent_is_queried_until_it_comes(bench):
         monitor.load(bench.trial, file)
         found = "".join(disagreements(bench, "sheet absent"))
         assert expected in found and bool(expected) == ('"sheet p"' in found)
+
+
+def test_a_grade_that_goes_back_does_not_hold_up_a_file_with_a_new_event(bench):
+    bench.init(files={"corrections": "accept"}, adverse_events={"term": "term", "id": "id", "severity": "grade"})
+    bench.load(ROWS)
+    rash = {"patient": ROWS[0]["patient"], "id": 1, "term": "Rash"}
+    for grade in ("Mild", "Moderate"):
+        assert deliver(bench, [rash | {"grade": grade}]).accepted
+    assert deliver(bench, [rash | {"grade": "Mild"}, rash | {"id": 2, "term": "Sepsis", "grade": "Severe"}]).accepted

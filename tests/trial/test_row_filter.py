@@ -108,3 +108,39 @@ def test_a_condition_on_rows_leaves_no_patient_out_of_other_files(bench, column)
     bench.init(files={"where": {column: "Y"}})
     load(bench, f"patient,{column},outcome", "in,Y,1", "out,early,5")
     assert load(bench, *RESULTS)[0] == {"in", "out", "undecided"}
+
+
+@pytest.mark.parametrize("flag", ["outcome_complete", "verified"])
+def test_a_result_that_is_not_ready_leaves_its_patient_enrolled(bench, flag):
+    bench.init(files={"where": {flag: "2"}})
+    enrolment = bench.file("patient,subtrial\nready,A\nwaiting,A")
+    monitor.load(bench.trial, [enrolment, bench.file(f"patient,outcome,{flag}\nready,1,2\nwaiting,5,0")])
+    found = monitor.status(bench.trial)
+    assert found.enrolled == 2
+    assert load(bench, "patient,arm", "ready,active")[0] == {"ready"}
+
+
+def test_the_death_of_one_who_is_left_out_is_queried(bench):
+    bench.init(files={"where": {"ITT": "Y"}}, conduct={"died_on": "died"})
+    load(bench, *SCREENED)
+    load(bench, "patient,died", "in,", "out,2025-06-01")
+    assert queried(bench, "death kept out") == [("out",)]
+
+
+@pytest.mark.parametrize("column", ["test_patient", "latest_consent", "prevention_cohort"])
+def test_a_name_that_only_contains_a_word_for_rows_is_about_patients(bench, column):
+    bench.init(files={"where": {column: "Y"}})
+    load(bench, *(line.replace("ITT", column) for line in SCREENED))
+    assert load(bench, *RESULTS)[0] == {"in"}
+
+
+def test_patients_whom_another_file_of_the_load_leaves_out_are_named(bench):
+    bench.init(files={"where": {"AVISIT": "Y"}})
+    files = [bench.file("patient,subtrial,AVISIT\nin,A,Y\nout,A,N"), bench.file("\n".join(RESULTS))]
+    assert "They are loaded from it: out" in " ".join(monitor.load(bench.trial, files).notices)
+
+
+def test_a_flag_of_one_visit_is_not_copied_to_the_others(bench):
+    bench.init(files={"where": {"final_visit": "1"}})
+    rows = ["P,baseline,A,,,1.5", "P,week12,A,1,2,7.5"]
+    assert load(bench, "patient,redcap_event_name,subtrial,final_visit,end_complete,outcome", *rows)[0] == {"P"}

@@ -94,12 +94,14 @@ def _first_few(named: list[str]) -> str:
 
 def _with_counts(harms: ComparedHarms, term: str, patients: Patients) -> str:
     counts = ", ".join(f"{by_arm.title_of(arm)} {len(patients & arm.patients):,}" for arm in harms.arms)
+    if unplaced := len(patients - harms.in_an_arm):
+        counts += f", no known arm {unplaced:,}"
     return f"{quoted(term)} ({counts})"
 
 
 def related_deaths(harms: ComparedHarms) -> Iterator[str]:
     """One is enough, and needs no controls."""
-    if terms := _by_term(one for one in harms.related if one.fatal and one.patient in harms.in_an_arm):
+    if terms := _by_term(one for one in harms.related if one.fatal):
         named = [_with_counts(harms, *pair) for pair in terms]
         yield f"Fatal events reported as related to treatment: {_first_few(named)}."
 

@@ -7,8 +7,9 @@ from monitor.common.labels import counted, quoted
 from monitor.common.numbers import share
 from monitor.common.tables import Table
 from monitor.protocol.vocabulary import DIED_ON, WITHDRAWAL_REASON
-from monitor.records.harms import ArmPatients, Harms, Patients
+from monitor.records.harms import ArmPatients, Patients
 from monitor.reports import wording
+from monitor.reports.closed.compared_harms import ComparedHarms
 from monitor.reports.closed.safety import by_arm, excesses, rules
 from monitor.reports.closed.unblinded import UnblindedLook
 from monitor.reports.harm import harm_in
@@ -90,7 +91,7 @@ def _endpoint_harm(unblinded: UnblindedLook, endpoint: str) -> Iterator[str]:
         yield f"Harm in {endpoint}: treatment is credibly worse than {against} in {'; and in '.join(found)}."
 
 
-def _uncounted(harms: Harms) -> Iterator[str]:
+def _uncounted(harms: ComparedHarms) -> Iterator[str]:
     """An alert and not a note, since the harm that these patients came to could all be in one arm."""
     if not harms.without_arm:
         return
@@ -102,7 +103,8 @@ def _uncounted(harms: Harms) -> Iterator[str]:
     ]
     if counts:
         alert += f" Of them: {'; '.join(counts)}."
-    yield f"{alert} Ask the statistician for a look that has their arms."
+    lacking = "arms" if by_arm.controls_of(harms) else "records"
+    yield f"{alert} Ask the statistician for a look that has their {lacking}."
 
 
 def gaps(unblinded: UnblindedLook) -> Iterator[str]:

@@ -168,11 +168,12 @@ class TrialRun:
                 if math.isnan(course.analysed[place, k]):  # A repeating look keeps the count of its first occurrence.
                     course.analysed[place, k] = look.information[k]
             stops: list[int] = []
-            for dose in {k % self._doses for k in look.judged} if look.needs_a_fit else ():
-                try:
-                    stops += self._judge(look, dose, method, followed, course)
-                except NotComputable:
-                    course.failed_fits[...] += 1
+            if look.needs_a_fit:
+                for dose in {k % self._doses for k in look.judged}:
+                    try:
+                        stops += self._judge(look, dose, method, followed, course)
+                    except NotComputable:
+                        course.failed_fits[...] += 1
             course.days[...] = look.day
             look = look.then(tuple(sorted(stops)))
         course.size[:] = look

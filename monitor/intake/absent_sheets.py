@@ -24,7 +24,9 @@ class SheetsSeen:
     def absences(self, protocol: Protocol) -> Iterator[str]:
         """None while no file has had any of them: the trial's files may all be plain text."""
         advice = "Nothing new is read from it. Export it, or take it out of files.sheet."
-        for name in protocol.files.sheet if self._came_with else ():
+        if not self._came_with:
+            return
+        for name in protocol.files.sheet:
             if label_key(name) not in self._came_with:
                 yield f"No file has had the sheet {quoted(name)}. {advice}"
             elif file := self._lost_from.get(label_key(name)):

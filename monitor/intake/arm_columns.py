@@ -13,7 +13,9 @@ from monitor.protocol.plan import Protocol
 def files_with_arms(protocol: Protocol, sources: Iterable[Source]) -> Iterator[Problem]:
     """By the header alone, so that the reply cannot depend on what the column holds, or on what is stored."""
     column = protocol.column_of("arm").name
-    for source in sources if protocol.randomised else ():
+    if not protocol.randomised:
+        return
+    for source in sources:
         try:
             headers, _ = choose_headers(read_sheets(source.fetch(), source.place, protocol), source.place, protocol)
         except Refused as refused:

@@ -113,8 +113,10 @@ def read_exports(
 def _compare_sheets(sheets: Sequence[Export]) -> None:
     """Sheets of different patients should have the same columns."""
     for sheet in sheets:
+        if not sheet.listed:
+            continue
         alike = (other.supplied for other in sheets if other.listed.isdisjoint(sheet.listed))
-        for field in sorted(set[str]().union(*alike) - sheet.supplied) if sheet.listed else ():
+        for field in sorted(set[str]().union(*alike) - sheet.supplied):
             # No patient is named: a sheet may be one arm's.
             found = f"one sheet has no column for {field}, though the sheets of other patients have."
             sheet.doubts.append(Doubt("sheets differ", f"{found} Check its header."))

@@ -52,12 +52,13 @@ def repeated_patients(
         dates = max((len(variety[field]) for field in fields if field in DATE_FIELDS), default=1)
         combinations = dates * math.prod(len(variety[field]) for field in fields if field not in DATE_FIELDS)
         by_chance += len(new) * len(by_values) / combinations
-        for patient in sorted(new) if len(names) > 1 else ():
-            twins = by_values.get(tuple(map(facts.patients[patient].get, names)), [])
-            if len(twins) == 1:
-                possible[patient] = twins[0]
-                if twins[0] in vanished or len(new) * len(known) < _CHANCE * combinations:
-                    sure[patient] = twins[0]
+        if len(names) > 1:
+            for patient in sorted(new):
+                twins = by_values.get(tuple(map(facts.patients[patient].get, names)), [])
+                if len(twins) == 1:
+                    possible[patient] = twins[0]
+                    if twins[0] in vanished or len(new) * len(known) < _CHANCE * combinations:
+                        sure[patient] = twins[0]
     # Each match may be chance, but not so many of them, nor a different patient for nearly every new id.
     renumbered = len(set(possible.values())) >= max(_FEWEST_RENUMBERED, min(0.9 * len(new), _BEYOND_CHANCE * by_chance))
     return possible if renumbered else sure

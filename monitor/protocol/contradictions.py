@@ -143,7 +143,8 @@ def _secondary_endpoints(
     stored = {one.stored_name(field) for one in secondary for field in OUTCOME_FIELDS}
     if any(one.follows_up for one in everyone):
         stored.add(FOLLOW_UP)
-    for name in sorted(numeric.union(*(one.factors for one in everyone))) if secondary else ():
+    adjusted_for = numeric.union(*(one.factors for one in everyone)) if secondary else set()
+    for name in sorted(adjusted_for):
         if name in stored:
             yield Problem("secondary", f"{quoted(name)} is the name of a field already. Give the covariate another.")
         if name in numeric and any(name in one.factors for one in everyone):
@@ -264,7 +265,8 @@ def _looks_by_subtrial(looks: tuple[PlannedLook, ...], subtrials: tuple[Subtrial
     latest = dict.fromkeys(sizes, 0)
     for number, look in enumerate(looks, 1):
         place = f"looks[{number}].per_subtrial"
-        for name in look.per_subtrial if isinstance(look.per_subtrial, dict) else ():
+        named = look.per_subtrial if isinstance(look.per_subtrial, dict) else {}
+        for name in named:
             if name not in sizes:
                 yield Problem(f"{place}.{name}", f"is not a subtrial. {suggestion(name, sizes)}")
         for name, size in sizes.items():

@@ -113,7 +113,9 @@ class EventForecast:
             overall = math.log(2) / (endpoint.control_median * endpoint.days_per_unit)
         opened = min((one.enrolled_on for one in enrolled if one.enrolled_on), default=protocol.trial.start or today)
         self._courses = []
-        for one in accrual if overall else ():
+        if not overall:
+            return
+        for one in accrual:
             own = [patient for patient in enrolled if patient.subtrial == one.id]
             pace = _pace(protocol.subtrials[protocol.ids.index(one.id)], one, own, today, opened, fills)
             self._courses.append(_Course(protocol, one, own, today, overall, pace))

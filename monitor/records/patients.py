@@ -141,10 +141,11 @@ def accrual_of(
         if one.enrolled:
             states[one.subtrial, _state_of(one)] += len(alike)
     follows_up = protocol.endpoint.follows_up
-    for one in patients if follows_up else ():
-        if one.analysed:
-            states[one.subtrial, "events"] += bool(one.outcome)
-            states[one.subtrial, "followed"] += one.followed
+    if follows_up:
+        for one in patients:
+            if one.analysed:
+                states[one.subtrial, "events"] += bool(one.outcome)
+                states[one.subtrial, "followed"] += one.followed
     return tuple(
         Accrual(
             id=subtrial.id,

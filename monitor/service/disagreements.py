@@ -154,7 +154,9 @@ class Disagreements:
 
     def _filter_queries(self, protocol: Protocol) -> Iterator[Query]:
         advice = "Patients whom it should leave out may be counted. Export the column, and retract any such patient."
-        for name in protocol.files.where if self._filters else ():
+        if not self._filters:
+            return
+        for name in protocol.files.where:
             lost = [
                 key[1] for key, names in self._lost_filters.items() if name in names and self.past.latest(key) == key
             ]
@@ -197,13 +199,14 @@ class Disagreements:
         files = defaultdict(list)
         patients = defaultdict[tuple[str, str], set[str]](set)
         for key, doubts in self._doubts.items():
-            for doubt in doubts if self._still_speaks(key) else ():
-                lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field, windows)}
-                if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
-                    lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
-                if lacking or not doubt.patients:
-                    files[doubt.kind, doubt.message].append(key[1])
-                    patients[doubt.kind, doubt.message] |= lacking
+            if self._still_speaks(key):
+                for doubt in doubts:
+                    lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field, windows)}
+                    if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
+                        lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
+                    if lacking or not doubt.patients:
+                        files[doubt.kind, doubt.message].append(key[1])
+                        patients[doubt.kind, doubt.message] |= lacking
         for (kind, message), names in files.items():
             place = some_of(list(dict.fromkeys(names)), 3)
             yield Query(kind, f"{place}: {message}", tuple(sorted(patients[kind, message])))

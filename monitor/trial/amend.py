@@ -148,7 +148,9 @@ def _doses(log: Reader, new: Protocol, facts: Facts) -> Iterator[Problem]:
         advice = "Keep them as they are, in the same order; `decide` drops one."
         yield Problem("arms.doses", f"changes the doses, by which past looks and decisions are kept. {advice}")
     added = {dose: codes for dose, codes in new.arms.doses.items() if dose not in old.doses}
-    for dose, codes in added.items() if facts.has_any("arm") else ():
+    if not facts.has_any("arm"):
+        return
+    for dose, codes in added.items():
         if _protocol_at_first_arm(log).arms.by_code.keys().isdisjoint(codes):
             found = "is a new arm, which would be compared with controls who enrolled before it opened."
             yield Problem(

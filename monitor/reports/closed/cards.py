@@ -141,7 +141,9 @@ def _withheld(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]
 
 
 def _met_only_by_borrowing(unblinded: UnblindedLook, result: SubtrialResult) -> Iterator[str]:
-    for secondary, own in _required(unblinded, result) if result.recommendation is Recommendation.GO else ():
+    if result.recommendation is not Recommendation.GO:
+        return
+    for secondary, own in _required(unblinded, result):
         alone = own.methods.get(Method.NONE)
         if alone and alone.recommendation is not Recommendation.GO:
             shown = wording.probability(alone.probability, Thresholds(secondary.go))

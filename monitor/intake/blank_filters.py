@@ -15,13 +15,21 @@ from monitor.intake.table import Table
 _RECORD_FLAG = re.compile(r"(ANL[0-9]+|ABL|TRTEM|ONTRT|LVOT|AOCC\w*|CRIT[0-9]+|(ITT|SAF|FAS|PPROT|COMPL)[RP])FL", re.I)
 # With one row a patient, as early in a trial, only its name shows that a column tells a patient's rows apart.
 _NAMES_A_ROW = re.compile(
-    r"visit|tpt|time.?point|epoch|cycle|(^|[ _])event|^(week|day|ady)|^(param\w*|dtype|time|[a-z]{0,2}test(cd)?)$", re.I
+    r"visit|tpt|time.?point|epoch|cycle|test.?(name|code)|(^|[ _]|study)event|(^|[ _])time$"
+    r"|^(week|day|ady|param)|^(dtype|[a-z]{0,2}test(cd)?)$",
+    re.I,
 )
+_POPULATION_FLAG = re.compile(r"(M?ITT|SAF|FAS|PPROT|RAND|ENRL|COMPL)(FL)?", re.I)
 
 
 def is_about_rows(name: str) -> bool:
     """Whether the column's name alone shows that it says nothing of a patient as a whole."""
     return bool(_RECORD_FLAG.fullmatch(name)) or describes_the_row(name)
+
+
+def is_population_flag(name: str) -> bool:
+    """ADaM's flags of a subject, which are about the patient in whichever file they stand."""
+    return bool(_POPULATION_FLAG.fullmatch(name))
 
 
 def tells_rows_apart(name: str) -> bool:

@@ -43,6 +43,7 @@ class Changes:
     adverse_events: int = 0
     corrections: list[Problem] = field(default_factory=list)
     reversals: list[Problem] = field(default_factory=list)
+    relapses: list[Problem] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     replaced_closed: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -56,7 +57,8 @@ class Terms:
 
     With `keep_retracted`, no file brings back a field, an adverse event or a patient that someone has retracted.
     With `take_stale`, a censoring earlier than the time on record is a correction.
-    Where the files `may_be_old`, the corrections that bring back a replaced value are listed as `reversals`.
+    Where the files `may_be_old`, the corrections that bring back a replaced value are listed as `reversals`; or as
+    `relapses`, where it is something of an adverse event that can really go back, such as its grade.
     """
 
     past: PastValues = field(default_factory=PastValues)
@@ -232,7 +234,8 @@ class _FieldMerger:
         patient, item, _ = place_of(key, name)
         # Never an arm: whether it was once another is closed, and no rule accepts its change anyway.
         if self._terms.may_be_old and name != "arm" and self._terms.past.once_held(patient, item, {name: new}):
-            self._changes.reversals.append(self._changes.corrections[-1])
+            can_recur = item and name not in ("fatal", "serious") and label_key(str(old)) != "fatal"
+            (self._changes.relapses if can_recur else self._changes.reversals).append(self._changes.corrections[-1])
 
     def _first_statements(self, column: Statements) -> Iterable[tuple[int, Any, Any]]:
         """Those about keys that the load has not yet spoken of. A repeat must agree with the first."""

@@ -8,13 +8,12 @@ from itertools import compress
 from monitor.common.labels import counted, some_of
 from monitor.intake.doubts import Doubt
 from monitor.intake.export import Export, Statements
-from monitor.intake.row_filter import Answer
+from monitor.intake.row_filter import Answer, deaths_kept_out, is_on_closed_field
 from monitor.protocol.plan import Protocol
 from monitor.protocol.vocabulary import DIED_ON
 from monitor.records.facts import Facts
 
 KEPT_OUT = "kept out"
-DEATH_KEPT_OUT = "death kept out"  # Unlike the others, it is a query even where the answer was a clear no.
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,9 @@ def without_those_left_out(
         out = admissions.patients(protocol, Answer.NO, Answer.BLANK, apart_from=export.filters) & export.listed
         out = {patient for patient in out if not is_on_record(facts, patient)}
         kept.append(_without(export, out) if out else export)
-    return [replace(one, notices=[*one.notices, *_loaded_all_the_same(one, kept)]) for one in kept], rulings
+    # Whom a condition on the arm leaves out would be a list of one arm's patients.
+    named = [one for one in kept if not any(is_on_closed_field(protocol, name) for name in one.filters)]
+    return [replace(one, notices=[*one.notices, *_loaded_all_the_same(one, named)]) for one in kept], rulings
 
 
 def _loaded_all_the_same(export: Export, exports: Sequence[Export]) -> Iterator[str]:
@@ -130,10 +131,8 @@ def _owed(export: Export, patients: set[str]) -> Iterator[Doubt]:
         if not column.adverse and column.field != "arm":
             by_field[column.field] |= patients.intersection(column.keys)
     for field, named in by_field.items():
-        if named and field == DIED_ON:
-            found = "a death was not read for patients whom files.where leaves out, so no report counts it."
-            advice = "If they were treated, let them in and load this file again; if not, leave them out of it."
-            yield Doubt(DEATH_KEPT_OUT, f"{found} {advice}", field, tuple(sorted(named)))
+        if field == DIED_ON:
+            yield from deaths_kept_out(named)
         elif named:
             found = f"{field} was not read for patients whom files.where had not let in."
             advice = "Fill in its column where that is blank, and load this file again."

@@ -7,7 +7,13 @@ from enum import StrEnum
 from typing import Any
 
 from monitor.common.labels import counted, label_key
-from monitor.intake.blank_filters import blanks_among, is_about_rows, tells_rows_apart, with_patients_answers
+from monitor.intake.blank_filters import (
+    blanks_among,
+    is_about_rows,
+    is_population_flag,
+    tells_rows_apart,
+    with_patients_answers,
+)
 from monitor.intake.cells import MissingCodes, text_of
 from monitor.intake.checkboxes import is_form_status
 from monitor.intake.closed import closed_codes, closed_field
@@ -19,6 +25,7 @@ from monitor.intake.mapping import adverse_event_columns, patient_columns
 from monitor.intake.rows import matching_cells, pick_rows
 from monitor.intake.table import Table
 from monitor.protocol.plan import Protocol
+from monitor.protocol.sources import Column
 from monitor.protocol.vocabulary import DIED_ON
 
 _SHORT_CODE = 3  # characters
@@ -63,11 +70,31 @@ def filtered(table: Table, protocol: Protocol) -> Filtered:
         kept.doubts.append(Doubt("near miss", f"{found} Check the values in {', '.join(where)}."))
     kept.doubts.extend(_lost_to_blanks(table, conditions, ids, left_out, protocol))
     dropped = {ids[row] for row in left_out if type(ids[row]) is str}
+    on_patients = [one for one in conditions if one.is_about_patients()]
     if _has_only_results(table, protocol):
-        return Filtered(kept, dropped)
+        on_patients = [one for one in on_patients if is_population_flag(one.name)]
+    decided = [*on_patients, *(one for one in conditions if one.is_closed)]
+    by_row_alone = [row for row in left_out if all(one.cells[row] in one.matching for one in decided)]
+    if DIED_ON in protocol.conduct.by_field:
+        dead = (ids[row] for row in _with_values(table, by_row_alone, [patient_columns(protocol)[DIED_ON]], protocol))
+        kept.doubts.extend(deaths_kept_out({patient for patient in dead if type(patient) is str}))
     # Whom a condition on the arm leaves out would be a list of one arm's patients.
-    answers = {one.name: one.answers() for one in conditions if not one.is_closed and one.is_about_patients()}
-    return Filtered(kept, dropped, answers)
+    return Filtered(kept, dropped, {one.name: one.answers() for one in on_patients if not one.is_closed})
+
+
+def deaths_kept_out(patients: set[str]) -> Iterator[Doubt]:
+    """Unlike any other value that the filter keeps out, a death is queried even where the answer was a clear no."""
+    if patients:
+        found = "files.where keeps out a death, so no report counts it."
+        advice = "If the patient was treated, load it in a row that is let in; if not, blank its date in this file."
+        yield Doubt("death kept out", f"{found} {advice}", DIED_ON, tuple(sorted(patients)))
+
+
+def is_on_closed_field(protocol: Protocol, name: str) -> bool:
+    """Whether this condition of `files.where` picks by arm; or, in a single-arm trial, by outcome."""
+    codes = {label_key(code) for code in closed_codes(protocol) if len(code) > _SHORT_CODE}
+    is_closed_column = label_key(name) == label_key(protocol.column_of(closed_field(protocol)).name)
+    return is_closed_column or not codes.isdisjoint(map(label_key, protocol.files.where[name]))
 
 
 def _has_only_results(table: Table, protocol: Protocol) -> bool:
@@ -90,9 +117,7 @@ class _Condition:
         for patient, cell in set(zip(ids, self.cells, strict=True)):
             if type(patient) is str:
                 self._answers[patient].add(cell)
-        codes = {label_key(code) for code in closed_codes(protocol) if len(code) > _SHORT_CODE}
-        is_closed_column = label_key(name) == label_key(protocol.column_of(closed_field(protocol)).name)
-        self.is_closed = is_closed_column or not codes.isdisjoint(map(label_key, wanted))
+        self.is_closed = is_on_closed_field(protocol, name)
 
     def answers(self) -> dict[str, Answer]:
         def answer(cells: set[Cell]) -> Answer:
@@ -151,6 +176,10 @@ def _with_results(table: Table, rows: Sequence[int], protocol: Protocol) -> list
     fields = result_fields(protocol)
     mapped = [column for name, column in patient_columns(protocol).items() if name in fields]
     mapped += [column for name, column in adverse_event_columns(protocol).items() if name == "term"]
+    return _with_values(table, rows, mapped, protocol)
+
+
+def _with_values(table: Table, rows: Sequence[int], mapped: Sequence[Column], protocol: Protocol) -> list[int]:
     found = set[int]()
     for column in mapped:
         if cells := table.columns.get(column.name):

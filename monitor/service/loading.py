@@ -152,9 +152,9 @@ def _grounds_for_refusal(
     if not by_rule:
         return problems + needing_a_reason(changes.corrections)
     arms = [one for one in changes.corrections if protocol.randomised and isinstance(one, ClosedProblem)]
-    if not changes.added:  # A grade can go back, and a file with anything new must not wait: it may report a death.
-        why = "That takes a correction back, and the file has nothing new, so it may be an old export. "
-        problems += needing_a_reason(changes.reversals, why)
+    has_new_harm = any(record.item for record in changes.added)  # It must not wait for a grade that went back.
+    reversals = changes.reversals if has_new_harm else changes.reversals + changes.relapses
+    problems += needing_a_reason(reversals, "That takes a correction back, so this may be an old export. ")
     return problems + needing_a_reason(arms, "No standing rule accepts a changed arm. ")
 
 

@@ -286,3 +286,10 @@ def test_a_grade_that_goes_back_does_not_hold_up_a_file_with_a_new_event(bench):
     for grade in ("Mild", "Moderate"):
         assert deliver(bench, [rash | {"grade": grade}]).accepted
     assert deliver(bench, [rash | {"grade": "Mild"}, rash | {"id": 2, "term": "Sepsis", "grade": "Severe"}]).accepted
+
+
+def test_a_new_patient_does_not_excuse_an_old_exports_values(bench):
+    bench.init(files={"corrections": "accept"})
+    bench.load(ROWS[:1])
+    bench.load([ROWS[0] | {"outcome": 1}], reason="Mistyped")
+    assert deliver(bench, ROWS[:2]).refused

@@ -103,10 +103,10 @@ def test_the_adverse_events_of_one_who_is_left_out_are_not_dropped_by_another_fi
     assert load(bench, "patient,term", "out,Sepsis")[1] == {"out"}
 
 
-@pytest.mark.parametrize("column", ["AVISIT", "PARAMCD", "ANL01FL"])
+@pytest.mark.parametrize("column", ["AVISIT", "PARAMCD", "ANL01FL", "StudyEventOID", "test_name", "assessment_time"])
 def test_a_condition_on_rows_leaves_no_patient_out_of_other_files(bench, column):
     bench.init(files={"where": {column: "Y"}})
-    load(bench, f"patient,{column},outcome", "in,Y,1", "out,early,5")
+    load(bench, f"patient,subtrial,{column},outcome", "in,A,Y,1", "out,A,early,5")
     assert load(bench, *RESULTS)[0] == {"in", "out", "undecided"}
 
 
@@ -144,3 +144,26 @@ def test_a_flag_of_one_visit_is_not_copied_to_the_others(bench):
     bench.init(files={"where": {"final_visit": "1"}})
     rows = ["P,baseline,A,,,1.5", "P,week12,A,1,2,7.5"]
     assert load(bench, "patient,redcap_event_name,subtrial,final_visit,end_complete,outcome", *rows)[0] == {"P"}
+
+
+def test_a_death_in_a_row_that_is_not_ready_is_queried_until_it_is_read(bench):
+    bench.init(files={"where": {"verified": "Y"}}, conduct={"died_on": "died"})
+    load(bench, "patient,subtrial", "P,A", "Q,A")
+    header = "patient,outcome,died,verified"
+    load(bench, header, "P,1,,Y", "Q,2,2025-06-01,N")
+    assert queried(bench, "death kept out") == [("Q",)]
+    load(bench, header, "P,1,,Y", "Q,2,2025-06-01,Y")
+    assert not queried(bench, "death kept out")
+
+
+def test_a_population_flag_is_about_the_patient_in_any_file(bench):
+    bench.init(files={"where": {"ITTFL": "Y"}})
+    load(bench, "patient,outcome,ITTFL", "in,1,Y", "out,2,N")
+    load(bench, "patient,subtrial", "in,A", "out,A")
+    assert monitor.status(bench.trial).enrolled == 1
+
+
+def test_those_whom_a_condition_on_the_arm_leaves_out_are_not_named(bench):
+    bench.init(files={"where": {"arm": ["active", "placebo"]}})
+    files = [bench.file("patient,arm\nin,active\nthird,another"), bench.file("patient,subtrial\nin,A\nthird,A")]
+    assert "third" not in " ".join(monitor.load(bench.trial, files).notices)

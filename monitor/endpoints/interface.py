@@ -17,8 +17,7 @@ from monitor.common.labels import counted
 from monitor.common.tables import Table
 from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.effects import EffectFormat
-from monitor.endpoints.terms import Terms
-from monitor.endpoints.tipping import Crossing
+from monitor.endpoints.terms import Crossing, Terms
 from monitor.protocol.comparisons import Comparison, comparisons_of
 from monitor.protocol.plan import Protocol
 from monitor.records.patients import Patient

@@ -24,3 +24,19 @@ class Terms:
     none_missing: str = "No outcome is recorded as missing through withdrawal"
     no_contrast: str = "All its outcomes are identical"
     run_to_the_end: str = "runs to its size"
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A threshold as shown, and whether the probability is now `above` it."""
+
+    threshold: str
+    above: bool
+
+    @property
+    def crosses(self) -> str:
+        return f"The probability {'falls below' if self.above else 'rises above'} {self.threshold}"
+
+    @property
+    def holds(self) -> str:
+        return f"The probability stays {'above' if self.above else 'below'} {self.threshold}"

@@ -28,22 +28,6 @@ class MissingOutcomes:
         return TippingPoint(*self.counts, self.threshold, shift, events, adds_information=False)
 
 
-@dataclass(frozen=True)
-class Crossing:
-    """A threshold as shown, and whether the probability is now `above` it."""
-
-    threshold: str
-    above: bool
-
-    @property
-    def crosses(self) -> str:
-        return f"The probability {'falls below' if self.above else 'rises above'} {self.threshold}"
-
-    @property
-    def holds(self) -> str:
-        return f"The probability stays {'above' if self.above else 'below'} {self.threshold}"
-
-
 def first_crossing(tips: Callable[[int], bool], last: int) -> int | None:
     """The first step from 0 to `last` that tips.
 

@@ -6,7 +6,7 @@ from monitor.common.numbers import share
 from monitor.common.proportions import describe_difference, event_counts, exact_interval
 from monitor.common.tables import Table
 from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
-from monitor.endpoints.tipping import Crossing
+from monitor.endpoints.terms import Crossing
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 

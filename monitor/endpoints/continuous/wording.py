@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from monitor.common.numbers import mean_and_sd, significant
 from monitor.common.tables import Table
 from monitor.endpoints.interface import Observed, OutcomesByArm, Wording
-from monitor.endpoints.tipping import Crossing
+from monitor.endpoints.terms import Crossing
 from monitor.result_types.analysis import PLAUSIBLE_SHIFT, SubtrialResult, TippingPoint
 
 

@@ -7,7 +7,7 @@ from monitor.common.proportions import event_counts
 from monitor.common.tables import Table
 from monitor.endpoints.binary.wording import BinaryWording
 from monitor.endpoints.interface import OutcomesByArm
-from monitor.endpoints.tipping import Crossing
+from monitor.endpoints.terms import Crossing
 from monitor.protocol.comparisons import comparisons_of, rate_of
 from monitor.result_types.analysis import Density, Estimate, TippingPoint
 

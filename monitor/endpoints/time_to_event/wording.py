@@ -10,9 +10,8 @@ from monitor.common.proportions import event_counts
 from monitor.common.tables import Table
 from monitor.endpoints.course import Course, PatientsByArm, Standing
 from monitor.endpoints.interface import OutcomesByArm, Wording
-from monitor.endpoints.terms import Terms
+from monitor.endpoints.terms import Crossing, Terms
 from monitor.endpoints.time_to_event.course import FEW_EVENTS, course_of
-from monitor.endpoints.tipping import Crossing
 from monitor.result_types.analysis import SubtrialResult, TippingPoint
 
 _WIDEST_BENEFIT = 20  # A ratio beyond exp(20) would say nothing, and could overflow.

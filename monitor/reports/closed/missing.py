@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.common.labels import counted
-from monitor.endpoints.tipping import Crossing
+from monitor.endpoints.terms import Crossing
 from monitor.protocol.vocabulary import Recommendation
 from monitor.reports import wording
 from monitor.reports.closed.unblinded import UnblindedLook

@@ -86,6 +86,7 @@ def test_what_cannot_be_calibrated_is_refused(bench):
     assert "endpoint.control_rate" in refusal_of(monitor.calibrate, bench.protocol(endpoint=BINARY), alpha=0.1)
 
 
+@pytest.mark.slow
 def test_the_demo_is_calibrated_and_an_edited_copy_says_so_in_its_report(bench):
     assert monitor.read_protocol(ROOT / "templates/demo.toml").calibration_state == "calibrated"
     monitor.init(

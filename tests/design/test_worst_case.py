@@ -30,6 +30,7 @@ def calibrated(tmp_path_factory):
     return found
 
 
+@pytest.mark.slow
 def test_the_worst_case_holds_where_the_global_one_does_not_and_says_so(calibrated):
     rates = {
         control: max(

@@ -64,6 +64,7 @@ def test_links_and_named_tests_exist(page):
         assert (ROOT / path).exists(), path
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/commands.md").read_text(), re.DOTALL)
@@ -92,6 +93,7 @@ def run_tutorial(page, folder, environment):
         assert re.search(promised, done.stdout), f"{page}: {promised}"
 
 
+@pytest.mark.slow
 def test_the_recipes_run(tmp_path):
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL))
     script = f'basket-monitor() {{ {shlex.join(COMMAND)} "$@"; }}\n{script}'

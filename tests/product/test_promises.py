@@ -133,6 +133,7 @@ def test_a_released_design_keeps_its_fingerprint(path):
 
 
 @frozen("json-keys.txt")
+@pytest.mark.slow
 def test_every_command_still_prints_its_released_json_keys(path, tmp_path):
     released = set(path.read_text().splitlines())
     assert {"status: .looks[].final is a flag", "results: .subtrials[].tipping_point.shift"} < released

@@ -88,6 +88,7 @@ def test_a_secondary_endpoints_uncounted_events_are_shown_too(bench):
     assert "not counted (os) Subtrial Counted After withdrawal, not counted All known events A 5 / 18 15 / 0" in page
 
 
+@pytest.mark.slow
 def test_page_one_is_one_page_when_six_subtrials_have_them(bench):
     rows = [row for name in "ABCDE" for row in arm_of("active", 20, 2, name) + arm_of("placebo", 18, 1, name)]
     page = final_look(bench, rows + hidden_deaths("F"), [60] * 6)

@@ -147,14 +147,15 @@ class Sizer:
     def _valid(self, least: int, most: int, near: float = 0) -> int | None:
         """The first size from `near` upwards, or failing that downwards, whose scaled looks still make a protocol."""
         start = min(max(math.ceil(near), least), most)
-        if least <= most:
-            for steps in chain(range(start, most + 1), range(start - 1, least - 1, -1)):
-                try:
-                    protocol = parse_protocol(resized(self._text, steps * self._step))
-                except Refused:
-                    continue
-                if min(protocol.sizes) >= (len(protocol.doses) + protocol.randomised) * protocol.decision.min_per_arm:
-                    return steps
+        if least > most:
+            return None
+        for steps in chain(range(start, most + 1), range(start - 1, least - 1, -1)):
+            try:
+                protocol = parse_protocol(resized(self._text, steps * self._step))
+            except Refused:
+                continue
+            if min(protocol.sizes) >= (len(protocol.doses) + protocol.randomised) * protocol.decision.min_per_arm:
+                return steps
         return None
 
     def _give_up(self) -> NoReturn:

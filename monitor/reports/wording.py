@@ -33,6 +33,11 @@ def advice(word: Recommendation | Verdict) -> str:
     return "Not evaluable" if word is Recommendation.NOT_EVALUABLE else word.capitalize()
 
 
+def slashed(counts: Iterable[int]) -> str:
+    """One count for each arm, as "12 / 11"."""
+    return " / ".join(f"{count:,}" for count in counts)
+
+
 def threshold(value: float) -> str:
     """Exactly as the protocol has it; or, from a spending function, rounded, though never to 100%."""
     exact = _percentage(value)

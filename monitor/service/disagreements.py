@@ -199,14 +199,15 @@ class Disagreements:
         files = defaultdict(list)
         patients = defaultdict[tuple[str, str], set[str]](set)
         for key, doubts in self._doubts.items():
-            if self._still_speaks(key):
-                for doubt in doubts:
-                    lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field, windows)}
-                    if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
-                        lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
-                    if lacking or not doubt.patients:
-                        files[doubt.kind, doubt.message].append(key[1])
-                        patients[doubt.kind, doubt.message] |= lacking
+            if not self._still_speaks(key):
+                continue
+            for doubt in doubts:
+                lacking = {one for one in doubt.patients if _lacks(facts.values_of(one), doubt.field, windows)}
+                if doubt.kind == KEPT_OUT:  # Where a blank means no, only a result is reason to ask.
+                    lacking -= ruled_out if doubt.field in result_fields(protocol) else ruled_out | undecided
+                if lacking or not doubt.patients:
+                    files[doubt.kind, doubt.message].append(key[1])
+                    patients[doubt.kind, doubt.message] |= lacking
         for (kind, message), names in files.items():
             place = some_of(list(dict.fromkeys(names)), 3)
             yield Query(kind, f"{place}: {message}", tuple(sorted(patients[kind, message])))

@@ -69,7 +69,7 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
         why=why,
         probability=wording.probability(result.probability, result.thresholds),
         effect=unblinded.effects.estimate(result),
-        patients=" / ".join(f"{count:,}" for count in counts),
+        patients=wording.slashed(counts),
         events=_observed(unblinded, result.id),
         change=_change(unblinded, result),
         flags=[
@@ -87,7 +87,7 @@ def card_for(unblinded: UnblindedLook, result: SubtrialResult, *, own_question: 
 def _observed(unblinded: UnblindedLook, subtrial: str) -> str:
     outcomes = unblinded.outcomes(subtrial)
     observed = unblinded.endpoint.observed(outcomes)
-    lost = sum(one.lost for arm in unblinded.arms for one in unblinded.patients(subtrial, arm))
+    lost = len(unblinded.lost(subtrial))
     return f"{observed} {unblinded.endpoint.counting_the_lost(outcomes, lost)}".strip() if lost else observed
 
 

@@ -117,7 +117,7 @@ def _flow(unblinded: UnblindedLook) -> Table:
         counts += [[arm[state] for arm in states_by_arm] for state in states]
         if adjusted:
             counts.append([missing_baseline([patient.baseline for patient in arm]) for arm in arms])
-        rows.append([name, *map(_cell, counts)])
+        rows.append([name, *map(wording.slashed, counts)])
     notes = [_order_of_arms(unblinded)] if len(unblinded.arms) > 1 else []
     if unblinded.harms.withdrawn is None:
         notes.append(terms.no_withdrawal_data)
@@ -140,17 +140,13 @@ def _uncounted_events(unblinded: UnblindedLook) -> Iterator[Table]:
             in_analysis = [sum(bool(one.outcome) for one in arm) for arm in arms]
             left_out = [sum(one.uncounted_event for one in arm) for arm in arms]
             known = [one + other for one, other in zip(in_analysis, left_out, strict=True)]
-            rows.append([name, *map(_cell, (in_analysis, left_out, known))])
+            rows.append([name, *map(wording.slashed, (in_analysis, left_out, known))])
         head = ["Subtrial", "Counted", "After withdrawal, not counted", "All known events"]
         note = (
             f"{_order_of_arms(view)} A withdrawal censors the patient, so a later event is in no estimate or curve. "
             "If patients left because the event was near, their arm's hazard is understated."
         )
         yield Table(f"Known events that are not counted{label}", head, rows, note)
-
-
-def _cell(counts: Sequence[int]) -> str:
-    return " / ".join(f"{count:,}" for count in counts)
 
 
 def _order_of_arms(unblinded: UnblindedLook) -> str:

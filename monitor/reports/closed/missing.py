@@ -22,8 +22,7 @@ def go_without_the_missing(unblinded: UnblindedLook, result: SubtrialResult) -> 
 
     With no controls nothing offsets that, so there any who could tip a Go are too many.
     """
-    lost = [one.id for arm in unblinded.arms for one in unblinded.patients(result.id, arm) if one.lost]
-    if result.recommendation is not Recommendation.GO or not lost:
+    if result.recommendation is not Recommendation.GO or not (lost := unblinded.lost(result.id)):
         return
     point = result.tipping_point
     can_tip = point is not None and (point.events is not None or point.shift is not None)

@@ -73,7 +73,7 @@ def _row(secondary: SecondaryResult, view: UnblindedLook, result: SubtrialResult
 
 def _patients(view: UnblindedLook, result: SubtrialResult) -> str:
     def by_arm(*counts: int | None) -> str:
-        return " / ".join(f"{count or 0:,}" for count in counts[: len(view.arms)])
+        return wording.slashed(count or 0 for count in counts[: len(view.arms)])
 
     patients = by_arm(result.n_treatment, result.n_control)
     if result.events_treatment is None:

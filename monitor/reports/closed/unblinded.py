@@ -162,6 +162,10 @@ class UnblindedLook:
         subtrials = self.protocol.ids if subtrial is None else (subtrial,)
         return [patient for one in subtrials for patient in self._groups.get((one, arm), ())]
 
+    def lost(self, subtrial: str) -> list[str]:
+        """Those in the compared arms who withdrew with no outcome."""
+        return [one.id for arm in self.arms for one in self.patients(subtrial, arm) if one.lost]
+
     def outcomes(self, subtrial: str) -> OutcomesByArm:
         by_arm = (self.patients(subtrial, arm) for arm in compared_arms(self.protocol))
         return [[patient.outcome for patient in arm if patient.outcome is not None] for arm in by_arm]
